@@ -1,0 +1,161 @@
+"""ISO 2709, framed by its terminators, because the lengths in real files are often wrong."""
+
+import re
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+
+from importer.marc.encodings import decode_marc
+from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, UnreadableError, UnwritableError, attempt, repair
+from importer.marc.structure import LEADER_LENGTH, data_field, require_delimitable, sound_record
+from importer.marc.wire import WireField, WireRecord
+from importer.problem import Problem, excerpt
+
+_RECORD_END, _FIELD_END = b"\x1d", b"\x1e"
+_FILLER = b" \t\r\n\x00\x1a\xef\xbb\xbf"
+_ENTRY_LENGTH = 12
+_LEADER_AND_ENTRY = re.compile(rb"\d{5}[a-z ]{2}[ -~]{5}\d{5}[ -~]{3}45[0 ]{2}\w{3}\d{9}")
+_DELIMITERS = re.compile("[\x1d\x1e\x1f]")
+
+
+class Iso2709Parser:
+    def __init__(self) -> None:
+        self.notes: list[Problem] = []
+        self._pending = b""
+        self._skipping = False  # Through the rest of a record that is too large.
+
+    def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
+        *frames, self._pending = (self._pending + data).split(_RECORD_END)
+        if last:
+            frames.append(self._pending)
+        for frame in frames:
+            if self._skipping:
+                self._skipping = False
+            elif len(frame) > MAX_RECORD_BYTES:
+                yield Entry(None, problem=TOO_LARGE)
+            else:
+                yield from map(_entry, _records_in(frame))
+        if len(self._pending) > MAX_RECORD_BYTES and not last:
+            if not self._skipping:
+                yield Entry(None, problem=TOO_LARGE)
+            self._pending, self._skipping = b"", True
+
+
+def _records_in(frame: bytes) -> list[bytes]:
+    """One record, unless a terminator is missing or rubbish stands before the leader."""
+    record = frame.lstrip(_FILLER)
+    if not record:
+        return []
+    if record[:5] == b"%05d" % (len(record) + 1):
+        return [record]
+    if record[:1].isalpha() and frame[: -len(record)].endswith(b"     "):
+        record = b"     " + record
+    # From the fourth byte on: a length of six or seven digits is no second leader.
+    starts = [0, *(found.start() for found in _LEADER_AND_ENTRY.finditer(record, 3)), len(record)]
+    return [record[start:end] for start, end in pairwise(starts)]
+
+
+def _entry(raw: bytes) -> Entry:
+    return attempt(lambda warnings: _parse(raw, warnings), lambda: raw + _RECORD_END)
+
+
+def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
+    head, found, body = raw.partition(_FIELD_END)
+    if not found or len(head) < LEADER_LENGTH + _ENTRY_LENGTH:
+        raise UnreadableError("", f"{excerpt(raw)} does not start with a leader and a directory")
+    if raw[:5] != b"%05d" % (len(raw) + 1):
+        cause = f"The leader gives the length as {excerpt(raw[:5])}, but the record has {len(raw) + 1} bytes"
+        warnings.append(repair("wrong_length", "leader/00-04", cause))
+        head = _without_overflow(head)
+    leader = head[:LEADER_LENGTH].decode("latin-1")
+    tags, contents = _fields(head[LEADER_LENGTH:].decode("latin-1"), body, warnings)
+    texts = decode_marc(_FIELD_END.join(contents), says_utf8=leader[9] == "a", warnings=warnings).split("\x1e")
+    if len(texts) != len(tags):
+        raise UnreadableError("", "A field has a field terminator in its text")
+    fields = []
+    for tag, text in zip(tags, texts, strict=True):
+        indicators, *pieces = text.split("\x1f")
+        if not pieces and (tag < "010" or not tag.isdigit()):
+            fields.append(WireField(tag, text))
+        elif tag < "010" and len(indicators) > 2:
+            fields.append(WireField(tag, text.replace("\x1f", "$")))
+            warnings.append(repair("control_subfield", tag, "A subfield delimiter in a control field became $"))
+        else:
+            fields.append(data_field(tag, indicators if pieces else _indicated(text), pieces, warnings))
+    return sound_record(f"{leader[:9]}a{leader[10:]}", fields, warnings)
+
+
+def _indicated(text: str) -> str:
+    """A field without subfields may lack its indicators too."""
+    return text if set(text[:2]) <= set(" 0123456789") and not text[:3].isdigit() else "  " + text
+
+
+def _without_overflow(head: bytes) -> bytes:
+    """Some writers let a length over 99,999 push the rest of the leader to the right."""
+    extra = len(head[5:8]) - len(head[5:8].lstrip(b"0123456789"))
+    if not extra or len(head) < LEADER_LENGTH + extra + _ENTRY_LENGTH:
+        return head
+    head = b"99999" + head[5 + extra :]
+    if len(head) > 99_999 and head[12:18] == b"%d" % len(head):
+        head = head[:12] + b"99999" + head[18:]
+    return head
+
+
+def _fields(directory: str, body: bytes, warnings: list[Problem]) -> tuple[list[str], list[bytes]]:
+    contents = body.split(_FIELD_END)
+    tail = contents.pop()
+    lengths = [len(content) + 1 for content in contents]
+    entries = [directory[at : at + _ENTRY_LENGTH] for at in range(0, len(directory), _ENTRY_LENGTH)]
+    tags = [entry[:3] for entry in entries]
+    expected = [f"{length:04}{start:05}" for length, start in zip(lengths, accumulate([0, *lengths]), strict=False)]
+    stated = [entry[3:] for entry in entries]
+    has_tail = bool(tail.strip(_FILLER))
+    if stated == expected and not has_tail:
+        return tags, contents
+    if sorted(stated) == sorted(expected) and not has_tail:  # Fields may be stored in any order.
+        stored = dict(zip(expected, contents, strict=True))
+        return tags, [stored[place] for place in stated]
+
+    if has_tail:
+        contents.append(tail)
+        if len(contents) == len(entries) and stated[-1][:4].isdigit() and int(stated[-1][:4]) > len(tail) + 1:
+            raise UnreadableError(tags[-1], "The record breaks off in its last field", "Send the whole file again")
+    if len(directory) != _ENTRY_LENGTH * len(contents):
+        tags = _tags_of_wide_entries(directory, expected)
+    if len(tags) != len(contents):
+        cause = f"The directory lists {len(entries)} fields, but the record holds {len(contents)}"
+        raise UnreadableError("directory", f"{cause}: it is cut short or damaged")
+    cause = "The directory's lengths are wrong; the fields were found by their terminators"
+    warnings.append(repair("wrong_directory", "directory", cause))
+    return tags, contents
+
+
+def _tags_of_wide_entries(directory: str, places: list[str]) -> list[str]:
+    """The tags of a directory whose numbers outgrew their columns. Empty if it is not that."""
+    tags, at = [], 0
+    for place in places:
+        tags.append(directory[at : at + 3])
+        at += 3 + len(place)
+    return tags if at == len(directory) else []
+
+
+def write_iso2709(record: WireRecord, position: int) -> bytes:
+    """UTF-8. A length too great for its columns is written as all nines: the terminators still frame it."""
+    require_delimitable(record)
+    directory, contents, start = [], [], 0
+    for field in record.fields:
+        if field.value is None:
+            pieces = [field.ind1 + field.ind2, *(sub.code + sub.value for sub in field.subfields)]
+        else:
+            pieces = [field.value]
+        if any(map(_DELIMITERS.search, pieces)):
+            raise UnwritableError(f"field {field.tag} has an ISO 2709 delimiter in its text")
+        content = "\x1f".join(pieces).encode() + _FIELD_END
+        directory.append(f"{field.tag}{min(len(content), 9999):04}{min(start, 99_999):05}")
+        contents.append(content)
+        start += len(content)
+    base = LEADER_LENGTH + _ENTRY_LENGTH * len(directory) + 1
+    old = record.leader
+    leader = f"{min(base + start + 1, 99_999):05}{old[5:9]}a22{min(base, 99_999):05}{old[17:20]}4500"
+    if not leader.isascii() or not leader.isprintable():
+        raise UnwritableError("the leader is not plain ASCII")
+    return b"".join([(leader + "".join(directory)).encode(), _FIELD_END, *contents, _RECORD_END])

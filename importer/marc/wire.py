@@ -1,0 +1,85 @@
+"""A record in the queue's shape: what readers give, writers take and messages carry.
+
+It costs a fraction of a pymarc.Record to build, so a job that only splits a file never makes one.
+"""
+
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+from pymarc import Field, Indicators, Leader, Record, Subfield
+
+
+class WireSubfield(Struct, gc=False, forbid_unknown_fields=True):
+    code: str
+    value: str = ""
+
+
+class WireField(Struct, gc=False, omit_defaults=True, forbid_unknown_fields=True):
+    """A control field has a value. A data field has indicators and subfields."""
+
+    tag: str
+    value: str | None = None
+    ind1: str = ""
+    ind2: str = ""
+    subfields: list[WireSubfield] = []
+
+    def __str__(self) -> str:
+        if self.value is not None:
+            return f"{self.tag} {self.value}"
+        indicators = (self.ind1 + self.ind2).replace(" ", "#")
+        return " ".join([self.tag, indicators, *(f"${sub.code} {sub.value}" for sub in self.subfields)])
+
+
+class WireRecord(Struct, gc=False, forbid_unknown_fields=True):
+    leader: str
+    fields: list[WireField]
+
+    def control(self, tag: str) -> str:
+        for field in self.fields:
+            if field.tag == tag:
+                return field.value or ""
+        return ""
+
+    def with_id(self, record_id: str) -> "WireRecord":
+        """A copy whose only 001 holds the id."""
+        place = next((n for n, field in enumerate(self.fields) if field.tag == "001"), 0)
+        fields = [field for field in self.fields if field.tag != "001"]
+        fields.insert(place, WireField("001", record_id))
+        return WireRecord(self.leader, fields)
+
+    def lines(self) -> list[str]:
+        return [f"LDR {self.leader}", *map(str, self.fields)]
+
+    def as_document(self) -> dict[str, Any]:
+        document: dict[str, Any] = msgspec.to_builtins(self)
+        return document
+
+
+def to_pymarc(wire: WireRecord) -> Record:
+    record = Record(fields=[_pymarc_field(field) for field in wire.fields])
+    # Set afterwards, because the constructor overwrites parts of the leader.
+    record.leader = Leader(wire.leader)
+    return record
+
+
+def _pymarc_field(wire: WireField) -> Field:
+    # pymarc tells the kind of field from its tag, which would empty an FMT or a 009 with subfields.
+    if wire.value is not None:
+        field = Field("001", data=wire.value)
+    else:
+        subfields = [Subfield(sub.code, sub.value) for sub in wire.subfields]
+        field = Field("500", Indicators(wire.ind1, wire.ind2), subfields)
+    field.tag = wire.tag
+    return field
+
+
+def from_pymarc(record: Record) -> WireRecord:
+    return WireRecord(str(record.leader), [wire_field(field) for field in record.fields])
+
+
+def wire_field(field: Field) -> WireField:
+    if field.control_field:
+        return WireField(field.tag, field.data or "")
+    subfields = [WireSubfield(code, value) for code, value in field.subfields]
+    return WireField(field.tag, None, field.indicator1, field.indicator2, subfields)

@@ -1,0 +1,1 @@
+"""Is this record already in the catalogue?"""
