@@ -34,8 +34,8 @@ def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _WIDE_MARKS:
         if head.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in head[:4])
-    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
+    zeros = "".join("x" if byte else "0" for byte in head[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 class Transcoder:
@@ -134,3 +134,10 @@ def _is_mostly_utf8(data: bytes) -> bool:
     readable = data.decode(errors="ignore")
     stray_bytes = len(data) - len(readable.encode())
     return len(readable) - len(readable.encode("ascii", "ignore")) >= stray_bytes
+
+
+def decode_file(data: bytes) -> str:
+    """A small text file, however an editor saved it."""
+    if encoding := wide_encoding(data):
+        return data.decode(encoding, "replace")
+    return decode_text(data.removeprefix(codecs.BOM_UTF8), [])

@@ -25,8 +25,9 @@ class Entry(Struct):
 
 
 class Parser(Protocol):
-    notes: list[Problem]
-    """Warnings about the payload as a whole."""
+    @property
+    def notes(self) -> list[Problem]:
+        """Warnings about the payload as a whole."""
 
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
         """The entries that these bytes complete. Raises BrokenPayloadError."""

@@ -38,7 +38,9 @@ XML = Format(
     closing=b"</collection>\n",
 )
 JSON = Format("JSON", "application/json", (".json",), rb"[\[{]", JsonParser, write_json, b"[\n", b",\n", b"\n]\n")
-JSON_LINES = Format("JSON", "application/json", (".jsonl", ".ndjson"), rb"\{", JsonParser, write_json, b"", b"\n", b"\n")
+JSON_LINES = Format(
+    "JSON", "application/json", (".jsonl", ".ndjson"), rb"\{", JsonParser, write_json, b"", b"\n", b"\n"
+)
 ALEPH = Format(
     "ALEPHSEQ",
     "application/alephseq",

@@ -119,7 +119,7 @@ def local_name(element: Element) -> str:
 def parse_document(data: bytes) -> Element:
     """A whole reply from a server. Raises BrokenPayloadError."""
     try:
-        root = etree.fromstring(XmlCleaner().clean(data, last=True), etree.XMLParser(**PARSER_OPTIONS))
+        root: Element = etree.fromstring(XmlCleaner().clean(data, last=True), etree.XMLParser(**PARSER_OPTIONS))
     except etree.XMLSyntaxError as error:
         raise BrokenPayloadError(f"The XML is not well formed: {error.msg}.") from None
     refuse_entities(root)

@@ -1,0 +1,18 @@
+"""The library's records, as the pipeline sees them."""
+
+from typing import Protocol
+
+from pymarc import Record
+
+
+class SearchError(Exception):
+    """The catalogue is up, but this search fails."""
+
+    def __init__(self, message: str, *, is_refusal: bool) -> None:
+        super().__init__(message)
+        self.is_refusal = is_refusal
+
+
+class Catalogue(Protocol):
+    async def fetch(self, record_id: str) -> Record | None:
+        """The record, even if it is marked as deleted. Raises OutageError or SearchError."""

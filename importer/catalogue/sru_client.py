@@ -1,0 +1,160 @@
+"""SRU over HTTP: a capped number of requests at once, and patience with a server that is away."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+
+import httpx
+import structlog
+
+from importer.backoff import pauses, retry_after
+from importer.catalogue import SearchError
+from importer.catalogue.sru_reply import NotSruError, Reply, parse_reply
+from importer.problem import OutageError
+from importer.profiles.model import Sru
+
+log = structlog.get_logger()
+
+MAX_REPLY_BYTES = 64 << 20
+_OLDER_VERSION = {"2.0": "1.2", "1.2": "1.1"}
+_UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
+# General error, temporarily unavailable, authentication error, no such database.
+_SERVER_DIAGNOSTICS = (1, 2, 3, 235)
+# A query is blamed once it has failed this often while another query succeeded.
+_STRIKES = 3
+
+
+@dataclass
+class _AttemptError(Exception):
+    cause: str
+    is_busy: bool = False  # The server says that it takes no queries now, whatever they are.
+    wait: float = 0.0
+    diagnostic: str = ""
+
+
+class SruClient:
+    def __init__(
+        self, url: str, server: Sru, *, concurrency: int = 8, timeout: float = 30.0, patience: float | None = None
+    ) -> None:
+        """`patience` is how long an outage is waited out. None: until it ends."""
+        address = httpx.URL(url)
+        self.outage = ""
+        self._url = address.copy_with(userinfo=b"", query=None)
+        self._own_parameters = address.params
+        self._version = address.params.get("version", server.version)
+        self._server = server
+        self._timeout = timeout
+        self._patience = patience
+        self._not_before = 0.0
+        auth = (address.username, address.password) if address.userinfo else None
+        context = httpx.create_ssl_context()
+        # One httpx client slows down as its pool grows, so each connection gets a client of its own.
+        self._clients = [
+            httpx.AsyncClient(auth=auth, verify=context, timeout=None, follow_redirects=True)
+            for _ in range(concurrency)
+        ]
+        self._idle: asyncio.LifoQueue[httpx.AsyncClient] = asyncio.LifoQueue()
+        for client in self._clients:
+            self._idle.put_nowait(client)
+
+    async def close(self) -> None:
+        for client in self._clients:
+            await client.aclose()
+
+    async def search(self, query: str, *, start: int = 1, count: int = 1) -> Reply:
+        """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
+        client = await self._idle.get()
+        try:
+            return await self._persist(client, query, start, count)
+        finally:
+            self._idle.put_nowait(client)
+
+    async def _persist(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+        began, strikes, waits = time.monotonic(), 0, pauses()
+        while True:
+            if (wait := self._not_before - time.monotonic()) > 0:
+                await asyncio.sleep(wait)
+            try:
+                return await self._attempt(client, query, start, count)
+            except _AttemptError as error:
+                failure = error
+            pause = max(next(waits), failure.wait)
+            if failure.wait:
+                self._not_before = max(self._not_before, time.monotonic() + failure.wait)
+            if not failure.is_busy and await self._answers_others(client):
+                strikes += 1
+                if strikes >= _STRIKES and failure.diagnostic:
+                    raise _refusal(query, failure.diagnostic)
+                if strikes >= _STRIKES:
+                    raise SearchError(f"SRU error for query: {query}: {failure.cause}", is_refusal=False)
+            else:
+                self._note_outage(failure.cause)
+                if self._patience is not None and time.monotonic() + pause - began > self._patience:
+                    raise OutageError(self.outage)
+            await asyncio.sleep(pause)
+
+    def _note_outage(self, cause: str) -> None:
+        if not self.outage:
+            log.warning("catalogue unavailable", url=str(self._url), cause=cause)
+        self.outage = f"The catalogue at {self._url} is unavailable: {cause}"
+
+    async def _answers_others(self, client: httpx.AsyncClient) -> bool:
+        try:
+            await self._attempt(client, f"{self._server.indexes.id}=0", 1, 1)
+        except _AttemptError:
+            return False
+        except SearchError:
+            pass
+        return True
+
+    async def _attempt(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+        version = self._version
+        reply = await self._request(client, query, start, count)
+        diagnostic = reply.diagnostic
+        if diagnostic and diagnostic.number == _UNSUPPORTED_VERSION and version in _OLDER_VERSION:
+            self._version = min(self._version, _OLDER_VERSION[version])
+            return await self._attempt(client, query, start, count)
+        if diagnostic and diagnostic.number in _SERVER_DIAGNOSTICS:
+            raise _AttemptError(diagnostic.message, is_busy=diagnostic.number != 1, diagnostic=diagnostic.message)
+        self.outage = ""
+        if diagnostic and diagnostic.number != _PAST_THE_END and not reply.records:
+            raise _refusal(query, diagnostic.message)
+        return reply
+
+    async def _request(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+        defaults = {"recordSchema": self._server.record_schema} if self._server.record_schema else {}
+        search = {"operation": "searchRetrieve", "version": self._version, "query": query}
+        paging = {"startRecord": start, "maximumRecords": count}
+        parameters = httpx.QueryParams(defaults).merge(self._own_parameters).merge(search).merge(paging)
+        try:
+            async with asyncio.timeout(self._timeout), client.stream("GET", self._url, params=parameters) as response:
+                body = await _limited_body(response)
+        except TimeoutError:
+            raise _AttemptError(f"no reply in {self._timeout:g} s") from None
+        except httpx.HTTPError as error:
+            cause = f"{type(error).__name__} {error}".strip()
+            raise _AttemptError(cause, is_busy=isinstance(error, httpx.ConnectError)) from None
+        status = response.status_code
+        if status in (429, 503):
+            wait = retry_after(response.headers.get("Retry-After")) or 0.0
+            raise _AttemptError(f"HTTP {status}", is_busy=True, wait=wait)
+        try:
+            reply = parse_reply(body)
+        except NotSruError as error:
+            raise _AttemptError(str(error) if response.is_success else f"HTTP {status}") from None
+        if not response.is_success and not reply.diagnostic:
+            raise _AttemptError(f"HTTP {status}")
+        return reply
+
+
+def _refusal(query: str, diagnostic: str) -> SearchError:
+    return SearchError(f"SRU SruSearchError for query: {query}: Error: {diagnostic}", is_refusal=True)
+
+
+async def _limited_body(response: httpx.Response) -> bytes:
+    body = bytearray()
+    async for part in response.aiter_bytes():
+        body += part
+        if len(body) > MAX_REPLY_BYTES:
+            raise _AttemptError(f"the reply is larger than {MAX_REPLY_BYTES >> 20} MiB")
+    return bytes(body)

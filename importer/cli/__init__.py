@@ -1,0 +1,34 @@
+"""The `importer` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+
+import typer
+
+from importer.cli import check, worker
+from importer.problem import OutageError, UsageError
+
+app = typer.Typer(
+    help="Validates, matches and merges MARC 21 records on their way into a library catalogue.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(worker.worker)
+app.command()(check.check)
+
+
+def main() -> None:
+    try:
+        app(prog_name="importer")
+    except (UsageError, OutageError, OSError) as error:
+        from importer.logs import without_secrets
+
+        if isinstance(error, BrokenPipeError):
+            os._exit(1)
+        is_file_error = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and is_file_error else str(error)
+        print(without_secrets(message), file=sys.stderr)
+        sys.exit(3 if isinstance(error, OutageError) else 2)

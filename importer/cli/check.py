@@ -1,0 +1,29 @@
+"""`importer check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from importer.cli.options import AsJson, InputFiles, ProfileName
+
+
+def check(
+    files: InputFiles,
+    profile: ProfileName = "marc21",
+    as_json: AsJson = False,
+    output: Annotated[Path | None, typer.Option(help="Write the accepted records, in this extension's format.")] = None,
+) -> None:
+    """Check MARC files as the worker would, with no server.
+
+    \b
+    Exits with 0 if every record passes, 1 if some do not, 2 for a wrong call.
+    Example:
+      importer check vendor.mrc --output accepted.xml
+    """
+    import asyncio
+
+    from importer.cli.checking import CheckOptions, check_files
+
+    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output))):
+        raise typer.Exit(1)

@@ -1,0 +1,70 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+from rich.console import Console
+from rich.progress import Progress
+
+from importer.marc.reader import file_chunks
+from importer.problem import UsageError
+from importer.profiles import Profile, load_profile
+from importer.report.text import printable
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    print(msgspec.json.encode(value).decode())
+
+
+def announced_profile(name: str) -> Profile:
+    profile = load_profile(name)
+    note(f"Profile: {profile.name}")
+    return profile
+
+
+def progress_bar() -> Progress:
+    # Results are drawn above the bar only if they go to the same terminal.
+    console = Console(stderr=True, soft_wrap=True)
+    return Progress(
+        console=console, transient=True, disable=not sys.stderr.isatty(), redirect_stdout=sys.stdout.isatty()
+    )
+
+
+def tracked_chunks(path: Path, progress: Progress) -> Iterator[bytes]:
+    task = progress.add_task(printable(path.name).replace("[", "\\["), total=path.stat().st_size or None)
+    for chunk in file_chunks(path):
+        yield chunk
+        progress.advance(task, len(chunk))
+    progress.remove_task(task)
+
+
+def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:
+    taken = {path.resolve() for path in inputs}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise UsageError(f"{output} is named twice, and would be overwritten. Choose another name for the output.")
+        taken.add(output.resolve())
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the path only once it is whole."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        file = partial.open("wb")
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+    try:
+        with file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

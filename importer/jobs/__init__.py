@@ -1,0 +1,1 @@
+"""Queue items at work: the prio and bulk runners, and the loop around them."""

@@ -1,0 +1,121 @@
+"""Taking bulk jobs, and holding on to each for as long as it runs.
+
+There is one way to recover from anything: give the job back, and let the next claim resume it.
+"""
+
+import asyncio
+from contextlib import suppress
+
+import structlog
+
+from importer.jobs import cleanup, endings, queues
+from importer.jobs.bulk_job import BulkJob
+from importer.jobs.context import MAX_TRIES, Context
+from importer.jobs.delivery import emptied_queues
+from importer.jobs.progress import Progress
+from importer.jobs.requests import JobError
+from importer.problem import OutageError
+from importer.store.database import Document
+from importer.store.items import Item
+from importer.store.leases import Lease, LeaseLostError
+
+log = structlog.get_logger()
+
+_LONGEST_RENEWAL_PAUSE = 1.0
+
+
+class _OfflineError(Exception):
+    """The offline period has begun."""
+
+
+async def serve_bulk(context: Context, stopping: asyncio.Event) -> None:
+    """Until the worker stops or goes offline. Raises OutageError."""
+    settings = context.settings
+    await context.outcomes.ensure_indexes()
+    sweeper = asyncio.create_task(cleanup.keep_sweeping(context))
+    try:
+        while not stopping.is_set() and not settings.is_offline():
+            if lease := await context.items.claim_oldest(settings.lease_seconds):
+                with structlog.contextvars.bound_contextvars(correlationId=Item(lease.document).id):
+                    await _Tenure(context, lease).serve()
+            else:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stopping.wait(), max(settings.poll_wait_time, 1) / 1000)
+    finally:
+        sweeper.cancel()
+
+
+class _Tenure:
+    """One worker's time with one job."""
+
+    def __init__(self, context: Context, lease: Lease) -> None:
+        self._context = context
+        self._lease = lease
+        self._item = Item(lease.document)
+        self._progress = Progress()
+        self._tries = lease.tries
+        self._furthest = self._item.work.get("furthest") or self._progress.mark
+
+    async def serve(self) -> None:
+        job = self._item.id
+        log.info("job taken", state=self._item.state, epoch=self._lease.epoch)
+        try:
+            if not queues.is_usable(self._item.document.get("correlationId")):
+                cause = "The correlationId cannot be part of a queue's name. Use a UUID."
+                await self._lease.release(endings.failed(self._item, 400, cause))
+                return
+            await self._context.scratch.register(job, self._lease.epoch)
+            ending = await self._while_renewing()
+            await self._lease.release(ending | {"lease.tries": 0})
+            log.info("job ended", state=ending["queueItemState"], records=self._progress.done)
+            await self._context.scratch.clear(job)
+        except LeaseLostError:
+            log.info("job was aborted, deleted or taken over")
+            await cleanup.clear_away(self._context, job)
+        except _OfflineError:
+            await self._hand_back()
+        except (OutageError, asyncio.CancelledError):
+            await self._hand_back()
+            raise
+        except Exception as error:
+            log.exception("job failed")
+            with suppress(LeaseLostError):
+                await self._lease.release({"work.lastError": f"{type(error).__name__}: {str(error)[:300]}"})
+
+    async def _hand_back(self) -> None:
+        """Through no fault of the job's, so this try does not count. If it cannot be said, the lease runs out."""
+        with suppress(LeaseLostError, OutageError):
+            await self._lease.release({"lease.tries": self._tries - 1})
+            log.info("job handed back")
+
+    async def _while_renewing(self) -> Document:
+        work = asyncio.create_task(self._work())
+        try:
+            pause = min(_LONGEST_RENEWAL_PAUSE, self._lease.seconds / 4)
+            while not (await asyncio.wait([work], timeout=pause))[0]:
+                if self._context.settings.is_offline():
+                    raise _OfflineError
+                with suppress(OutageError):  # The work will meet it too, if it lasts.
+                    await self._renew()
+            return work.result()
+        finally:
+            work.cancel()
+            await asyncio.gather(work, return_exceptions=True)
+
+    async def _renew(self) -> None:
+        if self._progress.mark > self._furthest:
+            self._furthest, self._tries = self._progress.mark, 1
+        await self._lease.write({"work.furthest": self._furthest, "lease.tries": self._tries})
+
+    async def _work(self) -> Document:
+        try:
+            if self._tries > MAX_TRIES:
+                cause = self._item.work.get("lastError") or "the worker died each time, perhaps for lack of memory"
+                raise JobError(
+                    500, f"Gave up after {MAX_TRIES} tries that got no further: {cause}. See the worker's log."
+                )
+            return await BulkJob(self._context, self._lease, self._progress).run()
+        except JobError as error:
+            log.warning("job refused", cause=str(error))
+            async with emptied_queues(self._context, self._lease):
+                return endings.failed(self._item, error.status, str(error))

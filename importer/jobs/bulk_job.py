@@ -1,0 +1,163 @@
+"""One bulk job, from its claim to its ending: read, decide, deliver. Any phase may be where it resumes."""
+
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+
+from msgspec.structs import replace
+
+from importer.broker.connection import connect
+from importer.broker.frames import unpack_headers
+from importer.jobs import batch
+from importer.jobs.context import Context
+from importer.jobs.delivery import Delivery, emptied_queues
+from importer.jobs.progress import Phase, Progress
+from importer.jobs.requests import JobError, flag, instructions_of, request_of
+from importer.jobs.tally import SplitterReport
+from importer.marc import formats
+from importer.marc.entry import BrokenPayloadError, Entry
+from importer.marc.reader import RecordReader
+from importer.ordered import in_order
+from importer.outcome import Outcome
+from importer.problem import excerpt
+from importer.request import Request
+from importer.store.database import Document
+from importer.store.items import Item
+from importer.store.leases import Lease, appended
+from importer.store.outcomes import Journal, OutcomesExpiredError, saved_runs
+from importer.store.states import State
+
+
+class BulkJob:
+    def __init__(self, context: Context, lease: Lease, progress: Progress) -> None:
+        self._context = context
+        self._lease = lease
+        self._progress = progress
+        self._item = item = Item(lease.document)
+        self._instructions = instructions_of(item)
+        self._is_read = item.state == State.VALIDATING
+        # Without our note, a job that is past reading has its records in a queue.
+        self._from_payload = not self._is_read or bool(item.work.get("fromPayload"))
+
+    async def run(self) -> Document:
+        """The ending to write. Raises JobError."""
+        runs = saved_runs(self._item)
+        if not self._is_read:
+            if ending := await self._read():
+                return ending
+            runs = []
+        elif not self._from_payload and not self._item.work.get("takenIn"):
+            async with connect(self._context.settings.amqp_url) as connection:
+                inherited = self._item.work.get("inherited") == State.VALIDATING
+                await batch.take_in(connection, self._context.scratch, self._item.id, inherited=inherited)
+            await self._lease.write({"work.takenIn": True})
+        try:
+            return await self._deliver(await self._decide(runs, "decide"))
+        except OutcomesExpiredError:  # The job stood still for longer than outcomes are kept.
+            return await self._deliver(await self._decide([], "again"))
+        except BrokenPayloadError as error:
+            raise JobError(422, f"Invalid payload! (1) {error}") from None
+
+    async def _read(self) -> Document | None:
+        """Queue the records or, if they are to be validated, only see that the payload is sound.
+
+        That way a broken payload fails the job at once, and not after hours of searching.
+        """
+        context, reader, report = self._context, self._reader(), SplitterReport()
+        only_splits = not self._instructions.needs_validation
+        fail_on_error = flag(self._item.settings.get("failOnError"))
+        fail_on_error = context.settings.fail_bulk_on_error if fail_on_error is None else fail_on_error
+        journal = Journal(context.outcomes, self._lease, "read", [])
+        async with emptied_queues(context, self._lease) as fenced:
+            delivery = Delivery(context, self._lease, fenced, from_payload=True)
+            try:
+                async for entry in self._entries(reader):
+                    outcome = context.pipeline.identify(Request(self._instructions, entry))
+                    report.add(outcome)
+                    self._progress.done += 1
+                    if not outcome.is_accepted:
+                        delivery.tally.add(outcome)
+                        await journal.add(outcome)
+                    elif only_splits and not (fail_on_error and report.error_count):
+                        await delivery.add(outcome)
+                        await journal.add(replace(outcome, incoming=None, result=None))
+            except BrokenPayloadError as error:
+                report.broke_off(str(error))
+            report.warn(None, reader.notes)
+            await journal.flush()
+            changes = await self._publish_report(report)
+            if failure := report.failure(fail_on_error=fail_on_error):
+                return changes | await delivery.fail(422, failure)
+            if only_splits:
+                return changes | await delivery.succeed()
+        changes |= {"work.fromPayload": True, "work.saved": []}
+        await self._lease.write(changes | self._item.moved_to(State.PENDING_VALIDATION))
+        await self._lease.write(self._item.moved_to(State.VALIDATING))
+        return None
+
+    async def _publish_report(self, report: SplitterReport) -> Document:
+        document = report.document()
+        await self._context.logs.add(self._item, [{"logItemType": "SPLITTER_LOG"} | document])
+        keep = self._context.settings.keep_splitter_report
+        changes: Document = {"blobSize": report.total}
+        if keep == "ALL" or (keep == "ERROR" and report.error_count):
+            changes["splitterReport"] = appended("splitterReport", [document])
+        return changes
+
+    async def _decide(self, runs: list[Document], run_name: str) -> list[Document]:
+        """Save an outcome for each record that has none yet."""
+        journal = Journal(self._context.outcomes, self._lease, run_name, runs)
+        self._progress.begin(Phase.VALIDATING)
+        self._progress.done = journal.saved
+        requests = (self._payload_requests if self._from_payload else self._batch_requests)(journal.saved)
+        window = 4 * self._context.settings.sru_concurrency
+        async with aclosing(in_order(requests, self._process, window)) as outcomes:
+            async for outcome in outcomes:
+                await journal.add(outcome)
+                self._progress.done += 1
+        await journal.flush()
+        return journal.runs
+
+    async def _process(self, request: Request) -> Outcome:
+        pipeline = self._context.pipeline
+        return pipeline.identify(request) if request.is_decided else await pipeline.process(request)
+
+    async def _deliver(self, runs: list[Document]) -> Document:
+        self._progress.begin(Phase.DELIVERING)
+        async with emptied_queues(self._context, self._lease) as fenced:
+            delivery = Delivery(self._context, self._lease, fenced, from_payload=self._from_payload)
+            async for outcome in self._context.outcomes.read(self._item.id, runs):
+                await delivery.add(outcome)
+                self._progress.done += 1
+            return await delivery.succeed()
+
+    def _reader(self) -> RecordReader:
+        content_type = str(self._item.document.get("contentType"))
+        declared = formats.BY_CONTENT_TYPE.get(content_type.partition(";")[0].strip().lower())
+        if declared is None:
+            known = ", ".join(formats.BY_CONTENT_TYPE)
+            raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {known}.")
+        return RecordReader(declared, authorities=self._context.pipeline.authorities)
+
+    async def _entries(self, reader: RecordReader) -> AsyncIterator[Entry]:
+        payload = await self._context.payloads.open(self._item.id)
+        async for chunk in payload.read():
+            for entry in reader.feed(chunk):
+                yield entry
+        for entry in reader.close():
+            yield entry
+
+    async def _payload_requests(self, skipped: int) -> AsyncIterator[Request]:
+        async for entry in self._entries(self._reader()):
+            if entry.position > skipped:
+                yield Request(self._instructions, entry, stand_in_id=f"{entry.position:09}")
+
+    async def _batch_requests(self, skipped: int) -> AsyncIterator[Request]:
+        count, decided_position = 0, None
+        async for held in self._context.scratch.messages(self._item.id):
+            if held.position == decided_position:
+                continue
+            decided_position = held.position if held.is_decided else None
+            count += 1
+            if count > skipped:
+                request = request_of(self._item, unpack_headers(held.headers), held.body, held.position)
+                yield replace(request, envelope=held.headers, is_decided=held.is_decided)

@@ -1,0 +1,51 @@
+"""Clearing away what a bulk job no longer needs, also when its worker did not live to do it."""
+
+import asyncio
+
+import structlog
+
+from importer.broker.connection import connect
+from importer.broker.fence import exchange_name
+from importer.jobs import queues
+from importer.jobs.context import Context
+from importer.problem import OutageError
+from importer.store.states import WAITING, WORKING, State
+
+log = structlog.get_logger()
+
+
+async def clear_away(context: Context, job: str) -> None:
+    """Does nothing to a job that is still to be finished, or that has been cleared before."""
+    epochs = (await context.scratch.running()).get(job)
+    item = await context.items.get(job)
+    if epochs is None or (item and item.state in (*WAITING, *WORKING)):
+        return
+    is_unwanted = item is None or item.state == State.ABORT
+    async with connect(context.settings.amqp_url) as connection:
+        await connection.delete(
+            exchanges=[exchange_name(job, epoch) for epoch in epochs],
+            queues=[*queues.all_for_loader(job), queues.for_batch(job)] if is_unwanted else [],
+        )
+    if is_unwanted:
+        await context.outcomes.delete(job)
+        log.info("job withdrawn", correlationId=job)
+    await context.scratch.clear(job)
+
+
+async def keep_sweeping(context: Context) -> None:
+    """A job is cleared when it is seen to be over twice in a row: the first time, its own worker may be at it."""
+    over: set[str] = set()
+    while True:
+        try:
+            seen_before, over = over, set()
+            for job in await context.scratch.running():
+                item = await context.items.get(job)
+                if job in seen_before:
+                    await clear_away(context, job)
+                elif item is None or item.state not in (*WAITING, *WORKING):
+                    over.add(job)
+        except OutageError as error:
+            log.debug("sweep postponed", cause=str(error))
+        except Exception:
+            log.exception("sweep failed")
+        await asyncio.sleep(context.settings.lease_seconds / 4)

@@ -1,0 +1,100 @@
+"""The last phase of a bulk job: outcomes become messages, logs and responses. It can always be done again."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from importer.broker.connection import connect
+from importer.broker.fence import FencedQueues
+from importer.broker.frames import unpack_headers
+from importer.jobs import endings, queues, responses
+from importer.jobs.context import Context
+from importer.jobs.messages import MessageMaker
+from importer.jobs.record_logs import logs_of
+from importer.jobs.requests import instructions_of
+from importer.jobs.tally import RECORDS_BUDGET, Tally
+from importer.outcome import Outcome
+from importer.store.database import Document
+from importer.store.items import Item
+from importer.store.leases import Lease, appended
+from importer.store.states import State
+
+_LOGS_AT_A_TIME = 50
+
+
+@asynccontextmanager
+async def emptied_queues(context: Context, lease: Lease) -> AsyncIterator[FencedQueues]:
+    """The job's queues, free of what any earlier try sent, and closed to it."""
+    job = Item(lease.document).id
+    async with connect(context.settings.amqp_url) as connection:
+        fenced = FencedQueues(connection, job, lease.epoch)
+        await fenced.open(await context.scratch.register(job, lease.epoch))
+        await lease.write({})
+        await fenced.delete([*queues.all_for_loader(job), queues.for_batch(job)])
+        yield fenced
+        await fenced.close()
+
+
+class Delivery:
+    def __init__(self, context: Context, lease: Lease, fenced: FencedQueues, *, from_payload: bool) -> None:
+        self._context = context
+        self._lease = lease
+        self._item = item = Item(lease.document)
+        self._fenced = fenced
+        self._from_payload = from_payload
+        self._instructions = instructions_of(item)
+        self._is_validated = self._instructions.needs_validation or not from_payload
+        self._maker = MessageMaker(item.id, {key: item.document.get(key) for key in ("cataloger", "operationSettings")})
+        self._operations: set[str] = set()
+        self._logs: list[Document] = []
+        dry_run = self._instructions.dry_run
+        budget = RECORDS_BUDGET // (2 if endings.repeats_responses(item, dry_run=dry_run) else 1)
+        self.tally = Tally(self._response, dry_run=dry_run, budget=budget)
+
+    async def add(self, outcome: Outcome) -> None:
+        self.tally.add(outcome)
+        if self._is_validated:
+            self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings)
+            if len(self._logs) >= _LOGS_AT_A_TIME:
+                await self._write_logs()
+        if not outcome.is_accepted:
+            return
+        self._operations.add(outcome.operation.value)
+        if not self._instructions.dry_run:
+            maker = MessageMaker(self._item.id, unpack_headers(outcome.envelope)) if outcome.envelope else self._maker
+            await self._fenced.publish(queues.for_loader(outcome.operation, self._item.id), maker.message(outcome))
+
+    async def succeed(self) -> Document:
+        """The job's ending, once all that it promises is safely in place."""
+        await self._write_logs()
+        await self._fenced.confirm()
+        item = self._item
+        ending = await self._responses(only_refused=False)
+        known = item.document.get("operations") or []
+        if gained := sorted(self._operations - {self._instructions.operation.value} - set(map(str, known))):
+            ending["operations"] = appended("operations", gained if known else [item.document["operation"], *gained])
+        if self._instructions.dry_run:
+            return ending | item.moved_to(State.DONE)
+        return ending | endings.in_queue(item, self._operations)
+
+    async def fail(self, status: int, message: str) -> Document:
+        await self._fenced.withdraw(queues.all_for_loader(self._item.id))
+        return await self._responses(only_refused=True) | endings.failed(self._item, status, message)
+
+    async def _responses(self, *, only_refused: bool) -> Document:
+        entries, left_out = self.tally.entries(only_refused=only_refused)
+        if self._item.work.get("inherited"):
+            answered = (await self._lease.read("records.recordMetadata.blobSequence")).get("records", [])
+            positions = {entry.get("recordMetadata", {}).get("blobSequence") for entry in answered}
+            entries = [entry for entry in entries if entry["recordMetadata"]["blobSequence"] not in positions]
+        ending = endings.responded(self._item, entries, dry_run=self._instructions.dry_run)
+        return ending | {"recordsLeftOut": left_out} if left_out else ending
+
+    def _response(self, outcome: Outcome) -> Document:
+        message = "Record read from stream. Noop."
+        if self._is_validated:
+            message = responses.dry_run_message(outcome, self._instructions.fix_type)
+        return responses.response(outcome, from_payload=self._from_payload, if_accepted=message)
+
+    async def _write_logs(self) -> None:
+        await self._context.logs.add(self._item, self._logs)
+        self._logs = []

@@ -1,0 +1,161 @@
+"""Prio jobs: one record, and someone waiting for the answer.
+
+The connection is the fence here. A request goes to another worker only once the broker has dropped
+the connection that held it, and the result is published on that same connection.
+"""
+
+import asyncio
+from datetime import timedelta
+
+import structlog
+
+from importer.broker.connection import Connection, Incoming, connect
+from importer.broker.frames import Publisher
+from importer.jobs import endings, queues, responses
+from importer.jobs.context import MAX_TRIES, Context
+from importer.jobs.messages import MessageMaker
+from importer.jobs.record_logs import logs_of
+from importer.jobs.requests import request_of, stated_position
+from importer.outcome import Outcome, Reason, Rejected, rejection
+from importer.problem import OutageError
+from importer.request import Request
+from importer.store.database import Document
+from importer.store.items import Item
+from importer.store.leases import IS_FREE, Lease, LeaseLostError
+from importer.store.states import State
+
+log = structlog.get_logger()
+
+TIME_LIMIT = timedelta(seconds=60)
+_CATALOGUE_SECONDS = 30.0
+_ANSWER_SECONDS = 3.0  # Kept back from the time limit, to write the answer in.
+_PREFETCH = 4
+_LOOK_UP_SECONDS = 0.5
+
+
+async def serve_prio(context: Context, stopping: asyncio.Event) -> None:
+    """Until the worker stops or goes offline. Raises OutageError, and the broker then hands the requests on."""
+    async with connect(context.settings.amqp_url) as connection:
+        inbox = await connection.consume(queues.REQUESTS, prefetch=_PREFETCH)
+        running: set[asyncio.Task[None]] = set()
+        try:
+            while not stopping.is_set() and not context.settings.is_offline():
+                message = await inbox.next(_LOOK_UP_SECONDS)
+                for task in [task for task in running if task.done()]:
+                    running.remove(task)
+                    task.result()
+                if message is None or context.settings.is_offline():
+                    continue
+                if message.is_redelivered:
+                    # It may be what killed the last worker, so it runs alone and takes no other job with it.
+                    await asyncio.gather(*running)
+                    await _answer(context, connection, message)
+                else:
+                    running.add(asyncio.create_task(_answer(context, connection, message)))
+            await asyncio.gather(*running)
+        finally:
+            for task in running:
+                task.cancel()
+            await asyncio.gather(*running, return_exceptions=True)
+
+
+async def _answer(context: Context, connection: Connection, message: Incoming) -> None:
+    with structlog.contextvars.bound_contextvars(correlationId=message.job):
+        try:
+            await PrioJob(context, connection, message).run()
+        except OutageError:
+            raise
+        except Exception:
+            log.exception("request dropped")
+        await message.acknowledge()
+
+
+class PrioJob:
+    def __init__(self, context: Context, connection: Connection, message: Incoming) -> None:
+        self._context = context
+        self._connection = connection
+        self._message = message
+
+    async def run(self) -> None:
+        items, message = self._context.items, self._message
+        if not queues.is_usable(message.job):
+            log.warning("request dropped", cause="it has no usable correlation_id")
+            return
+        item = await items.get(message.job)
+        if item is None or item.state not in (State.PENDING_VALIDATION, State.VALIDATING):
+            log.info("request dropped", cause=f"its item is in {item.state}" if item else "its item is gone")
+            if message.is_redelivered:
+                await self._withdraw_if_unwanted(item)
+            return
+        condition = {} if message.is_redelivered else IS_FREE
+        lease = await items.claim(item, TIME_LIMIT.total_seconds(), condition, {})
+        if lease is None:
+            log.info("request dropped", cause="its item was aborted, or another worker has it")
+            return
+        try:
+            ending = await self._work(item, lease)
+            await lease.release(ending)
+            log.info("job ended", state=ending["queueItemState"])
+        except LeaseLostError:
+            await self._withdraw_if_unwanted(await items.get(message.job))
+
+    async def _work(self, item: Item, lease: Lease) -> Document:
+        if lease.epoch > 1 or item.state == State.VALIDATING:
+            await self._withdraw()
+        if item.idle > TIME_LIMIT:
+            return endings.failed(item, 408, f"Timeout in {item.document['queueItemState']}", State.ABORT)
+        if lease.tries > MAX_TRIES:
+            cause = f"{MAX_TRIES} workers in a row stopped while on this job. See their logs."
+            return endings.failed(item, 500, {"message": cause})
+        try:
+            return await self._validate(item)
+        except OutageError:
+            raise
+        except Exception as error:
+            log.exception("job failed")
+            await self._withdraw()
+            return endings.failed(item, 500, {"message": f"Unexpected error: {type(error).__name__}: {error}"})
+
+    async def _validate(self, item: Item) -> Document:
+        headers = self._message.headers
+        request = request_of(item, headers, self._message.body, stated_position(headers) or 1)
+        instructions = request.instructions
+        outcome = await self._decide_in_time(request, item)
+        await self._context.logs.add(item, logs_of(outcome, instructions.cataloger.id, self._context.settings))
+        ending: Document = {}
+        if outcome.is_accepted and outcome.operation is not instructions.operation:
+            ending = {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
+        if outcome.is_accepted and not instructions.dry_run:
+            await self._publish(item, outcome)
+            return ending | endings.in_queue(item, [outcome.operation])
+        entry = responses.response(outcome, if_accepted=responses.dry_run_message(outcome, instructions.fix_type))
+        ending |= endings.responded(item, [entry], dry_run=instructions.dry_run)
+        if not isinstance(outcome.verdict, Rejected):
+            return ending | item.moved_to(State.DONE)
+        error = {key: entry[key] for key in ("message", "recordMetadata", "ids") if key in entry}
+        return ending | endings.failed(item, responses.http_status(outcome.verdict), error)
+
+    async def _decide_in_time(self, request: Request, item: Item) -> Outcome:
+        remaining = (TIME_LIMIT - item.idle).total_seconds() - _ANSWER_SECONDS
+        try:
+            async with asyncio.timeout(max(1.0, min(_CATALOGUE_SECONDS, remaining))):
+                return await self._context.pipeline.process(request)
+        except TimeoutError:
+            outcome = self._context.pipeline.identify(request)
+            cause = self._context.sru.outage or "The catalogue did not answer in time"
+            outcome.verdict = rejection(Reason.UNAVAILABLE, "unavailable", f"{cause}.", "Send the record again later")
+            return outcome
+
+    async def _publish(self, item: Item, outcome: Outcome) -> None:
+        queue = queues.for_loader(outcome.operation, item.id)
+        await self._connection.declare(queue)
+        publisher = Publisher(self._connection, item.id)
+        await publisher.publish(queue, MessageMaker(item.id, self._message.headers).message(outcome))
+        await publisher.confirm()
+
+    async def _withdraw(self) -> None:
+        await self._connection.delete(queues=queues.all_for_loader(self._message.job))
+
+    async def _withdraw_if_unwanted(self, item: Item | None) -> None:
+        if item is None or item.state == State.ABORT:
+            await self._withdraw()

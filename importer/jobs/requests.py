@@ -1,0 +1,97 @@
+"""Queue items and messages, read as requests to the pipeline."""
+
+import re
+from typing import Any
+
+import msgspec
+
+from importer.marc import formats
+from importer.marc.entry import BrokenPayloadError, Entry
+from importer.marc.reader import RecordReader
+from importer.problem import Problem, excerpt
+from importer.request import Cataloger, Instructions, Operation, Request
+from importer.store.database import Document
+from importer.store.items import Item
+
+_XML_DECLARATION = re.compile(r"^\ufeff?\s*<\?xml[^>]*>")
+
+
+class JobError(Exception):
+    """The job as a whole cannot be done."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def flag(value: Any) -> bool | None:
+    return None if value is None else str(value).lower() in ("true", "1")
+
+
+def instructions_of(item: Item, headers: Document | None = None) -> Instructions:
+    """A message's headers have the last word over its item. Raises JobError."""
+    given = item.document | {key: value for key, value in (headers or {}).items() if value is not None}
+    operation = str(given.get("operation"))
+    if operation not in Operation.__members__:
+        raise JobError(400, f"The operation is {excerpt(operation)}. It should be CREATE, UPDATE or FIX.")
+    settings = Item(given).settings
+    return Instructions(
+        operation=Operation(operation),
+        cataloger=_cataloger(given.get("cataloger")),
+        dry_run=bool(flag(settings.get("noop"))),
+        validate=bool(flag(settings.get("validate"))),
+        unique=bool(flag(settings.get("unique"))),
+        merge=bool(flag(settings.get("merge"))),
+        skip_owner_check=bool(flag(settings.get("skipLowValidation"))),
+        skip_unchanged=bool(flag(settings.get("skipNoChangeUpdates"))),
+        match_failures_as_new=flag(settings.get("matchFailuresAsNew")),
+        fix_type=str(settings.get("fixType") or ""),
+    )
+
+
+def _cataloger(value: Any) -> Cataloger:
+    if not isinstance(value, dict):
+        return Cataloger(str(value or ""))
+    libraries = value.get("authorization")
+    return Cataloger(str(value.get("id") or ""), frozenset(map(str, libraries if isinstance(libraries, list) else ())))
+
+
+def stated_position(headers: Document) -> int | None:
+    metadata = headers.get("recordMetadata")
+    sequence = str(metadata.get("blobSequence") if isinstance(metadata, dict) else "").removesuffix(".0")
+    return int(sequence) if re.fullmatch("[1-9][0-9]{0,8}", sequence) else None
+
+
+def request_of(item: Item, headers: Document, body: bytes, position: int) -> Request:
+    """A message that cannot be understood becomes a request that will be refused."""
+    try:
+        instructions = instructions_of(item, headers)
+    except JobError as error:
+        return Request(Instructions(), _unreadable(str(error), body, position))
+    record_id = None if headers.get("id") is None else str(headers["id"])
+    if instructions.operation is Operation.FIX and record_id:
+        return Request(instructions, Entry(None, position=position), record_id)
+    return Request(instructions, _entry(headers.get("format"), body, position), record_id)
+
+
+def _entry(format_name: Any, body: bytes, position: int) -> Entry:
+    try:
+        data = msgspec.json.decode(body)["data"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return _unreadable('The message body is not JSON like {"data": ...}', body, position)
+    # The text is Unicode by now, whatever encoding its declaration remembers.
+    raw = _XML_DECLARATION.sub("", data).encode() if isinstance(data, str) else msgspec.json.encode(data)
+    declared = formats.BY_NAME.get(str(format_name or "JSON").upper())
+    try:
+        entries = list(RecordReader(declared).read_all([raw]))
+    except BrokenPayloadError as error:
+        return _unreadable(str(error), raw, position)
+    if len(entries) != 1:
+        return _unreadable(f"The message holds {len(entries)} records", raw, position)
+    entries[0].position = position
+    return entries[0]
+
+
+def _unreadable(cause: str, raw: bytes, position: int) -> Entry:
+    problem = Problem("unreadable", "", cause.rstrip("."), "Send one whole record in each message")
+    return Entry(None, problem=problem, raw=raw, position=position)

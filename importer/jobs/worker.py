@@ -1,0 +1,70 @@
+"""The worker's life: start, serve through outages and offline periods, stop on a signal."""
+
+import asyncio
+import signal
+import time
+from contextlib import suppress
+
+import structlog
+
+from importer.backoff import pauses
+from importer.catalogue.sru import SruCatalogue
+from importer.catalogue.sru_client import SruClient
+from importer.jobs.bulk import serve_bulk
+from importer.jobs.context import Context
+from importer.jobs.prio import serve_prio
+from importer.pipeline import Pipeline
+from importer.problem import OutageError
+from importer.profiles import load_profile
+from importer.settings import Settings
+from importer.store.database import Database
+
+log = structlog.get_logger()
+
+# Container runtimes kill after ten seconds.
+_FINISH_SECONDS = 2.0
+_HAND_BACK_SECONDS = 4.0
+_HEALTHY_SECONDS = 30.0
+
+
+def build_context(settings: Settings) -> Context:
+    """Raises UsageError."""
+    profile = load_profile(settings.profile)
+    sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
+    pipeline = Pipeline(profile, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
+    return Context(settings, pipeline, sru, Database(settings.mongo_uri))
+
+
+async def run_worker(context: Context) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    log.info("worker started", jobs=context.items.kind, profile=context.pipeline.profile.name)
+    serving = asyncio.create_task(_serve(context, stopping))
+    await stopping.wait()
+    await asyncio.wait([serving], timeout=_FINISH_SECONDS)
+    serving.cancel()
+    await asyncio.wait([serving], timeout=_HAND_BACK_SECONDS)
+    log.info("worker stopped")
+
+
+async def _serve(context: Context, stopping: asyncio.Event) -> None:
+    serve = serve_prio if context.settings.poll_request else serve_bulk
+    waits = pauses()
+    while not stopping.is_set():
+        began, pause = time.monotonic(), 1.0
+        try:
+            if not context.settings.is_offline():
+                await context.items.ensure_indexes()
+                await serve(context, stopping)
+                if not stopping.is_set():
+                    log.info("offline period began")
+        except Exception as error:
+            waits = pauses() if time.monotonic() - began > _HEALTHY_SECONDS else waits
+            pause = next(waits)
+            if isinstance(error, OutageError):
+                log.warning("waiting for a server", cause=str(error))
+            else:
+                log.exception("unexpected error")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stopping.wait(), pause)

@@ -1,0 +1,142 @@
+"""One record in, one outcome out. Prio jobs, bulk jobs and `importer check` all come through here."""
+
+from dataclasses import dataclass
+
+import structlog
+from pymarc import Record
+
+from importer.catalogue import Catalogue, SearchError
+from importer.marc.wire import from_pymarc, to_pymarc
+from importer.outcome import Accepted, Outcome, Reason, Rejected, Skipped, Verdict, rejection
+from importer.problem import OutageError, Problem, excerpt
+from importer.profiles import Profile
+from importer.request import Instructions, Operation, Request
+from importer.rules import description, fixes, identity, storable, updates
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Draft:
+    """A record on its way through the steps."""
+
+    instructions: Instructions
+    outcome: Outcome
+    record: Record
+    stored: Record | None = None
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    profile: Profile
+    catalogue: Catalogue | None = None
+    authorities: bool = False
+
+    def identify(self, request: Request) -> Outcome:
+        """Only what must be known to queue a record: that it was read, and what it is."""
+        entry, operation = request.entry, request.instructions.operation
+        outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
+        if entry.problem:
+            outcome.verdict = Rejected(Reason.UNREADABLE, str(entry.problem), (entry.problem,))
+            outcome.raw = entry.raw
+            return outcome
+        if entry.record:
+            outcome.incoming = outcome.result = entry.record
+            outcome.description = description.describe(
+                entry.record,
+                source_tag=self.profile.fields.source_id,
+                every_source_id=operation is Operation.CREATE,
+                stand_in_id=request.stand_in_id,
+            )
+            if description.is_too_long(outcome.description):
+                outcome.description, outcome.verdict = None, _OVERSIZED_DESCRIPTION
+                return outcome
+        if operation is not Operation.CREATE:
+            stated = request.record_id or (identity.stated_id(entry.record, self.profile) if entry.record else "")
+            outcome.record_id = identity.valid_id(stated, self.profile) or ""
+            if not outcome.record_id:
+                outcome.verdict = self._no_id(outcome, stated)
+        return outcome
+
+    async def process(self, request: Request) -> Outcome:
+        """Raises OutageError. Any other failure is the outcome of this record alone."""
+        outcome = self.identify(request)
+        if not outcome.is_accepted:
+            return outcome
+        try:
+            outcome.verdict = await self._decide(request.instructions, outcome)
+        except OutageError:
+            raise
+        except SearchError as error:
+            reason = Reason.INVALID if error.is_refusal else Reason.FAILED
+            remedy = "Check the SRU server and the profile's indexes, then send the record again"
+            outcome.verdict = rejection(reason, "search_failed", str(error), remedy)
+        except Exception as error:
+            log.exception("record failed", position=outcome.position)
+            message = f"Unexpected error: {type(error).__name__}: {str(error)[:300]}"
+            outcome.verdict = rejection(Reason.FAILED, "bug", message, "Report this, with the record")
+        if not outcome.is_accepted:
+            outcome.result = None
+        return outcome
+
+    async def _decide(self, instructions: Instructions, outcome: Outcome) -> Verdict:
+        if instructions.operation is not Operation.FIX and (instructions.unique or instructions.merge):
+            message = "Matching and merging are not available, so unique and merge cannot be honoured."
+            return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without them")
+        draft = _Draft(instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
+        if instructions.operation is not Operation.CREATE and (refusal := await self._fetch_stored(draft)):
+            return refusal
+        if instructions.operation is Operation.FIX:
+            return Accepted()
+        if not self.authorities:
+            fixes.add_source_ids(draft.record, self.profile)
+        return self._check_owners(draft) or self._finish(draft)
+
+    async def _fetch_stored(self, draft: _Draft) -> Rejected | None:
+        record_id, verb = draft.outcome.record_id, draft.instructions.operation.lower()
+        stored = await self.catalogue.fetch(record_id) if self.catalogue else None
+        if stored is None:
+            message = f"Cannot find record {record_id} to {verb}"
+            return rejection(Reason.NOT_FOUND, "not_found", message, "Correct the id, or send the record as new")
+        if identity.is_deleted(stored, self.profile) and draft.instructions.fix_type != "UNDEL":
+            remedy = f"Restore record {record_id} first, or send this one as new"
+            return rejection(Reason.NOT_FOUND, "deleted", "Existing record is deleted", remedy)
+        draft.stored = stored
+        return None
+
+    def _check_owners(self, draft: _Draft) -> Rejected | None:
+        if draft.instructions.skip_owner_check:
+            return None
+        return updates.check_owners(draft.record, draft.stored, draft.instructions.cataloger, self.profile)
+
+    def _finish(self, draft: _Draft) -> Verdict:
+        record, stored, record_id = draft.record, draft.stored, draft.outcome.record_id
+        if stored is not None and (
+            stale := updates.check_history(record, stored, record_id, self.profile, merged=False)
+        ):
+            return stale
+        if foreign := storable.check_organisation(record, self.profile):
+            return foreign
+        if (
+            stored is not None
+            and draft.instructions.skip_unchanged
+            and updates.is_unchanged(record, stored, self.profile)
+        ):
+            return Skipped(f"No changes detected while trying to update existing record {record_id}, update skipped.")
+        fixes.prepare_for_loading(record, self.profile)
+        draft.outcome.result = from_pymarc(record)
+        return storable.check_fit(record, self.profile) or Accepted()
+
+    def _no_id(self, outcome: Outcome, stated: str) -> Rejected:
+        cause = f"{excerpt(stated)} is not a catalogue id" if stated else "The catalogue id is missing"
+        problem = Problem("no_id", self.profile.identity.id_field, cause, "Put the id of the record to change there")
+        message = f"Invalid payload! Record {outcome.position} has no valid id for {outcome.operation}. {problem}"
+        return Rejected(Reason.NO_ID, message, (problem,))
+
+
+_OVERSIZED_DESCRIPTION = rejection(
+    Reason.UNREADABLE,
+    "too_large",
+    f"The title and identifiers come to more than {description.MAX_DESCRIPTION_BYTES} bytes.",
+    "Shorten 245 $a, or remove identifiers",
+)

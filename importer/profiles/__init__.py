@@ -1,0 +1,72 @@
+"""What differs between libraries, as data."""
+
+import difflib
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from importer.marc.encodings import decode_file
+from importer.problem import UsageError
+from importer.profiles.model import Profile
+
+__all__ = ["BUILT_IN", "Profile", "load_profile", "profile_text"]
+
+BUILT_IN = ("marc21", "melinda")
+
+
+def profile_text(name: str) -> str:
+    if name.lower() in BUILT_IN:
+        return files(__package__).joinpath(f"{name.lower()}.toml").read_text(encoding="utf-8")
+    try:
+        return decode_file(Path(name).read_bytes())
+    except OSError as error:
+        known = ", ".join(BUILT_IN)
+        raise UsageError(f"Profile {name!r}: {error.strerror}. Give a TOML file or one of: {known}.") from None
+
+
+def load_profile(name: str) -> Profile:
+    """A built-in profile by its name, or a TOML file by its path."""
+    try:
+        return Profile.model_validate(_values(name) | {"name": name})
+    except ValidationError as error:
+        raise UsageError("\n".join(_explain(name, detail) for detail in error.errors())) from None
+
+
+def _values(name: str) -> dict[str, Any]:
+    try:
+        own = tomllib.loads(profile_text(name))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"Profile {name}: it is not valid TOML: {error}.") from None
+    if name.lower() == "marc21":
+        return own
+    parent = own.pop("extends", "marc21")
+    if parent not in BUILT_IN:
+        raise UsageError(f"Profile {name}: extends is {parent!r}. Use one of: {', '.join(BUILT_IN)}.")
+    return _overlay(_values(parent), own)
+
+
+def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Tables are joined key by key. Lists and plain values replace, and so does an empty inner table."""
+    joined = dict(base)
+    for key, value in own.items():
+        inherited = base.get(key)
+        is_section = key in Profile.model_fields
+        both_tables = isinstance(value, dict) and isinstance(inherited, dict) and (value or is_section)
+        joined[key] = _overlay(base[key], value) if both_tables else value
+    return joined
+
+
+def _explain(name: str, detail: ErrorDetails) -> str:
+    place = f"Profile {name}: {'.'.join(map(str, detail['loc']))}"
+    if detail["type"] != "extra_forbidden":
+        return f"{place} is {detail['input']!r}. {detail['msg'].removeprefix('Value error, ')}."
+    table: Any = _values("marc21")
+    for key in detail["loc"][:-1]:
+        table = table.get(key, {}) if isinstance(table, dict) else {}
+    close = difflib.get_close_matches(str(detail["loc"][-1]), list(table), n=1)
+    remedy = f"Did you mean {close[0]}?" if close else "`importer profile show marc21` lists the keys."
+    return f"{place} is not a known key. {remedy}"

@@ -1,0 +1,74 @@
+"""How a profile names fields: `9XX`, `650 #7`, `856 $5 OURS`, `500 $a *gift*`."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any
+
+from pydantic_core import CoreSchema, core_schema
+from pymarc import Field, Record
+
+_SYNTAX = re.compile(r"(?P<tag>[0-9A-Za-z]{3})(?: +(?P<indicators>[0-9a-z#*]{2}))?(?P<tests>(?: +\$\w(?: .*)?)?)")
+
+
+class FieldPattern:
+    """X in a numeric tag and * elsewhere stand for anything; # is a blank. Values compare without case."""
+
+    def __init__(self, text: str) -> None:
+        parts = _SYNTAX.fullmatch(text.strip())
+        if not parts:
+            raise ValueError(f"{text!r} is not a field pattern such as '9XX', '650 #7' or '856 $5 OURS'")
+        self.text = text
+        self._tag = parts["tag"].upper()
+        self._indicators = (parts["indicators"] or "**").replace("#", " ")
+        self._tests = [(test[0], _wildcard(test[1:].strip() or "*")) for test in re.split(r" +\$", parts["tests"])[1:]]
+
+    def __repr__(self) -> str:
+        return f"FieldPattern({self.text!r})"
+
+    def matches(self, field: Field) -> bool:
+        if not tag_matches(self._tag, field.tag):
+            return False
+        for wanted, found in zip(self._indicators, (field.indicator1, field.indicator2), strict=True):
+            if wanted not in ("*", found):
+                return False
+        return all(any(map(value.fullmatch, map(_composed, field.get_subfields(code)))) for code, value in self._tests)
+
+    def without_matching_subfields(self, field: Field) -> None:
+        field.subfields = [
+            subfield
+            for subfield in field.subfields
+            if not any(
+                subfield.code == code and value.fullmatch(_composed(subfield.value)) for code, value in self._tests
+            )
+        ]
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+
+
+Patterns = tuple[FieldPattern, ...]
+
+
+def any_matches(patterns: Patterns, field: Field) -> bool:
+    return any(pattern.matches(field) for pattern in patterns)
+
+
+def has_any(record: Record, patterns: Patterns) -> bool:
+    return any(pattern.matches(field) for pattern in patterns for field in record.fields)
+
+
+@lru_cache(maxsize=1 << 15)
+def tag_matches(pattern: str, tag: str) -> bool:
+    if not set(pattern) <= set("0123456789X"):
+        return pattern == tag.upper()
+    return tag.isdigit() and all(wanted in ("X", found) for wanted, found in zip(pattern, tag, strict=False))
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def _wildcard(text: str) -> re.Pattern[str]:
+    return re.compile(".*".join(map(re.escape, _composed(text).split("*"))), re.IGNORECASE | re.DOTALL)

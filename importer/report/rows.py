@@ -1,0 +1,42 @@
+"""One outcome, flat: the shape of `--json` lines."""
+
+from typing import Any
+
+import msgspec
+
+from importer.outcome import Accepted, Outcome, Reason, Rejected, Skipped
+from importer.problem import Problem
+from importer.request import Operation
+
+_DONE = {Operation.CREATE: "CREATED", Operation.UPDATE: "UPDATED", Operation.FIX: "FIXED"}
+_REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
+
+
+def status_of(outcome: Outcome) -> str:
+    """The same word as a job's `recordStatus`."""
+    verdict = outcome.verdict
+    if isinstance(verdict, Accepted):
+        return _DONE[outcome.operation]
+    return "SKIPPED" if isinstance(verdict, Skipped) else _REFUSED.get(verdict.reason, "ERROR")
+
+
+def title_of(outcome: Outcome) -> str:
+    return outcome.description.title if outcome.description else ""
+
+
+def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
+    warnings = dict.fromkeys([*outcome.repairs, *outcome.warnings])
+    return [("error", problem) for problem in outcome.problems] + [("warning", problem) for problem in warnings]
+
+
+def row_of(outcome: Outcome) -> dict[str, Any]:
+    verdict = outcome.verdict
+    return {
+        "position": outcome.position,
+        "title": title_of(outcome),
+        "status": status_of(outcome),
+        "ids": list(verdict.ids) if isinstance(verdict, Rejected) else [outcome.record_id] if outcome.record_id else [],
+        "message": "" if isinstance(verdict, Accepted) else verdict.message,
+        "notes": outcome.notes,
+        "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
+    }

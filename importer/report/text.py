@@ -1,0 +1,33 @@
+"""Outcomes on a terminal."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from importer.outcome import Outcome
+from importer.report.rows import graded_problems, status_of, title_of
+
+_CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Record text must not be able to steer the terminal."""
+    return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
+    """Nothing for a record that passed without remark."""
+    problems = graded_problems(outcome)
+    if outcome.is_accepted and not problems:
+        return
+    title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else ""
+    yield printable(f"{source + ': ' if source else ''}record {outcome.position}{title}: {status_of(outcome)}")
+    for grade, problem in problems:
+        yield printable(f"  {grade}: {problem}")
+
+
+def summary_line(statuses: Counter[str], warned: int = 0) -> str:
+    total = statuses.total()
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    warnings = f"; {warned:,} with warnings" if warned else ""
+    return f"{total:,} record{'' if total == 1 else 's'}{': ' if counts else ''}{counts}{warnings}."

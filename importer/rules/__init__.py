@@ -1,0 +1,1 @@
+"""Checks and fixes on one record. Pure."""

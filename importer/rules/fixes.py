@@ -1,0 +1,40 @@
+"""The changes that a profile makes to every record."""
+
+from pymarc import Field, Indicators, Record, Subfield
+
+from importer.profiles import Profile
+from importer.profiles.pattern import any_matches
+
+
+def add_source_ids(record: Record, profile: Profile) -> None:
+    """Some vendors give their id only in 035, where the catalogue does not look for it."""
+    tag = profile.fields.source_id
+    if not tag:
+        return
+    known = {(field.get("b"), field.get("c")) for field in record.get_fields(tag)}
+    for value in [value for field in record.get_fields("035") for value in field.get_subfields("a")]:
+        for prefix, system in profile.fixes.source_ids_from_035.items():
+            number = value.removeprefix(prefix)
+            if number and number != value and (system, number) not in known:
+                known.add((system, number))
+                record.fields.append(Field(tag, Indicators(" ", " "), [Subfield("c", number), Subfield("b", system)]))
+
+
+def prepare_for_loading(record: Record, profile: Profile) -> None:
+    fixes = profile.fixes
+    record.fields = [field for field in record.fields if not any_matches(fixes.remove_fields, field)]
+    for field in record.fields:
+        for pattern in fixes.remove_subfields:
+            if pattern.matches(field):
+                pattern.without_matching_subfields(field)
+        for place, (code, value) in enumerate(field.subfields):
+            if code in fixes.prefixes:
+                field.subfields[place] = Subfield(code, with_prefix_rewritten(value, fixes.prefixes[code]))
+    record.fields = [field for field in record.fields if field.control_field or field.subfields]
+
+
+def with_prefix_rewritten(value: str, rewrites: dict[str, str]) -> str:
+    for old, new in rewrites.items():
+        if value.startswith(old):
+            return new + value.removeprefix(old)
+    return value

@@ -1,0 +1,30 @@
+"""Catalogue ids, and whether the record that has one is still alive."""
+
+from pymarc import Record
+
+from importer.marc.wire import WireRecord
+from importer.profiles import Profile
+from importer.profiles.pattern import has_any
+
+_MAX_ID_LENGTH = 200
+
+
+def valid_id(text: str, profile: Profile) -> str | None:
+    """The id in the catalogue's own spelling."""
+    text, digits = text.strip(), profile.identity.id_digits
+    if not digits:
+        return text if text and text.isprintable() and len(text) <= _MAX_ID_LENGTH else None
+    is_valid = text.isascii() and text.isdigit() and 0 < len(text.lstrip("0")) <= digits
+    return text.lstrip("0").zfill(digits) if is_valid else None
+
+
+def stated_id(record: WireRecord, profile: Profile) -> str:
+    tag, _, code = profile.identity.id_field.partition(" $")
+    if not code:
+        return record.control(tag).strip()
+    values = (sub.value for field in record.fields if field.tag == tag for sub in field.subfields if sub.code == code)
+    return next(values, "").strip()
+
+
+def is_deleted(record: Record, profile: Profile) -> bool:
+    return record.leader[5] in "dsx" or has_any(record, profile.fields.deleted)

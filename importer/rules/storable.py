@@ -1,0 +1,57 @@
+"""Will the catalogue take this record?"""
+
+import re
+from collections.abc import Iterator
+
+from pymarc import Record
+
+from importer.outcome import Reason, Rejected, rejection
+from importer.problem import Problem, excerpt
+from importer.profiles import Profile
+
+_CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f]")
+_BYTES_PER_FIELD, _BYTES_PER_SUBFIELD = 10, 3
+
+
+def check_organisation(record: Record, profile: Profile) -> Rejected | None:
+    own = profile.identity.organisation
+    for field in record.get_fields("003"):
+        if own and field.data != own:
+            message = f"Field 003 is {excerpt(field.data or '')}, but this catalogue takes only {own!r}."
+            remedy = "Move the other system's id to 035, as (003)001, and remove the 003"
+            return rejection(Reason.INVALID, "foreign_003", message, remedy, place="003")
+    return None
+
+
+def check_fit(record: Record, profile: Profile) -> Rejected | None:
+    problems = tuple(_misfits(record, profile))
+    return invalid_record(problems) if problems else None
+
+
+def invalid_record(problems: tuple[Problem, ...]) -> Rejected:
+    more = f" And {len(problems) - 3} more." if len(problems) > 3 else ""
+    return Rejected(Reason.INVALID, f"Error in record. {' '.join(map(str, problems[:3]))}{more}", problems)
+
+
+def _misfits(record: Record, profile: Profile) -> Iterator[Problem]:
+    limits, size = profile.limits, 0
+    for field in [None, *record.fields]:
+        if field is None:
+            texts = [("leader", str(record.leader))]
+        elif field.control_field:
+            texts = [(field.tag, field.data or "")]
+            size += _BYTES_PER_FIELD + len((field.data or "").encode())
+        else:
+            texts = [(f"{field.tag} ${code}", value) for code, value in field.subfields]
+            size += _BYTES_PER_FIELD + sum(_BYTES_PER_SUBFIELD + len(value.encode()) for _, value in field.subfields)
+        for place, text in texts:
+            if found := _CONTROL_CHARACTER.search(place + text):
+                cause = f"{excerpt(text)} has the control character U+{ord(found[0]):04X}"
+                yield Problem("control_character", place, cause, "Remove it, or put a space in its place")
+            for forbidden in limits.forbidden_text:
+                if forbidden in text:
+                    cause = f"{excerpt(text)} has {forbidden!r}, which the catalogue cannot store"
+                    yield Problem("forbidden_text", place, cause, "Write it another way")
+    if limits.record_bytes and size > limits.record_bytes:
+        cause = f"The record has {size} bytes, and the catalogue stores at most {limits.record_bytes}"
+        yield Problem("too_long", "", cause, "Shorten or remove its longest fields")

@@ -1,0 +1,64 @@
+"""May this cataloguer put this record in place of the stored one, and would that change anything?"""
+
+from pymarc import Field, Record
+
+from importer.outcome import Reason, Rejected, rejection
+from importer.problem import Problem
+from importer.profiles import Profile
+from importer.request import Cataloger
+
+
+def check_owners(record: Record, stored: Record | None, cataloger: Cataloger, profile: Profile) -> Rejected | None:
+    tag = profile.fields.owner
+    if not tag or cataloger.libraries is None:
+        return None
+
+    def owners(of: Record | None) -> set[str]:
+        return (
+            {owner for field in of.get_fields(tag) for owner in field.get_subfields("a")} if of is not None else set()
+        )
+
+    foreign = ", ".join(sorted((owners(record) ^ owners(stored)) - cataloger.libraries))
+    if not foreign:
+        return None
+    cause = f"The cataloguer may not add or remove the holdings of {foreign}"
+    problem = Problem("foreign_holdings", f"{tag} $a", cause, "Leave other libraries' fields as the catalogue has them")
+    return Rejected(Reason.FORBIDDEN, f"Own authorization error. {problem}", (problem,))
+
+
+def check_history(record: Record, stored: Record, record_id: str, profile: Profile, *, merged: bool) -> Rejected | None:
+    tag = profile.fields.history
+    if not tag:
+        return None
+    ours, theirs = ([_content(field) for field in side.get_fields(tag)] for side in (record, stored))
+    if set(ours) == set(theirs) if merged else ours == theirs:
+        return None
+    return rejection(
+        Reason.CONFLICT,
+        "stale_record",
+        f"Modification history mismatch ({tag}) with existing record {record_id}",
+        "Fetch the record from the catalogue again and repeat the edit on it",
+        place=tag,
+        ids=(record_id,),
+    )
+
+
+def is_unchanged(record: Record, stored: Record, profile: Profile) -> bool:
+    return _substance(record, profile) == _substance(stored, profile)
+
+
+def _substance(record: Record, profile: Profile) -> object:
+    """All but what the catalogue rewrites whenever it saves a record."""
+    leader = str(record.leader)
+    fields = [field for field in record.fields if field.tag not in profile.fields.not_a_change]
+    return (
+        leader[5].replace("n", "c") + leader[6:12] + leader[17:],
+        [_content(field) for field in fields if field.tag.isdigit()],
+        sorted(_content(field) for field in fields if not field.tag.isdigit()),
+    )
+
+
+def _content(field: Field) -> tuple[str, ...]:
+    if field.control_field:
+        return (field.tag, (field.data or "")[6 if field.tag == "008" else 0 :])
+    return (field.tag, field.indicator1, field.indicator2, *(code + value for code, value in field.subfields))

@@ -1,0 +1,86 @@
+"""The connection. Motor is imported here alone, and only calls that AsyncMongoClient shares are used."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from motor.motor_asyncio import AsyncIOMotorClient, AsyncIOMotorCollection, AsyncIOMotorGridFSBucket
+from pymongo import errors
+from pymongo.read_concern import ReadConcern
+from pymongo.read_preferences import ReadPreference
+from pymongo.write_concern import WriteConcern
+
+from importer.problem import OutageError, UsageError
+
+Document: TypeAlias = dict[str, Any]
+Collection: TypeAlias = AsyncIOMotorCollection[Document]
+
+NAME = "rest-api"
+_DUPLICATE_KEY = 11000
+# Unauthorised, cursor not found, login failed, shutting down, stepping down, interrupted.
+_PASSING_CODES = frozenset((13, 18, 43, 91, 175, 189, 237, 262, 10107, 11600, 11601, 11602, 13435, 13436))
+
+
+@contextmanager
+def outages() -> Iterator[None]:
+    try:
+        yield
+    except errors.PyMongoError as error:
+        is_passing = isinstance(error, errors.ConnectionFailure | errors.WriteConcernError) or error.timeout
+        if is_passing or getattr(error, "code", None) in _PASSING_CODES:
+            raise OutageError(f"MongoDB is unavailable: {str(error).partition(' (configured')[0][:200]}") from error
+        raise
+
+
+class Database:
+    def __init__(self, uri: str) -> None:
+        try:
+            self._client: AsyncIOMotorClient[Document] = AsyncIOMotorClient(
+                uri,
+                tz_aware=True,
+                serverSelectionTimeoutMS=3000,
+                connectTimeoutMS=3000,
+                socketTimeoutMS=60_000,
+                datetime_conversion="DATETIME_AUTO",
+                unicode_decode_error_handler="replace",
+            )
+        except (errors.ConfigurationError, ValueError):
+            # The driver's message may quote the password.
+            raise UsageError(
+                "MONGO_URI is not valid. Check its host and port, and percent-encode any password."
+            ) from None
+        # What was acknowledged must outlive a crash or a change of primary, or leases would mean nothing.
+        self._database = self._client.get_database(
+            NAME,
+            read_preference=ReadPreference.PRIMARY,
+            read_concern=ReadConcern("local"),
+            write_concern=WriteConcern("majority", wtimeout=30_000),
+        )
+
+    def __getitem__(self, name: str) -> Collection:
+        return self._database[name]
+
+    def bucket(self, name: str) -> AsyncIOMotorGridFSBucket:
+        return AsyncIOMotorGridFSBucket(self._database, name)
+
+    async def ping(self) -> None:
+        with outages():
+            await self["bulk"].find_one({}, {"_id": 1})
+
+    def close(self) -> None:
+        self._client.close()
+
+
+async def insert_missing(collection: Collection, documents: list[Document]) -> None:
+    """Insert those whose _id is not there yet, so that doing it twice does no harm."""
+    if not documents:
+        return
+    with outages():
+        try:
+            await collection.insert_many(documents, ordered=False)
+        except errors.BulkWriteError as error:
+            codes = {failure["code"] for failure in error.details["writeErrors"]} - {_DUPLICATE_KEY}
+            if error.details.get("writeConcernErrors") or codes & _PASSING_CODES:
+                raise OutageError("MongoDB is unavailable: a write was interrupted") from error
+            if codes:
+                raise

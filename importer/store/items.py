@@ -1,0 +1,114 @@
+"""Queue items: one document a job, shared with the REST API and the loader."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
+
+from pymongo.errors import OperationFailure
+
+from importer.store.database import Database, Document, outages
+from importer.store.leases import IS_FREE, Computed, Lease, assignments
+from importer.store.states import WAITING, WORKING, State, bare, in_states
+
+Kind = Literal["prio", "bulk"]
+_LONG_AGO = datetime.min.replace(tzinfo=UTC)
+_OURS = in_states(*WAITING, *WORKING)
+
+
+def as_time(value: Any) -> datetime | None:
+    """Older items keep their times as ISO strings."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value)
+    return value.replace(tzinfo=value.tzinfo or UTC) if isinstance(value, datetime) else None
+
+
+@dataclass(frozen=True)
+class Item:
+    document: Document
+
+    @property
+    def id(self) -> str:
+        return str(self.document.get("correlationId"))
+
+    @property
+    def state(self) -> str:
+        return bare(self.document.get("queueItemState"))
+
+    @property
+    def settings(self) -> Document:
+        return self.part("operationSettings")
+
+    @property
+    def work(self) -> Document:
+        """Our own notes on how far the job has come."""
+        return self.part("work")
+
+    @property
+    def created(self) -> datetime:
+        return as_time(self.document.get("creationTime")) or _LONG_AGO
+
+    @property
+    def idle(self) -> timedelta:
+        modified = as_time(self.document.get("modificationTime"))
+        return datetime.now(UTC) - modified if modified else timedelta()
+
+    def part(self, key: str) -> Document:
+        value = self.document.get(key)
+        return value if isinstance(value, dict) else {}
+
+    def moved_to(self, state: State) -> Document:
+        """The change of state, in the spelling in which the job came."""
+        return {"queueItemState": state.spelled(with_owner="." in str(self.document.get("queueItemState")))}
+
+
+class Items:
+    def __init__(self, database: Database, kind: Kind) -> None:
+        self.kind = kind
+        self._collection = database[kind]
+
+    async def ensure_indexes(self) -> None:
+        # The REST API may have made them with other options, or we may not be allowed to. Neither matters.
+        for key in ("correlationId", "queueItemState"):
+            with outages(), suppress(OperationFailure):
+                await self._collection.create_index(key)
+
+    async def get(self, job: str) -> Item | None:
+        with outages():
+            document = await self._collection.find_one({"correlationId": {"$eq": job}}, {"records": 0})
+        return Item(document) if document else None
+
+    async def claim_oldest(self, seconds: float) -> Lease | None:
+        keys = ("queueItemState", "creationTime", "modificationTime", "lease")
+        with outages():
+            found = await self._collection.find(_OURS | IS_FREE, dict.fromkeys(keys, 1)).to_list(None)
+        for item in sorted(map(Item, found), key=lambda item: item.created):
+            changes: Document = {}
+            if item.state in WORKING and not item.part("lease"):
+                # The Node validator was stopped in the middle of it.
+                if item.idle.total_seconds() < seconds:
+                    continue
+                changes["work.inherited"] = item.state
+            if lease := await self.claim(item, seconds, IS_FREE, changes):
+                return lease
+        return None
+
+    async def claim(self, item: Item, seconds: float, condition: Document, changes: Document) -> Lease | None:
+        """Take the item and move it on, unless its state has changed since it was read."""
+        is_queuing = item.state in (State.PENDING_QUEUING, State.QUEUING_IN_PROGRESS)
+        changes = changes | item.moved_to(State.QUEUING_IN_PROGRESS if is_queuing else State.VALIDATING)
+        if item.state == State.PENDING_QUEUING:  # Also when an operator has put it back there.
+            changes["work"] = Computed("$$REMOVE")
+        query = _unmoved(item) | condition
+        return await Lease.claim(self._collection, query, changes, seconds=seconds, held_while=_OURS)
+
+    async def change(self, item: Item, changes: Document) -> bool:
+        """Write without a lease, unless the item's state has changed since it was read."""
+        with outages():
+            result = await self._collection.update_one(_unmoved(item), assignments(changes))
+        return bool(result.matched_count)
+
+
+def _unmoved(item: Item) -> Document:
+    return {"_id": item.document["_id"], "queueItemState": {"$eq": item.document["queueItemState"]}}

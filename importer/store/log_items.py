@@ -1,0 +1,36 @@
+"""The `logs` collection, which the REST API serves."""
+
+import hashlib
+from datetime import UTC, datetime
+
+import bson
+from bson import ObjectId
+
+from importer.store.database import Database, Document, insert_missing
+from importer.store.items import Item
+
+_MAX_LOG_BYTES = 15 << 20
+_MAX_PART_BYTES = 1 << 20
+
+
+class LogItems:
+    def __init__(self, database: Database) -> None:
+        self._collection = database["logs"]
+
+    async def add(self, item: Item, logs: list[Document]) -> None:
+        """A log's id follows from its job, record and type, so a repeated phase adds none twice."""
+        common = {"correlationId": item.id, "creationTime": datetime.now(UTC), "protected": False}
+        await insert_missing(self._collection, [_fitted({"_id": _key(item, log)} | log | common) for log in logs])
+
+
+def _key(item: Item, log: Document) -> ObjectId:
+    name = f"{item.document['_id']}/{item.id}/{log.get('blobSequence')}/{log['logItemType']}"
+    seconds = int(item.created.timestamp()) % (1 << 32)
+    return ObjectId(seconds.to_bytes(4) + hashlib.sha256(name.encode()).digest()[:8])
+
+
+def _fitted(log: Document) -> Document:
+    if len(bson.encode(log)) <= _MAX_LOG_BYTES:
+        return log
+    too_large = [key for key, value in log.items() if len(bson.encode({key: value})) > _MAX_PART_BYTES]
+    return {key: value for key, value in log.items() if key not in too_large} | {"leftOutAsTooLarge": too_large}

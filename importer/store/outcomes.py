@@ -1,0 +1,111 @@
+"""Saved outcomes, a chunk at a time. They are what a job resumes from, delivers and is reported by.
+
+A chunk counts only once the item's `work.saved` names it. That write is under the lease,
+so whatever a worker saves after losing its job is never read.
+"""
+
+import time
+import zlib
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+
+from importer.outcome import OUTCOME_FORMAT, Outcome
+from importer.store.database import Database, Document, insert_missing, outages
+from importer.store.items import Item
+from importer.store.leases import Lease
+
+_CHUNK_BYTES = 1 << 20
+_CHUNK_SECONDS = 1.0
+_PART_BYTES = 8 << 20  # One outcome with several huge records could overflow a document.
+_DECODER = msgspec.json.Decoder(Outcome)
+
+
+class OutcomesExpiredError(Exception):
+    """Some of a job's saved outcomes are gone."""
+
+
+class SavedOutcomes:
+    def __init__(self, database: Database, days: float) -> None:
+        self._collection = database["importer.outcomes"]
+        self._lifetime = timedelta(days=days)
+
+    async def ensure_indexes(self) -> None:
+        with outages():
+            await self._collection.create_index("correlationId")
+            await self._collection.create_index("expiresAt", expireAfterSeconds=0)
+
+    async def save(self, job: str, run: str, first: int, lines: list[bytes]) -> None:
+        data = zlib.compress(b"\n".join(lines), 1)
+        parts = [data[at : at + _PART_BYTES] for at in range(0, len(data), _PART_BYTES)]
+        common = {
+            "version": OUTCOME_FORMAT,
+            "correlationId": job,
+            "parts": len(parts),
+            "expiresAt": datetime.now(UTC) + self._lifetime,
+        }
+        documents = [common | {"_id": _key(job, run, first, n), "data": part} for n, part in enumerate(parts)]
+        await insert_missing(self._collection, documents)
+
+    async def read(self, job: str, runs: list[Document]) -> AsyncIterator[Outcome]:
+        """Raises OutcomesExpiredError."""
+        count = 0
+        for run in runs:
+            while count < run["through"]:
+                for line in (await self._chunk(job, run["run"], count)).split(b"\n"):
+                    count += 1
+                    yield _DECODER.decode(line)
+
+    async def _chunk(self, job: str, run: str, first: int) -> bytes:
+        parts: list[Document] = []
+        while not parts or len(parts) < parts[0]["parts"]:
+            with outages():
+                part = await self._collection.find_one({"_id": _key(job, run, first, len(parts))})
+            if part is None:
+                raise OutcomesExpiredError
+            parts.append(part)
+        return zlib.decompress(b"".join(part["data"] for part in parts))
+
+    async def delete(self, job: str) -> None:
+        with outages():
+            await self._collection.delete_many({"correlationId": job})
+
+
+def _key(job: str, run: str, first: int, part: int) -> str:
+    return f"{job}/{run}/{first}/{part}"
+
+
+def saved_runs(item: Item) -> list[Document]:
+    return list(item.work.get("saved") or [])
+
+
+class Journal:
+    """One worker's run of a job's outcomes, after those of earlier runs."""
+
+    def __init__(self, outcomes: SavedOutcomes, lease: Lease, phase: str, earlier: list[Document]) -> None:
+        self.runs = earlier
+        self._outcomes = outcomes
+        self._lease = lease
+        self._earlier = earlier
+        self._name = f"{phase}{lease.epoch}"
+        self._lines: list[bytes] = []
+        self._size = 0
+        self._flushed_at = time.monotonic()
+
+    @property
+    def saved(self) -> int:
+        return int(self.runs[-1]["through"]) if self.runs else 0
+
+    async def add(self, outcome: Outcome) -> None:
+        self._lines.append(msgspec.json.encode(outcome))
+        self._size += len(self._lines[-1])
+        if self._size > _CHUNK_BYTES or time.monotonic() - self._flushed_at > _CHUNK_SECONDS:
+            await self.flush()
+
+    async def flush(self) -> None:
+        if self._lines:
+            await self._outcomes.save(Item(self._lease.document).id, self._name, self.saved, self._lines)
+            self.runs = [*self._earlier, {"run": self._name, "through": self.saved + len(self._lines)}]
+            await self._lease.write({"work.saved": self.runs})
+        self._lines, self._size, self._flushed_at = [], 0, time.monotonic()
