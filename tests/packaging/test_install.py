@@ -1,0 +1,34 @@
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.rig.records import book, payload
+
+ROOT = Path(__file__).parents[2]
+UV = shutil.which("uv") or ROOT / ".tools/bin/uv"
+
+
+def run(*command, cwd):
+    return subprocess.run(list(map(str, command)), cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_checks_a_file_and_runs_a_job(tmp_path, api, start_worker, source):
+    if source == "wheel":
+        run(UV, "build", "--quiet", "--wheel", "--out-dir", tmp_path, cwd=ROOT)
+        [requirement] = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists():
+        requirement = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this copy is not a git checkout")
+    run(UV, "venv", "--quiet", "env", cwd=tmp_path)
+    run(UV, "pip", "install", "--quiet", "--python", "env", requirement, cwd=tmp_path)
+    command = str(tmp_path / "env/bin/importer")
+    (tmp_path / "in.json").write_bytes(payload([book()]))
+
+    start_worker((command, "worker"))
+
+    assert run(command, "check", "in.json", cwd=tmp_path) == "1 record: 1 CREATED.\n"
+    assert api.ended(api.bulk(payload([book()]), validate=True))["queueItemState"] == "IN_QUEUE"

@@ -1,0 +1,52 @@
+#!/bin/sh
+# Installs what is missing: `python` for the virtual environment, `servers`, or `browser`.
+set -eu
+
+install() {
+    what=$1
+    shift
+    sudo=
+    [ "$(id -u)" = 0 ] || sudo=sudo
+    echo "Installing $what: $*" >&2
+    if ! command -v apt-get >/dev/null || ! $sudo apt-get update -qq ||
+        ! $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null; then
+        echo "Cannot install $what here (Debian: $*)." >&2
+        echo "Install it yourself, or run the workers and their servers with docker/compose.yaml." >&2
+        exit 1
+    fi
+}
+
+python_environment() {
+    if command -v uv >/dev/null; then
+        uv=uv
+    else
+        uv=.tools/bin/uv
+        if [ ! -x $uv ]; then
+            python3 -c 'import ensurepip' 2>/dev/null || install Python python3 python3-venv ca-certificates
+            python3 -m venv .tools
+            .tools/bin/pip install --quiet uv
+        fi
+    fi
+    $uv sync --quiet --frozen
+}
+
+servers() {
+    if [ ! -x /usr/lib/rabbitmq/bin/rabbitmq-server ]; then
+        install RabbitMQ rabbitmq-server
+        # Debian starts it as a service. Ours run in scratch folders, so that one is not wanted.
+        [ ! -d /run/systemd/system ] || $sudo systemctl disable --now rabbitmq-server epmd.socket epmd || true
+    fi
+    command -v zebrasrv >/dev/null || install Zebra idzebra-2.0
+    command -v git >/dev/null || install Git git
+    if ! mongod=$(.venv/bin/python -c 'from tests.rig.servers import mongod_path; print(mongod_path())'); then
+        echo "Cannot install MongoDB here. Put mongod on PATH, or use docker/compose.yaml." >&2
+        exit 1
+    fi
+    "$mongod" --version >/dev/null 2>&1 || install "the libraries that MongoDB needs" libcurl4 liblzma5
+}
+
+case $1 in
+python) python_environment ;;
+servers) servers ;;
+browser) command -v chromium >/dev/null && command -v chromedriver >/dev/null || install Chromium chromium chromium-driver ;;
+esac
