@@ -1,5 +1,6 @@
 """The `importer` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import io
 import os
 import sys
 
@@ -21,6 +22,9 @@ app.command()(check.check)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Records are in every script, whatever the locale.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="importer")
     except (UsageError, OutageError, OSError) as error:
