@@ -7,6 +7,8 @@ from msgspec import Struct
 from importer.marc.wire import WireRecord
 from importer.problem import Problem
 from importer.request import Operation
+from matchers.engine import PackageReport
+from matchers.scoring import Score
 
 OUTCOME_FORMAT = 1
 
@@ -51,6 +53,25 @@ class Description(Struct, frozen=True, gc=False):
     standard_identifiers: list[str]
 
 
+class Found(Struct, omit_defaults=True):
+    """A record that resembles the incoming one."""
+
+    id: str
+    record: WireRecord
+    score: Score
+    position: int = 0  # If it is an earlier record of the same job.
+
+    @property
+    def name(self) -> str:
+        return f"record {self.position} in this job" if self.position else self.id
+
+
+class Matching(Struct, omit_defaults=True):
+    matches: list[Found]
+    near_misses: list[Found]
+    reports: list[PackageReport]
+
+
 class Outcome(Struct, omit_defaults=True):
     position: int
     operation: Operation
@@ -63,6 +84,7 @@ class Outcome(Struct, omit_defaults=True):
     notes: list[str] = []
     repairs: list[Problem] = []
     warnings: list[Problem] = []
+    matching: Matching | None = None
     envelope: bytes = b""
 
     @property

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import structlog
 from pymarc import Record
 
+from importer import duplicates
 from importer.catalogue import Catalogue, SearchError
 from importer.marc.wire import from_pymarc, to_pymarc
-from importer.outcome import Accepted, Outcome, Reason, Rejected, Skipped, Verdict, rejection
+from importer.outcome import Accepted, Matching, Outcome, Reason, Rejected, Skipped, Verdict, rejection
 from importer.problem import OutageError, Problem, excerpt
 from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
@@ -29,6 +30,7 @@ class _Draft:
 @dataclass(frozen=True)
 class Pipeline:
     profile: Profile
+    finder: duplicates.Finder
     catalogue: Catalogue | None = None
     authorities: bool = False
 
@@ -61,7 +63,7 @@ class Pipeline:
     async def process(self, request: Request) -> Outcome:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
         outcome = self.identify(request)
-        if not outcome.is_accepted:
+        if not outcome.is_accepted or request.is_decided:
             return outcome
         try:
             outcome.verdict = await self._decide(request.instructions, outcome)
@@ -72,17 +74,15 @@ class Pipeline:
             remedy = "Check the SRU server and the profile's indexes, then send the record again"
             outcome.verdict = rejection(reason, "search_failed", str(error), remedy)
         except Exception as error:
-            log.exception("record failed", position=outcome.position)
-            message = f"Unexpected error: {type(error).__name__}: {str(error)[:300]}"
-            outcome.verdict = rejection(Reason.FAILED, "bug", message, "Report this, with the record")
+            outcome.verdict = failure(outcome, error)
         if not outcome.is_accepted:
             outcome.result = None
         return outcome
 
     async def _decide(self, instructions: Instructions, outcome: Outcome) -> Verdict:
-        if instructions.operation is not Operation.FIX and (instructions.unique or instructions.merge):
-            message = "Matching and merging are not available, so unique and merge cannot be honoured."
-            return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without them")
+        if instructions.wants_merging or (self.authorities and instructions.wants_matching):
+            message = "Only bibliographic records can be matched or merged."
+            return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without unique and merge")
         draft = _Draft(instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
         if instructions.operation is not Operation.CREATE and (refusal := await self._fetch_stored(draft)):
             return refusal
@@ -90,7 +90,23 @@ class Pipeline:
             return Accepted()
         if not self.authorities:
             fixes.add_source_ids(draft.record, self.profile)
-        return self._check_owners(draft) or self._finish(draft)
+        return self._check_owners(draft) or await self._match(draft) or self._finish(draft)
+
+    async def _match(self, draft: _Draft) -> Verdict | None:
+        if not draft.instructions.wants_matching:
+            return None
+        outcome = draft.outcome
+        if self.catalogue is None:  # Only the job's own records are left to compare it with.
+            outcome.matching = Matching([], [], [])
+            return None
+        outcome.matching, doubt = await self.finder.find(self.finder.facts(draft.record), self.catalogue)
+        if doubt:
+            return doubt
+        outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")
+        if outcome.matching.matches:
+            return duplicates.in_catalogue(outcome.matching.matches)
+        duplicates.note_near_misses(outcome, outcome.matching.near_misses)
+        return None
 
     async def _fetch_stored(self, draft: _Draft) -> Rejected | None:
         record_id, verb = draft.outcome.record_id, draft.instructions.operation.lower()
@@ -132,6 +148,13 @@ class Pipeline:
         problem = Problem("no_id", self.profile.identity.id_field, cause, "Put the id of the record to change there")
         message = f"Invalid payload! Record {outcome.position} has no valid id for {outcome.operation}. {problem}"
         return Rejected(Reason.NO_ID, message, (problem,))
+
+
+def failure(outcome: Outcome, error: Exception) -> Rejected:
+    """A bug met on one record fails only that record."""
+    log.error("record failed", position=outcome.position, exc_info=error)
+    message = f"Unexpected error: {type(error).__name__}: {str(error)[:300]}"
+    return rejection(Reason.FAILED, "bug", message, "Report this, with the record")
 
 
 _OVERSIZED_DESCRIPTION = rejection(

@@ -36,6 +36,14 @@ class Instructions:
     fix_type: str = ""
 
     @property
+    def wants_matching(self) -> bool:
+        return self.operation is Operation.CREATE and (self.unique or self.merge)
+
+    @property
+    def wants_merging(self) -> bool:
+        return self.operation is not Operation.FIX and self.merge
+
+    @property
     def needs_validation(self) -> bool:
         return self.validate or self.unique or self.merge
 

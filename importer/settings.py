@@ -108,22 +108,29 @@ class BrokerSettings(StoreSettings):
     amqp_url: Annotated[str, AfterValidator(_amqp_url)] = Field(repr=False)
 
 
-class Settings(BrokerSettings):
+class MatchSettings(BaseSettings):
+    """The commands that need no server honour these too."""
+
+    model_config = SettingsConfigDict(env_ignore_empty=True, frozen=True)
+
+    validator_match_packages: str = "IDS,STANDARD_IDS,CONTENT"
+    stop_when_found: Switch = True
+    accept_zero_with_max_candidates: Switch = False
+    match_failures_as_new: Switch = False
+    sru_concurrency: int = Field(8, ge=1, le=256)
+    sru_timeout: float = Field(20, gt=0, le=3600)
+
+
+class Settings(BrokerSettings, MatchSettings):
     sru_url: Annotated[str, AfterValidator(http_url)] = Field(repr=False)
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False
     offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
     fail_bulk_on_error: Switch = True
     keep_splitter_report: Annotated[Literal["ALL", "NONE", "ERROR"], _Upper] = "ERROR"
-    validator_match_packages: str = "IDS,STANDARD_IDS,CONTENT"
-    stop_when_found: Switch = True
-    accept_zero_with_max_candidates: Switch = False
-    match_failures_as_new: Switch = False
     log_no_matches: Switch = False
     log_input_record: Switch = False
     log_result_record: Switch = False
-    sru_concurrency: int = Field(8, ge=1, le=256)
-    sru_timeout: float = Field(20, gt=0, le=3600)
 
     def is_offline(self) -> bool:
         return self.offline_period is not None and self.offline_period.covers(datetime.now())

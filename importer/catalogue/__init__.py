@@ -4,6 +4,8 @@ from typing import Protocol
 
 from pymarc import Record
 
+from matchers.engine import Searchable
+
 
 class SearchError(Exception):
     """The catalogue is up, but this search fails."""
@@ -13,6 +15,6 @@ class SearchError(Exception):
         self.is_refusal = is_refusal
 
 
-class Catalogue(Protocol):
+class Catalogue(Searchable, Protocol):
     async def fetch(self, record_id: str) -> Record | None:
         """The record, even if it is marked as deleted. Raises OutageError or SearchError."""

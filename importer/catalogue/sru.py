@@ -1,12 +1,19 @@
 """A catalogue behind an SRU server."""
 
+from collections.abc import Collection
+
 from pymarc import Record
 
 from importer.catalogue import SearchError, cql
 from importer.catalogue.sru_client import SruClient
-from importer.marc.wire import to_pymarc
+from importer.marc.wire import WireRecord, to_pymarc
 from importer.profiles import Profile
-from importer.rules.identity import stated_id, valid_id
+from importer.rules.identity import is_deleted, stated_id, valid_id
+from matchers.api import Term
+from matchers.engine import Candidate, Hits
+
+# Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
+_FIRST_PAGE = 10
 
 
 class SruCatalogue:
@@ -14,8 +21,40 @@ class SruCatalogue:
         self._client = client
         self._profile = profile
 
+    def can_search(self, term: Term) -> bool:
+        return bool(cql.alternatives(term, self._profile.sru))
+
+    async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
+        hits = Hits()
+        for query in cql.queries(terms, self._profile.sru):
+            fetched = [*known, *(candidate.id for candidate in hits.candidates)]
+            await self._read(cql.excluding(query, fetched, self._profile.sru), limit, hits)
+        return hits
+
+    async def _read(self, query: str, limit: int, hits: Hits) -> None:
+        page_size = self._profile.sru.page_size
+        read, count = 0, min(_FIRST_PAGE, page_size, limit)
+        while True:
+            reply = await self._client.search(query, start=read + 1, count=count)
+            read += len(reply.records)
+            for record in reply.records:
+                self._add(record, hits)
+            if read >= reply.total:
+                return
+            if reply.total > limit or not reply.records:
+                hits.is_complete = False
+                return
+            count = min(page_size, reply.total - read)
+
+    def _add(self, wire: WireRecord | None, hits: Hits) -> None:
+        record_id = valid_id(stated_id(wire, self._profile), self._profile) if wire else None
+        if not wire or not record_id:
+            hits.unusable += 1
+        elif not is_deleted(record := to_pymarc(wire), self._profile):
+            hits.candidates.append(Candidate(record_id, record))
+
     async def fetch(self, record_id: str) -> Record | None:
-        query = f"{self._profile.sru.indexes.id}={cql.term(record_id)}"
+        query = f"{self._profile.sru.indexes.id}={cql.quoted(record_id)}"
         reply = await self._client.search(query, count=self._profile.sru.page_size)
         # An index may fold ids together, and the wrong record must never be overwritten.
         for record in reply.records:

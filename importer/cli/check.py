@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, InputFiles, ProfileName
+from importer.cli.options import AsJson, CatalogueSource, InputFiles, ProfileName
 
 
 def check(
@@ -13,6 +13,8 @@ def check(
     profile: ProfileName = "marc21",
     as_json: AsJson = False,
     output: Annotated[Path | None, typer.Option(help="Write the accepted records, in this extension's format.")] = None,
+    catalogue: CatalogueSource = None,
+    unique: Annotated[bool, typer.Option("--unique", help="Find the duplicates within the files.")] = False,
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -20,10 +22,11 @@ def check(
     Exits with 0 if every record passes, 1 if some do not, 2 for a wrong call.
     Example:
       importer check vendor.mrc --output accepted.xml
+      importer check vendor.mrc --catalogue https://catalogue.example.org/sru
     """
     import asyncio
 
     from importer.cli.checking import CheckOptions, check_files
 
-    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output))):
+    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output, catalogue, unique))):
         raise typer.Exit(1)

@@ -2,26 +2,27 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from rich.progress import Progress
 
 from importer.cli import terminal
+from importer.cli.catalogues import opened_catalogue
+from importer.duplicates import Finder
 from importer.marc.entry import BrokenPayloadError, Entry, UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.reader import RecordReader
 from importer.marc.writer import RecordWriter
-from importer.ordered import in_order
 from importer.outcome import Outcome, Reason, Rejected, rejection
 from importer.pipeline import Pipeline
 from importer.problem import Problem
 from importer.report.rows import row_of, status_of
 from importer.report.text import outcome_lines, summary_line
 from importer.request import Instructions, Request
-
-_WINDOW = 32
+from importer.sequence import Sequence
+from importer.settings import MatchSettings, read_settings
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,16 @@ class CheckOptions:
     profile: str
     as_json: bool
     output: Path | None
+    catalogue: str | None
+    unique: bool
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
     """Whether every record passed."""
-    terminal.refuse_overwriting(files, options.output)
-    pipeline = Pipeline(terminal.announced_profile(options.profile))
-    instructions = Instructions()
+    terminal.refuse_overwriting([*files, Path(options.catalogue or "")], options.output)
+    profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
+    finder = Finder.configured(profile, settings)
+    instructions = Instructions(unique=options.unique or options.catalogue is not None)
     statuses: Counter[str] = Counter()
     warned = refused = 0
     async with AsyncExitStack() as stack:
@@ -44,9 +48,11 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
             form = format_of(options.output)
             writer = RecordWriter(stack.enter_context(terminal.replacing(options.output)), form)
         progress = stack.enter_context(terminal.progress_bar())
+        catalogue = await stack.enter_async_context(opened_catalogue(options.catalogue, profile, settings, progress))
+        sequence = stack.enter_context(closing(Sequence(Pipeline(profile, finder, catalogue))))
         for path in files:
-            requests = (Request(instructions, entry) async for entry in _entries(path, progress))
-            async with aclosing(in_order(requests, pipeline.process, _WINDOW)) as outcomes:
+            requests = (Request(instructions, entry) async for entry in _entries(path, progress, statuses.total()))
+            async with aclosing(sequence.decide(requests, settings.sru_concurrency)) as outcomes:
                 async for outcome in outcomes:
                     if writer:
                         _write(writer, outcome)
@@ -66,17 +72,18 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     return not refused
 
 
-async def _entries(path: Path, progress: Progress) -> AsyncIterator[Entry]:
-    """A file that breaks off, or is empty, ends with an entry that says so."""
+async def _entries(path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
+    """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
     reader = RecordReader()
     try:
         for entry in reader.read_all(terminal.tracked_chunks(path, progress)):
+            entry.position += before
             yield entry
         if not reader.count:
             raise BrokenPayloadError("The file holds no records")
     except BrokenPayloadError as error:
         problem = Problem("broken_file", "", str(error).rstrip("."), "Nothing past this point was read")
-        yield Entry(None, problem=problem, position=reader.count + 1)
+        yield Entry(None, problem=problem, position=before + reader.count + 1)
     for problem in reader.notes:
         terminal.note(f"{path}: {problem.cause}.")
 

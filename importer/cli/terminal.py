@@ -10,6 +10,7 @@ import msgspec
 from rich.console import Console
 from rich.progress import Progress
 
+from importer.logs import configure_logging
 from importer.marc.reader import file_chunks
 from importer.problem import UsageError
 from importer.profiles import Profile, load_profile
@@ -25,6 +26,7 @@ def print_json(value: Any) -> None:
 
 
 def announced_profile(name: str) -> Profile:
+    configure_logging("warning", sys.stderr)
     profile = load_profile(name)
     note(f"Profile: {profile.name}")
     return profile
@@ -55,16 +57,21 @@ def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the path only once it is whole."""
+def partial_file(path: Path) -> Iterator[Path]:
+    """An empty file that takes the path only once it is whole."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        file = partial.open("wb")
+        partial.write_bytes(b"")
     except OSError as error:
         raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
     try:
-        with file:
-            yield file
+        yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    with partial_file(path) as partial, partial.open("wb") as file:
+        yield file

@@ -1,7 +1,7 @@
 """One bulk job, from its claim to its ending: read, decide, deliver. Any phase may be where it resumes."""
 
 from collections.abc import AsyncIterator
-from contextlib import aclosing
+from contextlib import aclosing, closing
 
 from msgspec.structs import replace
 
@@ -16,10 +16,9 @@ from importer.jobs.tally import SplitterReport
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
-from importer.ordered import in_order
-from importer.outcome import Outcome
 from importer.problem import excerpt
 from importer.request import Request
+from importer.sequence import Sequence
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
@@ -109,17 +108,15 @@ class BulkJob:
         self._progress.begin(Phase.VALIDATING)
         self._progress.done = journal.saved
         requests = (self._payload_requests if self._from_payload else self._batch_requests)(journal.saved)
-        window = 4 * self._context.settings.sru_concurrency
-        async with aclosing(in_order(requests, self._process, window)) as outcomes:
-            async for outcome in outcomes:
-                await journal.add(outcome)
-                self._progress.done += 1
+        with closing(Sequence(self._context.pipeline)) as sequence:
+            async for outcome in self._context.outcomes.read(self._item.id, runs):
+                sequence.remember(outcome)
+            async with aclosing(sequence.decide(requests, self._context.settings.sru_concurrency)) as outcomes:
+                async for outcome in outcomes:
+                    await journal.add(outcome)
+                    self._progress.done += 1
         await journal.flush()
         return journal.runs
-
-    async def _process(self, request: Request) -> Outcome:
-        pipeline = self._context.pipeline
-        return pipeline.identify(request) if request.is_decided else await pipeline.process(request)
 
     async def _deliver(self, runs: list[Document]) -> Document:
         self._progress.begin(Phase.DELIVERING)

@@ -1,9 +1,11 @@
 """What one outcome leaves in the `logs` collection."""
 
 from importer.jobs import messages, responses
-from importer.outcome import Outcome, Skipped
+from importer.outcome import Found, Matching, Outcome, Skipped
+from importer.report.rows import explanation_of
 from importer.settings import Settings
 from importer.store.database import Document
+from matchers.engine import NO_QUERIES, PackageReport
 
 
 def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Document]:
@@ -12,7 +14,41 @@ def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Docume
     logs: dict[str, Document] = {}
     if settings.log_input_record:
         logs["INPUT_RECORD_LOG"] = {"record": outcome.incoming.as_document()}
+    if outcome.matching and (outcome.matching.matches or settings.log_no_matches):
+        logs["MATCH_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | _matching(outcome.matching)
     if settings.log_result_record and outcome.is_accepted and (result := messages.record_to_load(outcome)):
         logs["RESULT_RECORD_LOG"] = {"record": result.as_document()}
     common = {"cataloger": cataloger} | responses.record_metadata(outcome) if logs else {}
     return [{"logItemType": kind} | common | content for kind, content in logs.items()]
+
+
+def _matching(matching: Matching) -> Document:
+    return {
+        "matchResult": [_match(found) | {"matchSequence": place} for place, found in enumerate(matching.matches)],
+        "possibleDuplicates": list(map(explanation_of, matching.near_misses)),
+        "matcherReports": [_report(report) | {"matcherSequence": n} for n, report in enumerate(matching.reports, 1)],
+    }
+
+
+def _match(found: Found) -> Document:
+    return {
+        "probability": found.score.probability,
+        "candidate": {"id": found.name, "record": found.record.as_document()},
+        "explanation": explanation_of(found),
+        "action": False,
+        "preference": False,
+        "message": "Match validation was not asked for.",
+    }
+
+
+def _report(report: PackageReport) -> Document:
+    if not report.searched:
+        return {"matcherName": report.name, "matcherErrored": True, "matcherError": NO_QUERIES}
+    return {
+        "matcherName": report.name,
+        "matchAmount": len(report.match_ids),
+        "candidateCount": report.candidates,
+        "conversionFailureCount": report.unusable,
+        "matchStatus": {"status": not report.stop_reason, "stopReason": report.stop_reason},
+        "matchIds": list(report.match_ids),
+    }

@@ -10,6 +10,7 @@ import structlog
 from importer.backoff import pauses
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
+from importer.duplicates import Finder
 from importer.jobs.bulk import serve_bulk
 from importer.jobs.context import Context
 from importer.jobs.prio import serve_prio
@@ -31,7 +32,8 @@ def build_context(settings: Settings) -> Context:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
     sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
-    pipeline = Pipeline(profile, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
+    finder = Finder.configured(profile, settings)
+    pipeline = Pipeline(profile, finder, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
     return Context(settings, pipeline, sru, Database(settings.mongo_uri))
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 from importer.profiles.pattern import Patterns
+from matchers.facts import Conventions
 
 Tag = Annotated[str, Field(pattern=r"^([0-9A-Z]{3})?$")]
 Code = Annotated[str, Field(pattern=r"^[0-9a-z]$")]
@@ -17,6 +18,7 @@ class Section(BaseModel):
 
 class Identity(Section):
     organisation: str
+    id_prefixes: tuple[str, ...]
     id_digits: NonNegativeInt
     id_field: Annotated[str, Field(pattern=r"^(00\d|[0-9A-Z]{3} \$[0-9a-z])$")]
 
@@ -25,6 +27,7 @@ class LocalFields(Section):
     owner: Tag
     history: Tag
     source_id: Tag
+    hosts: tuple[Tag, ...]
     deleted: Patterns
     not_a_change: tuple[Tag, ...]
 
@@ -43,13 +46,37 @@ class Limits(Section):
 
 class Indexes(Section):
     id: IndexName
+    catalogue_id: IndexName
+    source_id: IndexName
+    system_number: IndexName
+    identifier: IndexName
+    publisher_number: IndexName
+    oclc: IndexName
+    lccn: IndexName
+    title: IndexName
+    author: IndexName
+    publisher: IndexName
+    year: IndexName
+    host: IndexName
 
 
 class Sru(Section):
     version: Literal["1.1", "1.2", "2.0"]
     record_schema: str
     page_size: PositiveInt
+    anchoring: bool
+    truncation: bool
+    shortest_truncated: NonNegativeInt
+    identifier_characters: PositiveInt
+    exclusions: NonNegativeInt
     indexes: Indexes
+
+
+class Matching(Section):
+    threshold: Annotated[float, Field(ge=0, le=1)]
+    ambiguous_systems: tuple[str, ...]
+    preferred_owners: tuple[str, ...]
+    reprint_notes: tuple[str, ...]
 
 
 class Profile(Section):
@@ -60,3 +87,19 @@ class Profile(Section):
     fixes: Fixes
     limits: Limits
     sru: Sru
+    matching: Matching
+
+    @property
+    def conventions(self) -> Conventions:
+        own_prefix = (f"({self.identity.organisation})",) if self.identity.organisation else ()
+        return Conventions(
+            organisation=self.identity.organisation,
+            id_prefixes=own_prefix + self.identity.id_prefixes,
+            id_digits=self.identity.id_digits,
+            source_tag=self.fields.source_id,
+            owner_tag=self.fields.owner,
+            preferred_owners=self.matching.preferred_owners,
+            host_tags=self.fields.hosts,
+            ambiguous_systems=self.matching.ambiguous_systems,
+            reprint_notes=self.matching.reprint_notes,
+        )

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from importer.outcome import Accepted, Outcome, Reason, Rejected, Skipped
+from importer.outcome import Accepted, Found, Outcome, Reason, Rejected, Skipped
 from importer.problem import Problem
 from importer.request import Operation
 
@@ -29,6 +29,13 @@ def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
     return [("error", problem) for problem in outcome.problems] + [("warning", problem) for problem in warnings]
 
 
+def explanation_of(found: Found) -> dict[str, Any]:
+    score = found.score
+    where = {"position": found.position} if found.position else {"id": found.id}
+    features = list(map(msgspec.to_builtins, score.evidence))
+    return where | {"probability": score.probability, "package": score.package, "features": features}
+
+
 def row_of(outcome: Outcome) -> dict[str, Any]:
     verdict = outcome.verdict
     return {
@@ -38,5 +45,6 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         "ids": list(verdict.ids) if isinstance(verdict, Rejected) else [outcome.record_id] if outcome.record_id else [],
         "message": "" if isinstance(verdict, Accepted) else verdict.message,
         "notes": outcome.notes,
+        "matches": list(map(explanation_of, outcome.matching.matches if outcome.matching else ())),
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }

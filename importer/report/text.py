@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from importer.outcome import Outcome
 from importer.report.rows import graded_problems, status_of, title_of
+from matchers.scoring import Score
 
 _CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f]")
 
@@ -24,6 +25,13 @@ def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
     yield printable(f"{source + ': ' if source else ''}record {outcome.position}{title}: {status_of(outcome)}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
+    for found in outcome.matching.matches[:1] if outcome.matching else ():
+        yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
+        yield from evidence_lines(found.score)
+
+
+def evidence_lines(score: Score) -> list[str]:
+    return [printable(f"    {piece}") for piece in score.evidence if piece.points]
 
 
 def summary_line(statuses: Counter[str], warned: int = 0) -> str:

@@ -1,11 +1,13 @@
 import pytest
 
+from importer.duplicates import Finder
 from importer.marc.entry import Entry
 from importer.marc.wire import to_pymarc
 from importer.outcome import Description, Reason, Skipped
 from importer.pipeline import Pipeline
 from importer.profiles import load_profile
 from importer.request import Cataloger, Instructions, Operation, Request
+from importer.settings import MatchSettings
 from tests.rig.catalogue import HISTORY, OWLS, SALT, SALT_FIELDS, WITHDRAWN
 from tests.rig.records import book, lines
 
@@ -23,7 +25,8 @@ class Shelf:
 
 async def process(record, profile="melinda", record_id=None, **instructions):
     request = Request(Instructions(**instructions), Entry(record, position=1), record_id)
-    return await Pipeline(load_profile(profile), Shelf()).process(request)
+    rules = load_profile(profile)
+    return await Pipeline(rules, Finder.configured(rules, MatchSettings()), Shelf()).process(request)
 
 
 async def test_a_record_is_described_as_it_came():

@@ -1,0 +1,73 @@
+"""`importer index` and `importer evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from importer.cli.options import AsJson, InputFiles, ProfileName
+
+
+def index(
+    files: InputFiles,
+    output: Annotated[
+        Path, typer.Option(help="The index to write. One that is there is replaced.", show_default=False)
+    ],
+    profile: ProfileName = "marc21",
+) -> None:
+    """Index MARC files, to use as --catalogue without reading them each time.
+
+    \b
+    Example:
+      importer index export-*.mrc --output catalogue.db
+    """
+    from contextlib import closing
+
+    from importer.catalogue.local import LocalIndex
+    from importer.cli import terminal
+    from importer.cli.catalogues import fill_index
+
+    terminal.refuse_overwriting(files, output)
+    rules = terminal.announced_profile(profile)
+    with (
+        terminal.partial_file(output) as partial,
+        closing(LocalIndex.create(rules, partial)) as made,
+        terminal.progress_bar() as progress,
+    ):
+        count, unreadable = fill_index(made, files, rules, progress)
+    print(f"Indexed {count:,} records in {output}.")
+    raise typer.Exit(1 if unreadable else 0)
+
+
+def evaluate(
+    pairs: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
+    packages: Annotated[str | None, typer.Option(help="With commas. [default: VALIDATOR_MATCH_PACKAGES]")] = None,
+    threshold: Annotated[float | None, typer.Option(min=0.01, max=1, help="In place of the packages' own.")] = None,
+    worst: Annotated[int, typer.Option(min=0, help="How many errors of each kind to show.")] = 5,
+    profile: ProfileName = "marc21",
+    as_json: AsJson = False,
+) -> None:
+    """Measure precision and recall on labelled pairs of records.
+
+    \b
+    PAIRS has one JSON object a line, and may be gzipped: {"id": ..., "label": true, "a": RECORD, "b": RECORD}.
+    Each pair is scored directly; nothing is searched for.
+    Example:
+      importer evaluate pairs.jsonl --threshold 0.95
+    """
+    from importer.cli import terminal
+    from importer.duplicates import Finder
+    from importer.report.evaluation import Evaluation, read_pairs
+    from importer.settings import MatchSettings, read_settings
+
+    settings = read_settings(MatchSettings)
+    if packages:
+        settings = settings.model_copy(update={"validator_match_packages": packages})
+    finder = Finder.configured(terminal.announced_profile(profile), settings, threshold)
+    evaluation = Evaluation(worst)
+    for name, label, incoming, candidate in read_pairs(pairs):
+        evaluation.add(name, label, finder.score(incoming, candidate))
+    if as_json:
+        terminal.print_json(evaluation.figures())
+    else:
+        print(*evaluation.lines(), sep="\n")

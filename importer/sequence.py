@@ -1,0 +1,77 @@
+"""The records of one job, together: searched for several at a time, but judged against each other in order."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable
+from contextlib import aclosing
+
+from importer import duplicates
+from importer.catalogue.local import LocalIndex
+from importer.marc.wire import to_pymarc
+from importer.ordered import in_order
+from importer.outcome import Found, Matching, Outcome, Reason, Rejected, rejection
+from importer.pipeline import Pipeline, failure
+from importer.request import Operation, Request
+
+# Records in flight for each search allowed, so that one slow record does not leave the connections idle.
+_LOOK_AHEAD = 4
+
+
+class Sequence:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._created = LocalIndex.create(pipeline.profile)
+
+    def close(self) -> None:
+        self._created.close()
+
+    def remember(self, outcome: Outcome) -> None:
+        """An outcome that was decided before the job was interrupted."""
+        if _to_compare(outcome) and outcome.result:
+            self._created.add(self._key(outcome), outcome.result)
+
+    async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
+        async with aclosing(in_order(requests, self._pipeline.process, _LOOK_AHEAD * concurrency)) as outcomes:
+            async for outcome in outcomes:
+                try:
+                    refusal = await self._against_earlier(outcome)
+                except Exception as error:
+                    refusal = failure(outcome, error)
+                if refusal:
+                    outcome.verdict, outcome.result = refusal, None
+                yield outcome
+                await asyncio.sleep(0)  # A run of finished records must not starve the lease.
+
+    async def _against_earlier(self, outcome: Outcome) -> Rejected | None:
+        matching = _to_compare(outcome)
+        if matching is None or outcome.result is None:
+            return None
+        finder = self._pipeline.finder
+        facts = finder.facts(to_pymarc(outcome.result))
+        earlier, doubt = await finder.find(facts, self._created)
+        matching.reports = matching.reports or earlier.reports
+        if earlier.matches:
+            first = min(_with_positions(earlier.matches), key=lambda found: found.position)
+            matching.matches = [first]
+            message = f"Duplicate of record {first.position} in this job"
+            return rejection(Reason.DUPLICATE, "duplicate_in_job", message, "Leave it out, or tell the two apart")
+        if not doubt:
+            matching.near_misses += _with_positions(earlier.near_misses)
+            duplicates.note_near_misses(outcome, earlier.near_misses)
+            self._created.add(self._key(outcome), outcome.result, facts)
+        return doubt
+
+    def _key(self, outcome: Outcome) -> str:
+        key = str(outcome.position)
+        while key in self._created:  # A batch's sender may give two records one position.
+            key += " "
+        return key
+
+
+def _to_compare(outcome: Outcome) -> Matching | None:
+    return outcome.matching if outcome.is_accepted and outcome.operation is Operation.CREATE else None
+
+
+def _with_positions(founds: list[Found]) -> list[Found]:
+    for found in founds:
+        found.position = int(found.id)
+    return founds

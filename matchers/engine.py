@@ -1,0 +1,185 @@
+"""The one engine that runs any list of packages against any catalogue."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pymarc import Record
+
+from matchers.api import MatcherPackage, Search, Term
+from matchers.facts import Conventions, Facts
+from matchers.scoring import Pair, Score
+
+NO_QUERIES = "Generated query list contains no queries"
+NEAR_MISS = 0.5
+_MOST_NEAR_MISSES = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    id: str
+    record: Record
+
+
+@dataclass
+class Hits:
+    candidates: list[Candidate] = field(default_factory=list)
+    is_complete: bool = True
+    unusable: int = 0  # Hits that cannot be read, or have no id.
+
+
+class Searchable(Protocol):
+    def can_search(self, term: Term) -> bool: ...
+
+    async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
+        """The live records that have all the terms. Those with `known` ids may be left out.
+
+        With more than `limit` others, the result is not complete and may hold any few of them.
+        """
+
+
+@dataclass(frozen=True)
+class Match:
+    candidate: Candidate
+    score: Score
+
+
+@dataclass(frozen=True)
+class PackageReport:
+    name: str
+    searched: bool = True
+    match_ids: tuple[str, ...] = ()
+    candidates: int = 0
+    unusable: int = 0
+    stop_reason: str = ""
+
+
+@dataclass(frozen=True)
+class MatchResult:
+    matches: list[Match]  # The most probable first.
+    near_misses: list[Match]
+    reports: list[PackageReport]
+    could_search: bool
+    was_cut_short: bool
+    failures: list[str]  # Why some candidates could not be checked.
+
+
+@dataclass(frozen=True)
+class Matcher:
+    packages: tuple[MatcherPackage, ...]
+    conventions: Conventions = field(default_factory=Conventions)
+    stop_when_found: bool = True
+
+    async def match(self, incoming: Facts, catalogue: Searchable) -> MatchResult:
+        run = _Run(incoming, catalogue)
+        reports: list[PackageReport] = []
+        for package in self.packages:
+            reports.append(await run.apply(package))
+            if reports[-1].match_ids and self.stop_when_found:
+                break
+        ranked = run.ranked()
+        match_ids = {record_id for report in reports for record_id in report.match_ids}
+        near = [match for match in ranked if not match.score.is_match and match.score.probability >= NEAR_MISS]
+        skipped = [package for package, report in zip(self.packages, reports, strict=False) if not report.searched]
+        return MatchResult(
+            matches=[match for match in ranked if match.candidate.id in match_ids],
+            near_misses=near[:_MOST_NEAR_MISSES],
+            reports=reports,
+            could_search=len(skipped) < len(reports) and not any(package.must_search for package in skipped),
+            was_cut_short=run.was_cut_short,
+            failures=run.failures,
+        )
+
+
+class _Run:
+    """One record's searches. What one package has fetched, the next scores without fetching it again."""
+
+    def __init__(self, incoming: Facts, catalogue: Searchable) -> None:
+        self.was_cut_short = False
+        self.failures: list[str] = []
+        self._incoming = incoming
+        self._catalogue = catalogue
+        self._pairs: dict[str, Pair] = {}
+        self._best: dict[str, Score] = {}
+
+    async def apply(self, package: MatcherPackage) -> PackageReport:
+        scores: dict[str, Score | None] = {}
+        searched, is_complete, failures_before = False, True, len(self.failures)
+        for make_searches in package.searches:
+            searches = [search for search in make_searches(self._incoming) if self._is_possible(search.terms)]
+            if not searches:
+                continue
+            searched = True
+            for search in searches:
+                is_complete &= await self._fetch(search, package.max_candidates)
+            scores |= {key: self._score(key, package) for key in self._pairs if key not in scores}
+            if any(score and score.is_match for score in scores.values()):
+                break
+        self.was_cut_short |= not is_complete
+        matched = [
+            key for match in self.ranked() if (score := scores.get(key := match.candidate.id)) and score.is_match
+        ]
+        unusable = len(self.failures) - failures_before
+        reasons = {
+            "maxMatches": len(matched) > package.max_matches,
+            "maxCandidates": not is_complete,
+            "matchErrors": unusable,
+        }
+        stop_reason = next((reason for reason, applies in reasons.items() if applies), "")
+        return PackageReport(
+            package.name, searched, tuple(matched[: package.max_matches]), len(scores), unusable, stop_reason
+        )
+
+    def ranked(self) -> list[Match]:
+        """Among equally probable ones, a preferred library's record, and one not typed in capitals, come first."""
+        conventions = self._incoming.conventions
+
+        def rank(key: str) -> tuple[float, int, bool, float]:
+            facts, score = self._pairs[key].candidate, self._best[key]
+            owners = facts.values(conventions.owner_tag, "a")
+            places = [place for place, owner in enumerate(conventions.preferred_owners) if owner in owners]
+            in_capitals = " ".join(facts.values("245", "a")).isupper()
+            return (
+                -score.probability,
+                min(places, default=len(conventions.preferred_owners)),
+                in_capitals,
+                -score.points,
+            )
+
+        return [
+            Match(Candidate(key, self._pairs[key].candidate.record), self._best[key])
+            for key in sorted(self._best, key=rank)
+        ]
+
+    def _is_possible(self, terms: tuple[Term, ...]) -> bool:
+        return bool(terms) and all(map(self._catalogue.can_search, terms))
+
+    async def _fetch(self, search: Search, limit: int) -> bool:
+        """Whether the search, narrowed as far as was needed, was read to its end."""
+        terms = search.terms
+        narrowings = iter(filter(self._is_possible, search.narrowings))
+        while True:
+            hits = await self._catalogue.search(terms, limit=limit, known=self._pairs.keys())
+            self.failures += ["a hit is not readable MARC, or has no id"] * hits.unusable
+            for candidate in hits.candidates:
+                if candidate.id not in self._pairs:
+                    self._pairs[candidate.id] = Pair(
+                        self._incoming, Facts(candidate.record, self._incoming.conventions)
+                    )
+            if hits.is_complete:
+                return True
+            more = next((added for step in narrowings if (added := [t for t in step if t not in terms])), None)
+            if more is None:
+                return False
+            terms = (*terms, *more)
+
+    def _score(self, key: str, package: MatcherPackage) -> Score | None:
+        try:
+            score = self._pairs[key].score(package)
+        except Exception as error:
+            self.failures.append(f"{package.name} failed on record {key}: {error!r}")
+            return None
+        best = self._best.get(key)
+        if best is None or (score.is_match, score.points) > (best.is_match, best.points):
+            self._best[key] = score
+        return score

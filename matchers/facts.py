@@ -1,0 +1,62 @@
+"""A record, with what matchers read from it worked out once."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pymarc import Field, Record
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What differs between libraries. It comes from the profile."""
+
+    organisation: str = ""
+    id_prefixes: tuple[str, ...] = ()
+    id_digits: int = 0
+    source_tag: str = ""
+    owner_tag: str = ""
+    preferred_owners: tuple[str, ...] = ()
+    host_tags: tuple[str, ...] = ("773",)
+    ambiguous_systems: tuple[str, ...] = ()
+    reprint_notes: tuple[str, ...] = ()
+
+
+class Facts:
+    def __init__(self, record: Record, conventions: Conventions | None = None) -> None:
+        self.record = record
+        self.conventions = conventions or Conventions()
+        self.leader = str(record.leader)
+        self._derived: dict[Callable[[Facts], Any], Any] = {}
+        self._by_tag: defaultdict[str, list[Field]] = defaultdict(list)
+        for field in record.fields:
+            self._by_tag[field.tag].append(field)
+
+    def fields(self, *tags: str) -> list[Field]:
+        return [field for tag in tags for field in self._by_tag.get(tag, ())]
+
+    def with_other_scripts(self, *tags: str) -> list[Field]:
+        """The fields, and then the 880s that stand for such fields."""
+        return self.fields(*tags) + [field for field in self.fields("880") if (field.get("6") or "")[:3] in tags]
+
+    def values(self, tag: str, codes: str) -> list[str]:
+        return [
+            value for field in self._by_tag.get(tag, ()) for code, value in field.subfields if code in codes and value
+        ]
+
+    def control(self, tag: str) -> str:
+        return next((field.data or "" for field in self._by_tag.get(tag, ())), "")
+
+    def derived(self, reader: Callable[["Facts"], Value]) -> Value:
+        """What the function makes of these facts. It is called only the first time."""
+        if reader not in self._derived:
+            self._derived[reader] = reader(self)
+        value: Value = self._derived[reader]
+        return value
+
+
+def joined(field: Field, codes: str) -> str:
+    return " ".join(value for code, value in field.subfields if code in codes)

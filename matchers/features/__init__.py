@@ -1,0 +1,22 @@
+"""What two records are compared by. A feature names its finding; a package says what that is worth."""
+
+from collections.abc import Iterable
+
+from matchers.api import Comparison
+
+_MOST_SHOWN = 200
+
+
+def found(finding: str, incoming: str | Iterable[object], candidate: str | Iterable[object]) -> Comparison:
+    return Comparison(finding, _shown(incoming), _shown(candidate))
+
+
+def by_overlap(incoming: set[str], candidate: set[str]) -> Comparison | None:
+    if not incoming or not candidate:
+        return None
+    return found("same" if incoming & candidate else "different", incoming, candidate)
+
+
+def _shown(value: str | Iterable[object]) -> str:
+    text = value if isinstance(value, str) else ", ".join(sorted(map(str, value)))
+    return text if len(text) <= _MOST_SHOWN else text[:_MOST_SHOWN] + "…"

@@ -1,0 +1,209 @@
+"""What kind of thing it is: its type, carrier, extent and scale."""
+
+import re
+from dataclasses import dataclass
+
+from matchers.api import Comparison
+from matchers.facts import Facts
+from matchers.features import by_overlap, found
+from matchers.text import fold, numbers
+
+_TYPES = {
+    "a": "text", "t": "text", "c": "score", "d": "score", "e": "map", "f": "map", "g": "moving image", "i": "speech",
+    "j": "music", "k": "picture", "m": "computer file", "o": "kit", "p": "mixed", "r": "object",
+}  # fmt: skip
+_EASILY_CONFUSED = ({"text", "computer file"}, {"text", "mixed"}, {"text", "kit"})
+_LEVELS = {"a": "part", "b": "part", "c": "whole", "d": "whole", "m": "whole", "i": "serial", "s": "serial"}
+_FORMS = {
+    "a": "microfilm",
+    "b": "microfiche",
+    "c": "microform",
+    "d": "large print",
+    "f": "braille",
+    "o": "online",
+    "q": "disc",
+}
+_CARRIER_WORDS = {
+    "online": r"online.?res|ressource en ligne|verkkoaineisto|onlineresurs|\be-?(book|kirja)",
+    "microfiche": r"mi[ck]rofiche",
+    "microfilm": r"mi[ck]rofilm",
+    "braille": r"braille|pistekirj",
+    "large print": r"large (print|type)|grossdruck|isotekst",
+}
+_CARRIER_CODES = {"cr": "online", "he": "microfiche", "hd": "microfilm"}
+_RECORDING_WORDS = {
+    "Blu-ray": r"blu.?ray",
+    "DVD": r"\bdvd",
+    "videocassette": r"video[ck]ass?ett|\bvhs",
+    "CD": r"\bcds?\b|compact.?dis|4 3/4 in",
+    "LP": r"\blp\b|schallplatte|33 1/3|vinyl",
+    "cassette": r"\b(sound |audio ?|ton|aani|c-)?[ck]ass?ett",
+}
+_RECORDING_CODES = {
+    "Blu-ray": "vd..s",
+    "DVD": "vd..[vg]",
+    "videocassette": "vf",
+    "CD": "sd.f",
+    "LP": "sd.[bcd]",
+    "cassette": "ss",
+}
+_SCORE_WORDS = {
+    "vocal score": r"vocal score|klavierausz|piano score|pianopartit|chant et piano|reduction",
+    "score": r"(?<!vocal )score|partitur|partition",
+    "parts": r"\bparts?\b|stimme|stemma|\bparties?\b",
+}
+_NO_COUNT = re.compile(r"\d+ p\. ?l\b|\bin \d+|^v\w*\.? 1-$")  # Preliminary leaves, bindings, an unfinished set.
+_PAGES = re.compile(r"(?<![\d\[])(\d{1,5})(?!\d|\]| ?(?:cm|mm|min|x|in\b))")
+_VOLUMES = re.compile(
+    r"^\D{0,3}(\d{1,3}) ?(?:v\b|vol|b(?:an)?de?\b|t\b|tom|nid|osa|cds?\b|dvd|dis[ck]|compact|sound|audio|video)"
+)
+
+
+def compare_types(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = _TYPES.get(a.leader[6]), _TYPES.get(b.leader[6])
+    if not ours or not theirs or ours == theirs:
+        return None
+    return found("related" if {ours, theirs} in _EASILY_CONFUSED else "different", ours, theirs)
+
+
+def compare_levels(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = (
+        "part" if side.fields("773") and side.leader[7] == "d" else _LEVELS.get(side.leader[7]) for side in (a, b)
+    )
+    if ours == theirs == "serial":  # These have no extent to agree on.
+        return found("both serials", "serial", "serial")
+    return found("different", ours, theirs) if ours and theirs and ours != theirs else None
+
+
+def form_of_item(facts: Facts) -> str:
+    at = 29 if facts.leader[6] in "efgkor" else 23
+    return facts.control("008")[at : at + 1]
+
+
+def _physical_description(facts: Facts) -> str:
+    parts = (("300", "abc"), ("245", "h"), ("338", "a"), ("533", "a"), ("250", "a"))
+    return fold(" ".join(value for tag, codes in parts for value in facts.values(tag, codes)))
+
+
+def carrier(facts: Facts) -> str:
+    """Empty if the record does not say."""
+    form = form_of_item(facts)
+    if form in _FORMS:
+        return _FORMS[form]
+    description, codes = facts.derived(_physical_description), facts.values("338", "b")
+    for name, pattern in _CARRIER_WORDS.items():
+        if re.search(pattern, description) and "nc" not in codes:
+            return name
+    has_size = bool(facts.values("300", "c"))
+    # A printed book's record may have an 007 for its online copy, or for a disc in its pocket.
+    coded = codes[:1] or [(field.data or "")[:2] for field in facts.fields("007") if form == "s" or not has_size]
+    if named := [_CARRIER_CODES[code] for code in coded if code in _CARRIER_CODES]:
+        return named[0]
+    if form == "s" or re.search(r"ele[ck]troni", description):
+        return "electronic"
+    return "physical" if form or facts.fields("300", "338") else ""
+
+
+def compare_carriers(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(carrier), b.derived(carrier)
+    both = {ours, theirs}
+    is_recording = a.leader[6] in "gijm" and both <= {"physical", "disc", "electronic"}
+    if "" in both or len(both) == 1 or is_recording or both in ({"electronic", "online"}, {"electronic", "disc"}):
+        return None
+    return found("different", ours, theirs)
+
+
+def _formats(facts: Facts) -> set[str]:
+    """Of a recording or a score."""
+    if facts.leader[6] in "cd":
+        stated = fold(" ".join(facts.values("300", "a") + facts.values("254", "a") + facts.values("250", "a")))
+        return set([name for name, pattern in _SCORE_WORDS.items() if re.search(pattern, stated)][:1])
+    if facts.leader[6] not in "gij":
+        return set()
+    description, coded = facts.derived(_physical_description), [field.data or "" for field in facts.fields("007")]
+    named = {name for name, pattern in _RECORDING_WORDS.items() if re.search(pattern, description)}
+    return named or {
+        name for name, pattern in _RECORDING_CODES.items() if any(re.match(pattern, code) for code in coded)
+    }
+
+
+def compare_formats(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(_formats), b.derived(_formats))
+
+
+@dataclass(frozen=True)
+class _Extent:
+    shown: str
+    volumes: int
+    counts: set[int]  # Of pages, leaves or minutes.
+
+
+def _extent(facts: Facts) -> _Extent:
+    shown = " ".join(facts.values("300", "a")[:1])
+    text = _NO_COUNT.sub(" ", fold(shown))
+    volumes = _VOLUMES.match(text)
+    text = text[volumes.end() :] if volumes else re.sub(r"^1 (?![psl]\b|pages?\b|leaf)", "", text)
+    counts = _PAGES.findall(text) or re.findall(r"\d{1,5}", text)
+    return _Extent(shown.rstrip(" :;+"), int(volumes[1]) if volumes else 0, set(map(int, counts)) - {0})
+
+
+def _are_close(ours: set[int], theirs: set[int]) -> bool:
+    """Cataloguers differ over the last leaf, and over counting the front matter in."""
+    shorter, longer = sorted((max(ours), max(theirs)))
+    return longer - shorter <= max(2, longer // 50) or abs(sum(ours) - sum(theirs)) <= 2
+
+
+def compare_extents(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(_extent), b.derived(_extent)
+    most_volumes = max(ours.volumes, theirs.volumes)
+    if ours.volumes and theirs.volumes and ours.volumes != theirs.volumes:
+        finding = "different"
+    elif ours.counts and theirs.counts:
+        shorter, longer = sorted((max(ours.counts), max(theirs.counts)))
+        if shorter == longer or (shorter > 20 and shorter in ours.counts & theirs.counts):  # One adds its plates.
+            finding = "same" if shorter > 20 else "same, but short"
+        elif shorter in ours.counts & theirs.counts or _are_close(ours.counts, theirs.counts):
+            finding = "close"
+        else:
+            finding = "different"
+    elif most_volumes > 1 and ours.volumes == theirs.volumes:
+        finding = "same, but short"
+    elif most_volumes > 1 and (ours.counts or theirs.counts) and not (ours.volumes and theirs.volumes):
+        finding = "volumes against pages"
+    else:
+        return None
+    return found(finding, ours.shown, theirs.shown)
+
+
+def _scales(facts: Facts) -> set[str]:
+    ratios = re.findall(r"1 ?: ?(\d[\d,.' ]*)", " ".join(facts.values("255", "a")))
+    digits = (re.sub(r"\D", "", value) for value in ratios + facts.values("034", "b"))
+    return {f"1:{value}" for value in digits if value}
+
+
+def compare_scales(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(_scales), b.derived(_scales))
+
+
+def _areas(facts: Facts) -> set[str]:
+    """In whole degrees and minutes, as coded; decimal notations are left alone."""
+    corners = (field.get_subfields("d", "e", "f", "g") for field in facts.fields("034"))
+    return {
+        " ".join(c[:6] for c in four) for four in corners if four and all(re.fullmatch(r"[EWNS]\d{7}", c) for c in four)
+    }
+
+
+def compare_areas(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(_areas), b.derived(_areas))
+
+
+def _heights(facts: Facts) -> list[int]:
+    return [number for value in facts.values("300", "c")[:1] if "cm" in value for number in numbers(value)]
+
+
+def compare_sizes(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(_heights), b.derived(_heights)
+    if not ours or not theirs:
+        return None
+    is_same = any(abs(one - other) <= 2 for one in ours for other in theirs)
+    return found("same" if is_same else "different", a.values("300", "c"), b.values("300", "c"))

@@ -1,0 +1,161 @@
+"""Who made it, and who published it where."""
+
+import re
+from dataclasses import dataclass
+
+from pymarc import Field
+
+from matchers.api import Comparison
+from matchers.facts import Facts, joined
+from matchers.features import found
+from matchers.text import fold, is_misspelling, significant, words
+
+NAME_TAGS = ("100", "110", "111", "700", "710", "711")
+_MOST_NAMES = 40
+_GENERATION = 15  # Years. Birth dates that are closer than this are more often a mistake than two people.
+_UNKNOWN = re.compile(r"\bs\.\s?[nl]\b|\bn\.\s?p\b|not identified|ermittelbar|non identifi|tuntematon|okand")
+_TRADE_WORDS = frozenset(
+    "press pub publ publishing publisher publishers publications company inc ltd limited corp corporation verlag verl "
+    "gmbh ag editions edition ed editore editorial oy ab oyj kustannus forlag books sons son printed print printing "
+    "printer printers sold published librairie impr imprimerie distributed sale house group author firm "
+    "government office off united states supt superintendent docs documents".split()
+)
+
+
+@dataclass(frozen=True)
+class Name:
+    shown: str
+    family: list[str]  # Of a body, its whole name.
+    given: list[str]
+    born: str
+    is_person: bool
+    is_main: bool
+
+
+def _name(field: Field) -> Name:
+    tag = (field.get("6") or "")[:3] if field.tag == "880" else field.tag
+    is_person, is_main = tag.endswith("00"), tag.startswith("1")
+    if not is_person:
+        return Name(joined(field, "ab"), significant(joined(field, "ab")), [], "", is_person, is_main)
+    family, _, given = joined(field, "a").partition(",")
+    born = re.match(r"\D{0,3}(\d{4})\??-", joined(field, "d"))
+    # Swiss catalogues keep the given name in $D.
+    given_names = re.findall(r"[^\W\d]+", fold(f"{given} {joined(field, 'D')}"))
+    return Name(joined(field, "aD"), words(family), given_names, born[1] if born else "", is_person, is_main)
+
+
+def names(facts: Facts) -> list[Name]:
+    return [name for name in map(_name, facts.with_other_scripts(*NAME_TAGS)[:_MOST_NAMES]) if name.family]
+
+
+def _alike(one: str, other: str) -> bool:
+    return one == other or is_misspelling(one, other)
+
+
+def _is_same(a: Name, b: Name) -> bool:
+    if sorted(a.family + a.given) != sorted(b.family + b.given):
+        if not a.is_person or not b.is_person:
+            shorter, longer = sorted((set(a.family), set(b.family)), key=len)
+            return a.is_person == b.is_person and all(any(_alike(word, other) for other in longer) for word in shorter)
+        if not _alike("".join(a.family), "".join(b.family)):
+            return False
+        if a.given and b.given and not _given_names_agree(a.given, b.given):
+            return False
+    return not (a.born and b.born) or abs(int(a.born) - int(b.born)) < _GENERATION
+
+
+def _given_names_agree(ours: list[str], theirs: list[str]) -> bool:
+    one, other = ours[0], theirs[0]
+    is_shortened = one.startswith(other) or other.startswith(one)
+    return is_shortened or _alike(one, other) or one in theirs or other in ours
+
+
+def _responsibility(facts: Facts) -> set[str]:
+    return set(words(" ".join(facts.values("245", "abc") + facts.values("511", "a") + facts.values("508", "a"))))
+
+
+def compare_creators(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(names), b.derived(names)
+    if not ours or not theirs:
+        return None
+    shared_ours = [name for name in ours if any(_is_same(name, other) for other in theirs)]
+    shared_theirs = [name for name in theirs if any(_is_same(name, other) for other in shared_ours)]
+    sides = [
+        ([name for name in ours if name.is_person and name not in shared_ours], theirs, b),
+        ([name for name in theirs if name.is_person and name not in shared_theirs], ours, a),
+    ]
+    strangers = [[name for name in own if _is_stranger(name, others, facts)] for own, others, facts in sides]
+    if all(any(name.is_main for name in side) for side in strangers):
+        finding = "other main entry" if shared_ours else "different"
+    elif shared_ours:
+        finding = "partly different" if all(strangers) else "same"
+    elif all(strangers):
+        finding = "different"
+    elif any(name.is_person for name in ours + theirs):
+        return None
+    else:
+        are_main = ours[0].is_main and theirs[0].is_main
+        finding = "other main entry" if are_main else "other bodies"
+    return found(finding, *("; ".join(name.shown.rstrip(",") for name in side) for side in (ours, theirs)))
+
+
+def _is_stranger(name: Name, others: list[Name], other: Facts) -> bool:
+    """The other record does not mention this person, unless by a namesake."""
+    return any(name.family == known.family for known in others) or name.family[-1] not in other.derived(_responsibility)
+
+
+def imprints(facts: Facts) -> list[Field]:
+    return [field for field in facts.with_other_scripts("264", "260") if field.tag == "260" or field.indicator2 != "4"]
+
+
+def _stated(facts: Facts, code: str) -> list[str]:
+    values = [value for field in imprints(facts) for value in field.get_subfields(code)]
+    return [value.strip(" :;,") for value in values[:10] if not _UNKNOWN.search(fold(value))]
+
+
+def _publishers(facts: Facts) -> list[list[str]]:
+    each = ([word for word in significant(value) if word not in _TRADE_WORDS] for value in _stated(facts, "b"))
+    return [[word for word in name if len(word) > 1] or name for name in each if name]
+
+
+def _agreement(ours: list[str], theirs: list[str]) -> float:
+    """The share of the shorter name's words that the longer has, in full or abbreviated."""
+    shorter, longer = sorted((ours, theirs), key=len)
+    initials = "".join(word[0] for word in longer)
+    if "".join(shorter) == "".join(longer) or (
+        len(initials) > 1 and len(shorter) == 1 and shorter[0].startswith(initials)
+    ):
+        return 1.0
+
+    def is_there(word: str) -> bool:
+        return any(_alike(word, other) or word.startswith(other) or other.startswith(word) for other in longer)
+
+    return sum(map(is_there, shorter)) / len(shorter)
+
+
+def _is_its_body(publishers: list[list[str]], other: Facts) -> bool:
+    """One record names the issuing body as publisher, and the other names its printer or agent."""
+    bodies = [name.family for name in other.derived(names) if not name.is_person]
+    return any(_agreement(publisher, body) > 0.6 for publisher in publishers for body in bodies)
+
+
+def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(_publishers), b.derived(_publishers)
+    if not ours or not theirs:
+        return None
+    best = max(_agreement(one, other) for one in ours for other in theirs)
+    is_related = best > 0.3 or _is_its_body(ours, b) or _is_its_body(theirs, a)
+    finding = "same" if best > 0.6 else "similar" if is_related else "different"
+    return found(finding, _stated(a, "b"), _stated(b, "b"))
+
+
+def _places(facts: Facts) -> list[str]:
+    return [word for value in _stated(facts, "a") for word in significant(value) if len(word) > 2 and word != "new"]
+
+
+def compare_places(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(_places), b.derived(_places)
+    if not ours or not theirs:
+        return None
+    is_same = any(one[:4] == other[:4] for one in ours for other in theirs)
+    return found("same" if is_same else "different", _stated(a, "a"), _stated(b, "a"))

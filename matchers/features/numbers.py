@@ -1,0 +1,174 @@
+"""Catalogue ids, source ids and standard numbers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from matchers import identifiers
+from matchers.api import Comparison
+from matchers.facts import Facts, joined
+from matchers.features import by_overlap, found
+from matchers.text import fold, squash
+
+_WHOLE_SET = re.compile(
+    r"\b(set|setti|koko \w+|kokonaisuus|hela verket|helhet|gesamt\w*|obra completa|ed\w*\.? complete)\b"
+)
+_OWN_FEATURES = ("ocolc", "dlc")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    own: set[str]
+    doubtful: set[str]  # Cancelled, invalid, or another version's.
+
+
+def _each(read: Callable[[str], str], values: list[str]) -> set[str]:
+    return set(map(read, values)) - {""}
+
+
+def in_this_catalogue(values: list[str], facts: Facts) -> set[str]:
+    """The ids among values such as (FI-MELINDA)000000021."""
+    conventions = facts.conventions
+    ids = {v.removeprefix(prefix).strip() for v in values for prefix in conventions.id_prefixes if v.startswith(prefix)}
+    pattern = rf"[0-9]{{{conventions.id_digits}}}" if conventions.id_digits else ".+"
+    return {number for number in ids if re.fullmatch(pattern, number)}
+
+
+def cited_catalogue_ids(facts: Facts) -> set[str]:
+    return in_this_catalogue(facts.values("035", "az"), facts)
+
+
+def catalogue_ids(facts: Facts) -> set[str]:
+    organisation = facts.conventions.organisation
+    own = {facts.control("001")} - {""} if organisation and facts.control("003") == organisation else set()
+    return own | facts.derived(cited_catalogue_ids)
+
+
+def source_ids(facts: Facts) -> set[tuple[str, str]]:
+    """Each system, and the record's id there without its prefix, hyphens or spaces."""
+    ids = set()
+    for field in facts.fields(facts.conventions.source_tag):
+        systems, numbers = field.get_subfields("b"), field.get_subfields("c")
+        if len(systems) == len(numbers) == 1:
+            ids.add((re.sub(r"[-\s]", "", systems[0]), re.sub(r"^\([^)]*\)|[-\s]", "", numbers[0])))
+    return {(system, number) for system, number in ids if system and number}
+
+
+def _stated_numbers(facts: Facts) -> list[str]:
+    own_id, organisation = facts.control("001").strip(), facts.control("003").strip()
+    return facts.values("035", "a") + ([f"({organisation}){own_id}"] if own_id and organisation else [])
+
+
+def system_numbers(facts: Facts) -> set[str]:
+    """Those that name one record in the whole world, and that no other feature compares."""
+    conventions = facts.conventions
+    ignored = {*_OWN_FEATURES, conventions.organisation.lower(), *map(str.lower, conventions.ambiguous_systems)}
+    pairs = filter(None, map(identifiers.system_number, _stated_numbers(facts)))
+    return {
+        f"({system}){number}" for system, number in pairs if system.lower() not in ignored and squash(number).strip("0")
+    }
+
+
+def isbns(facts: Facts) -> Numbers:
+    own: set[str] = set()
+    doubtful = _each(identifiers.isbn13, facts.values("020", "z"))
+    for field in facts.fields("020"):
+        for number in _each(identifiers.isbn13, field.get_subfields("a")):
+            is_its_own = identifiers.is_valid_isbn(number) and not _WHOLE_SET.search(fold(joined(field, "aq")))
+            (own if is_its_own else doubtful).add(number)
+    own |= {number for number in facts.derived(other_numbers)["ean"].own if re.match("978|979[1-9]", number)}
+    return Numbers(own, doubtful - own)
+
+
+def issns(facts: Facts) -> Numbers:
+    return Numbers(*(_each(identifiers.hyphenated_issn, facts.values("022", codes)) for codes in ("a", "yz")))
+
+
+def oclc_numbers(facts: Facts) -> Numbers:
+    former = facts.values("035", "z") + [f"(OCoLC){number}" for number in facts.values("019", "a")]
+    stated = [*_stated_numbers(facts), facts.control("001")]
+    return Numbers(_each(identifiers.oclc_number, stated), _each(identifiers.oclc_number, former))
+
+
+def lccns(facts: Facts) -> Numbers:
+    from_035 = [value.removeprefix("(DLC)") for value in facts.values("035", "a") if value.startswith("(DLC)")]
+    return Numbers(
+        _each(identifiers.lccn, facts.values("010", "a") + from_035), _each(identifiers.lccn, facts.values("010", "z"))
+    )
+
+
+def other_numbers(facts: Facts) -> defaultdict[str, Numbers]:
+    """024 and 015, by their kind."""
+    kinds: defaultdict[str, Numbers] = defaultdict(lambda: Numbers(set(), set()))
+    for field in facts.fields("024", "015"):
+        for code, value in field.subfields:
+            kind, number = identifiers.other_number(value, field.indicator1, field.get("2") or "")
+            if number and code in "az":
+                numbers = kinds[kind if field.tag == "024" else f"bibliography {kind}"]
+                (numbers.own if code == "a" else numbers.doubtful).add(number)
+    return kinds
+
+
+def publisher_numbers(facts: Facts) -> set[str]:
+    return {number for number in _each(squash, facts.values("028", "a")) if re.search(r"\d", number)}
+
+
+def _document_numbers(facts: Facts) -> set[str]:
+    return _each(squash, facts.values("086", "a"))
+
+
+def compare_catalogue_ids(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(catalogue_ids), b.derived(catalogue_ids))
+
+
+def compare_source_ids(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(source_ids), b.derived(source_ids)
+    common_systems = {system for system, _ in ours} & {system for system, _ in theirs}
+    if not common_systems:
+        return None
+    finding = "same" if common_systems == {system for system, _ in ours & theirs} else "different"
+    return found(finding, *([f"({system}){number}" for system, number in ids] for ids in (ours, theirs)))
+
+
+def compare_system_numbers(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = ({number.lower() for number in side.derived(system_numbers)} for side in (a, b))
+    return found("same", ours & theirs, ours & theirs) if ours & theirs else None
+
+
+def _compare(ours: Numbers, theirs: Numbers) -> Comparison | None:
+    all_ours, all_theirs = ours.own | ours.doubtful, theirs.own | theirs.doubtful
+    if ours.own & theirs.own:
+        return found("same", ours.own, theirs.own)
+    if ours.own and theirs.own:
+        return found("different", ours.own, theirs.own)
+    return found("doubtful", all_ours, all_theirs) if all_ours & all_theirs else None
+
+
+def comparing(read: Callable[[Facts], Numbers]) -> Callable[[Facts, Facts], Comparison | None]:
+    return lambda a, b: _compare(a.derived(read), b.derived(read))
+
+
+def compare_other_numbers(a: Facts, b: Facts) -> Comparison | None:
+    """Only numbers of one kind say anything about each other."""
+    ours, theirs = a.derived(other_numbers), b.derived(other_numbers)
+    by_kind = {kind: _compare(ours[kind], theirs[kind]) for kind in sorted(ours.keys() & theirs.keys())}
+    # An item has one DOI and one EAN, but may have any number of links and bibliography numbers.
+    telling = [c for kind, c in by_kind.items() if c and (c.finding != "different" or kind in ("doi", "ean"))]
+    return min(telling, key=lambda c: ("same", "different", "doubtful").index(c.finding), default=None)
+
+
+def compare_publisher_numbers(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(publisher_numbers), b.derived(publisher_numbers)
+    comparison = by_overlap(ours, theirs)
+    if comparison and comparison.finding == "different":
+        our_digits, their_digits = (
+            {re.sub(r"\D", "", number).lstrip("0") for number in side} for side in (ours, theirs)
+        )
+        if any(x == y or (min(len(x), len(y)) > 4 and (x in y or y in x)) for x in our_digits for y in their_digits):
+            return found("same digits", ours, theirs)
+    return comparison
+
+
+def compare_document_numbers(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(_document_numbers), b.derived(_document_numbers))

@@ -1,0 +1,170 @@
+"""Which publication of a work this is: its date, edition, language, series and host."""
+
+import re
+from dataclasses import dataclass
+
+from matchers import identifiers
+from matchers.api import Comparison
+from matchers.facts import Facts, joined
+from matchers.features import by_overlap, found
+from matchers.features.numbers import in_this_catalogue
+from matchers.text import fold, numbers, significant, squash
+
+_YEAR = re.compile(r"(?<!\d)(1[4-9]\d\d|20\d\d)(?!\d)")
+_NO_LANGUAGE = frozenset(("und", "mul", "zxx"))
+_EDITION_WORDS = frozenset(
+    "ed edn edition editions edicion edizione aufl auflage ausg ausgabe p painos laitos uppl upplaga utg utgava izd "
+    "original originalausgabe originalausg orig erstausgabe erstausg ban".split()
+)
+_PRINTING = re.compile(r"\w+\.? (?:print|impr|tirage|druck)\w*")
+_REVISED = re.compile(
+    r"\b(rev|new|enl|corr|updat|expand|uud|korj|tayd|neu|uberarb|erw|verb|nouv|augm|omarb|nuova|nueva)"
+)
+
+
+@dataclass(frozen=True)
+class Dates:
+    main: str  # May have a u for each unknown digit.
+    others: set[int]  # Of copyright, of a reprint, or within an uncertain span.
+    is_uncertain: bool
+
+
+def dates(facts: Facts) -> Dates:
+    fixed = facts.control("008").ljust(15)
+    kind, first, second = fixed[6], fixed[7:11], fixed[11:15]
+    statements = sorted(facts.fields("264", "260"), key=lambda field: field.indicator2 == "4")
+    printed = _YEAR.findall(" ".join(joined(field, "c") for field in statements))
+    in_host = _YEAR.findall(" ".join(facts.values("773", "g")))
+    is_coded = re.fullmatch(r"[12][0-9][0-9u]{2}", first) and kind != "b"
+    main = first if is_coded else next(iter(printed + in_host), "")
+    reprints = [note for note in facts.values("500", "a") if note.startswith(facts.conventions.reprint_notes)]
+    others = set(map(int, printed + in_host + _YEAR.findall(" ".join(reprints))))
+    if _YEAR.fullmatch(second) and kind == "t":
+        others.add(int(second))
+    if _YEAR.fullmatch(second) and kind == "q" and first.isdecimal():
+        others.update(range(int(first), int(second) + 1))
+    return Dates(main, others | ({int(main)} if main.isdecimal() else set()), kind == "q" or not main.isdecimal())
+
+
+def compare_years(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(dates), b.derived(dates)
+    if not ours.main or not theirs.main:
+        return None
+    is_exact = ours.main.isdecimal() and theirs.main.isdecimal()
+    could_be_equal = all(x == y or "u" in (x, y) for x, y in zip(ours.main, theirs.main, strict=True))
+    is_within_span = ours.others & theirs.others and (ours.is_uncertain or theirs.is_uncertain)
+    if ours.main == theirs.main and is_exact:
+        finding = "same"
+    elif could_be_equal or is_within_span:
+        finding = "compatible"
+    elif is_exact and abs(int(ours.main) - int(theirs.main)) == 1:
+        finding = "one apart"
+    elif ours.others & theirs.others:
+        finding = "another printing"
+    else:
+        finding = "different"
+    return found(finding, ours.main, theirs.main)
+
+
+@dataclass(frozen=True)
+class _Edition:
+    shown: str
+    numbers: frozenset[int]
+    is_revised: bool
+    words: frozenset[str]
+
+
+def _edition(facts: Facts) -> _Edition:
+    shown = " ".join(facts.values("250", "a"))
+    stems = (word[:3] for word in significant(shown) if word not in _EDITION_WORDS and not word.isdecimal())
+    return _Edition(
+        shown, frozenset(numbers(_PRINTING.sub("", fold(shown)))), bool(_REVISED.search(fold(shown))), frozenset(stems)
+    )
+
+
+def compare_editions(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = a.derived(_edition), b.derived(_edition)
+    if not ours.shown and not theirs.shown:
+        return None
+    is_later = [max(edition.numbers, default=1) > 1 or edition.is_revised for edition in (ours, theirs)]
+    if ours.numbers - theirs.numbers and theirs.numbers - ours.numbers:
+        finding = "different"
+    elif not ours.shown or not theirs.shown:
+        if not any(is_later):
+            return None
+        finding = "only one is a later edition"
+    elif is_later[0] != is_later[1] or (ours.words - theirs.words and theirs.words - ours.words and not all(is_later)):
+        finding = "different"
+    else:
+        finding = "same"
+    return found(finding, ours.shown, theirs.shown)
+
+
+def _languages(facts: Facts) -> set[str]:
+    coded = [facts.control("008")[35:38], *facts.values("041", "ad")]
+    return {code for value in coded for code in re.findall("[a-z]{3}", value.lower())} - _NO_LANGUAGE
+
+
+def compare_languages(a: Facts, b: Facts) -> Comparison | None:
+    return by_overlap(a.derived(_languages), b.derived(_languages))
+
+
+def _series(facts: Facts) -> list[tuple[str, set[int]]]:
+    fields = facts.fields("490", "440", "830")[:10]
+    numbered = [
+        (squash(" ".join(significant(joined(field, "a"))))[:20], set(numbers(joined(field, "v")))) for field in fields
+    ]
+    return [(name, volume) for name, volume in numbered if volume]
+
+
+def compare_series(a: Facts, b: Facts) -> Comparison | None:
+    """The number within a series that both name."""
+    pairs = [(x, y) for name, x in a.derived(_series) for other, y in b.derived(_series) if name == other]
+    if not pairs:
+        return None
+    finding = "same" if any(x <= y or y <= x for x, y in pairs) else "different"
+    return found(finding, *(side.values("490", "av") or side.values("830", "av") for side in (a, b)))
+
+
+def _in_hosts(facts: Facts, codes: str) -> list[str]:
+    return [value for tag in facts.conventions.host_tags for value in facts.values(tag, codes)]
+
+
+def host_ids(facts: Facts) -> set[str]:
+    return in_this_catalogue(_in_hosts(facts, "w"), facts)
+
+
+def _host_numbers(facts: Facts) -> set[str]:
+    issns = map(identifiers.hyphenated_issn, _in_hosts(facts, "x"))
+    return {*issns, *map(identifiers.isbn13, _in_hosts(facts, "z"))} - {""}
+
+
+def _host_titles(facts: Facts) -> set[str]:
+    parallel = [title for value in _in_hosts(facts, "t") for title in value.split(" = ")]
+    return {"".join(significant(re.split(r" [:/]|\. -", title)[0])) for title in parallel} - {""}
+
+
+def compare_hosts(a: Facts, b: Facts) -> Comparison | None:
+    """Only for component parts: a book's 773 often just names the collection that it was sold in."""
+    if not (a.leader[7] in "abd" or b.leader[7] in "abd" or (a.derived(host_ids) and b.derived(host_ids))):
+        return None
+    comparisons = (by_overlap(a.derived(read), b.derived(read)) for read in (host_ids, _host_numbers, _host_titles))
+    surest = next(filter(None, comparisons), None)
+    return surest and found(surest.finding, _in_hosts(a, "tw"), _in_hosts(b, "tw"))
+
+
+def compare_places_in_host(a: Facts, b: Facts) -> Comparison | None:
+    ours, theirs = (set(numbers(" ".join(_in_hosts(side, "g") or _in_hosts(side, "q")))) for side in (a, b))
+    if not ours or not theirs:
+        return None
+    return found("same" if ours <= theirs or theirs <= ours else "different", _in_hosts(a, "gq"), _in_hosts(b, "gq"))
+
+
+def _description(facts: Facts) -> list[object]:
+    fields = [field for field in facts.record.fields if "010" <= field.tag < "900" and field.tag not in ("035", "040")]
+    return [facts.control("008")[6:], *((field.tag, field.subfields) for field in fields)]
+
+
+def compare_descriptions(a: Facts, b: Facts) -> Comparison | None:
+    """A copy is a duplicate, however little it says."""
+    return Comparison("identical") if a.derived(_description) == b.derived(_description) else None

@@ -1,0 +1,81 @@
+"""Identifiers, each brought to one spelling. A function returns "" for text that is not one."""
+
+import re
+
+from stdnum import ean, isbn, ismn, issn
+
+from matchers.text import squash
+
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
+_ISBN = re.compile(
+    r"97[89](?:[- ]?\d){10}(?!\d)|\d(?:[- ]?\d){8}[- ]?[\dX](?!\d)|\d(?:-?\d){7}-?[\dX](?![\d-])", re.ASCII
+)
+_ISSN = re.compile(r"(?<!\d)(\d{4})[- ]?(\d{3}[\dX])(?!\d)", re.ASCII)
+_DOI = re.compile(r"\b10\.\d{4,9}/\S+")
+_OCLC = re.compile(r"(?:\(OCoLC\)\s*(?:oc[lmn]7?\s|ocm|ocn|on)?|ocm|ocn|on(?=\d{10}))\s*0*(\d+)", re.IGNORECASE)
+_SYSTEM_NUMBER = re.compile(r"\s*\(([^()]+)\)\s*(\S.*)")
+
+
+def isbn13(text: str) -> str:
+    """A wrong check digit is kept, since two records may well share the misprint."""
+    found = _ISBN.search(text[:100].upper().translate(_DASHES))
+    if not found:
+        return ""
+    number = re.sub("[- ]", "", found[0])
+    return str(isbn.to_isbn13(number.zfill(10))) if isbn.is_valid(number) else number
+
+
+def is_valid_isbn(number: str) -> bool:
+    return len(number) == 13 and bool(ean.is_valid(number))
+
+
+def isbn_spellings(number: str) -> list[str]:
+    has_short_form = number.startswith("978") and is_valid_isbn(number)
+    return [number, isbn.to_isbn10(number)] if has_short_form else [number]
+
+
+def hyphenated_issn(text: str) -> str:
+    found = _ISSN.search(text[:100].upper().translate(_DASHES))
+    return f"{found[1]}-{found[2]}" if found else ""
+
+
+def is_valid_issn(number: str) -> bool:
+    return bool(issn.is_valid(number))
+
+
+def doi(text: str) -> str:
+    found = _DOI.search(text.replace("%2F", "/").replace("%2f", "/"))
+    return found[0].rstrip(".,;").lower() if found else ""
+
+
+def oclc_number(text: str) -> str:
+    found = _OCLC.match(text.strip())
+    return found[1] if found and found[1] != "0" else ""
+
+
+def lccn(text: str) -> str:
+    """By the Library of Congress's rule: no blanks, nothing after a slash, the serial number padded to six."""
+    number = re.sub(r"\s", "", text.partition("/")[0]).lower()
+    year, hyphen, serial = number.partition("-")
+    number = year + serial.zfill(6) if hyphen else number
+    return number if re.fullmatch(r"[a-z]{0,3}\d{8}(\d\d)?", number) else ""
+
+
+def other_number(text: str, indicator: str, source: str) -> tuple[str, str]:
+    """The kind and the value of an 024."""
+    if found := doi(text):
+        return "doi", found
+    number = squash(text.partition("(")[0])
+    if re.fullmatch(r"m\d{9}", number) and ismn.is_valid(number):
+        return "ean", str(ismn.to_ismn13(number.upper()))
+    if re.fullmatch(r"\d{12,14}", number):  # A UPC is an EAN without its first zero.
+        return "ean", number.lstrip("0").zfill(13)
+    if source.lower() in ("uri", "urn", "hdl") or "://" in text:
+        return source.lower() or "uri", re.sub("^https?://", "", text.strip().lower())
+    return source.lower() or indicator, number
+
+
+def system_number(text: str) -> tuple[str, str] | None:
+    """The system and the number of an 035 such as (XX-Tern)123."""
+    found = _SYSTEM_NUMBER.match(text)
+    return (found[1].strip(), found[2].strip()) if found else None

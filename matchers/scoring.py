@@ -1,0 +1,57 @@
+"""How probable it is that two records describe one thing, and why."""
+
+import math
+from dataclasses import dataclass
+
+from matchers.api import Comparison, Feature, MatcherPackage
+from matchers.facts import Facts
+
+
+@dataclass(frozen=True)
+class Evidence:
+    feature: str
+    finding: str
+    incoming: str
+    candidate: str
+    points: float
+
+    def __str__(self) -> str:
+        return f"{self.points:+5.1f} {self.feature} ({self.finding}): {self.incoming!r} / {self.candidate!r}"
+
+
+@dataclass(frozen=True)
+class Score:
+    package: str
+    probability: float
+    points: float
+    is_match: bool
+    evidence: tuple[Evidence, ...]
+
+
+def _evidence(feature: Feature, found: Comparison) -> Evidence:
+    points = float(feature.points[found.finding])
+    return Evidence(feature.name, found.finding, str(found.incoming), str(found.candidate), points)
+
+
+class Pair:
+    """Each feature is compared once, however many packages use it."""
+
+    def __init__(self, incoming: Facts, candidate: Facts) -> None:
+        self.candidate = candidate
+        self._incoming = incoming
+        self._evidence: dict[Feature, Evidence | None] = {}
+
+    def score(self, package: MatcherPackage) -> Score:
+        evidence = tuple(filter(None, map(self._weigh, package.features)))
+        points = package.prior + sum(piece.points for piece in evidence)
+        probability = round(1 / (1 + math.exp(min(-points, 50))), 2)
+        return Score(package.name, probability, points, probability >= package.threshold, evidence)
+
+    def best_score(self, packages: tuple[MatcherPackage, ...]) -> Score:
+        return max(map(self.score, packages), key=lambda score: (score.is_match, bool(score.evidence), score.points))
+
+    def _weigh(self, feature: Feature) -> Evidence | None:
+        if feature not in self._evidence:
+            found = feature.compare(self._incoming, self.candidate)
+            self._evidence[feature] = None if found is None else _evidence(feature, found)
+        return self._evidence[feature]

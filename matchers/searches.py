@@ -1,0 +1,207 @@
+"""What to ask the catalogue, and under which values a local index files a record."""
+
+from collections.abc import Iterable, Iterator
+
+from pymarc import Field
+
+from matchers import identifiers
+from matchers.api import Role, Search, Term
+from matchers.facts import Facts, joined
+from matchers.features import numbers
+from matchers.features.names import NAME_TAGS, imprints
+from matchers.features.publication import dates, host_ids
+from matchers.features.titles import without_asides
+from matchers.text import ARTICLES, fold, search_text, search_words
+
+_HEADING_WORDS = 8
+_SHORT_TITLE = 12  # Characters. A shorter one has many namesakes, so it is never searched for alone if more is known.
+_MOST_IDENTIFIERS = 40
+
+
+def _any_of(role: Role, values: Iterable[str], *, anchored: bool = False, truncated: bool = False) -> tuple[Term, ...]:
+    """One term, or none if there are no values."""
+    distinct = tuple(dict.fromkeys(filter(None, values)))[:_MOST_IDENTIFIERS]
+    return (Term(role, distinct, anchored, truncated),) if distinct else ()
+
+
+def _all_of(role: Role, values: Iterable[str]) -> tuple[Term, ...]:
+    return tuple(Term(role, (value,)) for value in values)
+
+
+def _by_number(facts: Facts, *terms: tuple[Term, ...]) -> Iterator[Search]:
+    # A set's ISBN, or a serial's ISSN, may be on hundreds of records.
+    narrowings = tuple(filter(None, (_title_start(facts), _years(facts)))) if any(terms) else ()
+    return (Search(term, narrowings) for term in terms if term)
+
+
+def _source_keys(facts: Facts) -> list[str]:
+    return sorted(number + system for system, number in facts.derived(numbers.source_ids))
+
+
+def by_ids(facts: Facts) -> Iterator[Search]:
+    return _by_number(
+        facts,
+        _any_of(Role.CATALOGUE_ID, sorted(facts.derived(numbers.cited_catalogue_ids))),
+        _any_of(Role.SOURCE_ID, _source_keys(facts)),
+        _any_of(Role.SYSTEM_NUMBER, sorted(facts.derived(numbers.system_numbers))),
+    )
+
+
+def _standard_numbers(facts: Facts, *, own: bool) -> list[str]:
+    def chosen(found: numbers.Numbers) -> list[str]:
+        return sorted(found.own if own else found.doubtful)
+
+    isbns = [spelling for isbn in chosen(facts.derived(numbers.isbns)) for spelling in identifiers.isbn_spellings(isbn)]
+    others = [number for kind in facts.derived(numbers.other_numbers).values() for number in chosen(kind)]
+    # A UPC and a short ISMN are indexed as they are printed.
+    upcs = [number[1:] for number in others if len(number) == 13 and number.startswith("0")]
+    ismns = [f"M{number[4:]}" for number in others if len(number) == 13 and number.startswith("9790")]
+    return isbns + chosen(facts.derived(numbers.issns)) + others + upcs + ismns
+
+
+def _publisher_numbers(facts: Facts) -> list[str]:
+    return [search_text(value).lower() for value in facts.values("028", "a") if any(map(str.isdigit, value))]
+
+
+def by_standard_numbers(facts: Facts) -> Iterator[Search]:
+    return _by_number(
+        facts,
+        _any_of(Role.IDENTIFIER, _standard_numbers(facts, own=True)),
+        _any_of(Role.OCLC, sorted(facts.derived(numbers.oclc_numbers).own)),
+        _any_of(Role.LCCN, sorted(facts.derived(numbers.lccns).own)),
+    )
+
+
+def by_weaker_numbers(facts: Facts) -> Iterator[Search]:
+    return _by_number(
+        facts,
+        _any_of(Role.PUBLISHER_NUMBER, _publisher_numbers(facts), anchored=True),
+        _any_of(Role.IDENTIFIER, _standard_numbers(facts, own=False)),
+    )
+
+
+def _without_article(text: str, field: Field) -> str:
+    skipped = int(field.indicator2) if field.tag != "246" and field.indicator2 in tuple("123456789") else 0
+    # Some records count wrongly, and would lose part of a word.
+    if skipped and not (text[skipped - 1 : skipped].isalnum() and text[skipped : skipped + 1].isalnum()):
+        return text[skipped:]
+    first, _, rest = text.partition(" ")
+    return rest if rest and first.lower() in ARTICLES else text
+
+
+def _starts(fields: list[Field]) -> list[str]:
+    """The first words of each title, without its article and with it, with its accents and without."""
+    starts = []
+    for field in fields[:3]:
+        proper = (joined(field, "a") or joined(field, "bnp")).partition(" : ")[0].partition("[electronic")[0]
+        for text in (_without_article(proper, field), proper):
+            start = " ".join(search_text(text).split()[:_HEADING_WORDS])
+            starts += [start, search_text(fold(start))] if not start.isascii() and fold(start).isascii() else [start]
+    return starts
+
+
+def _title_start(facts: Facts) -> tuple[Term, ...]:
+    return _any_of(Role.TITLE, facts.derived(_own_starts), anchored=True, truncated=True)
+
+
+def _own_starts(facts: Facts) -> list[str]:
+    return _starts(facts.with_other_scripts("245"))
+
+
+def _title_words(facts: Facts, codes: str) -> list[str]:
+    return search_words(without_asides(" ".join(joined(field, codes) for field in facts.fields("245")[:1])))
+
+
+def _years(facts: Facts) -> tuple[Term, ...]:
+    """The years in which a match could have been published."""
+    found = facts.derived(dates)
+    if not found.main.isdecimal() or len(found.others) > 3:
+        return ()
+    year = int(found.main)
+    return _any_of(Role.YEAR, map(str, sorted({year - 1, year, year + 1, *found.others})))
+
+
+def _author(facts: Facts) -> tuple[Term, ...]:
+    for field in facts.fields(*NAME_TAGS):
+        name = joined(field, "a")
+        if found := search_words(name.partition(",")[0] if field.tag.endswith("00") else name):
+            return _all_of(Role.AUTHOR, found[:1])
+    return ()
+
+
+def _publisher(facts: Facts) -> tuple[Term, ...]:
+    return _all_of(Role.PUBLISHER, search_words(" ".join(joined(field, "b") for field in imprints(facts)[:1]))[:1])
+
+
+def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
+    """From what a true match surely shares to what it only probably does."""
+    in_start = search_words(" ".join(facts.derived(_own_starts)))
+    later_words = [word for word in _title_words(facts, "abnp") if word not in in_start]
+    later_numbers = [word for word in later_words if word.isdecimal()]
+    steps = (
+        _any_of(Role.HOST, sorted(facts.derived(host_ids))),
+        _years(facts),
+        _author(facts),
+        _all_of(Role.TITLE, dict.fromkeys(later_numbers[:3] + later_words[:3])),
+        _publisher(facts),
+    )
+    return tuple(filter(None, steps))
+
+
+def by_title(facts: Facts) -> Iterator[Search]:
+    start, narrowings = _title_start(facts), facts.derived(_narrowings)
+    if start and narrowings and len(start[0].values[0]) < _SHORT_TITLE:
+        yield Search(start + narrowings[0], narrowings[1:])
+    elif start:
+        yield Search(start, narrowings)
+
+
+def by_title_words(facts: Facts) -> Iterator[Search]:
+    """For a title that starts differently, or is spelled differently."""
+    rarest, author, years = _title_words(facts, "a"), _author(facts), _years(facts)
+    if not rarest or not (author or years):
+        return
+    count = 1 if author and years else 2
+    more = dict.fromkeys(rarest[count:] + _title_words(facts, "bnp"))
+    narrowings = (_all_of(Role.TITLE, list(more)[:4]), _title_start(facts), *facts.derived(_narrowings)[-2:])
+    yield Search(_all_of(Role.TITLE, rarest[:count]) + (author or years), tuple(filter(None, (years, *narrowings))))
+
+
+def by_other_titles(facts: Facts) -> Iterator[Search]:
+    if start := _any_of(Role.TITLE, _starts(facts.fields("246")), anchored=True, truncated=True):
+        narrowings = facts.derived(_narrowings)
+        yield Search(start + (narrowings[0] if narrowings else ()), narrowings[1:])
+
+
+def by_author_and_year(facts: Facts) -> Iterator[Search]:
+    creator, years = _author(facts) or _publisher(facts), _years(facts)
+    if creator and years and _title_start(facts):
+        yield Search(
+            creator + years, tuple(filter(None, (_publisher(facts), _title_start(facts), *facts.derived(_narrowings))))
+        )
+
+
+def filed_under(facts: Facts) -> dict[Role, list[str]]:
+    """The values by which the searches above should find this record."""
+    title_fields = facts.with_other_scripts("245", "246")
+    titles = [joined(field, "abnp") for field in title_fields]
+    oclc, lccn = facts.derived(numbers.oclc_numbers), facts.derived(numbers.lccns)
+    linked = facts.values("776", "xz")
+    return {
+        Role.CATALOGUE_ID: list(facts.derived(numbers.catalogue_ids)),
+        Role.SOURCE_ID: _source_keys(facts),
+        Role.SYSTEM_NUMBER: list(facts.derived(numbers.system_numbers)),
+        Role.IDENTIFIER: [
+            *_standard_numbers(facts, own=True),
+            *_standard_numbers(facts, own=False),
+            *(identifiers.isbn13(value) or identifiers.hyphenated_issn(value) for value in linked),
+        ],
+        Role.PUBLISHER_NUMBER: _publisher_numbers(facts),
+        Role.OCLC: list(oclc.own | oclc.doubtful),
+        Role.LCCN: list(lccn.own | lccn.doubtful),
+        Role.TITLE: titles + list(map(_without_article, titles, title_fields)),
+        Role.AUTHOR: [joined(field, "a") for field in facts.with_other_scripts(*NAME_TAGS)],
+        Role.PUBLISHER: [joined(field, "b") for field in imprints(facts)],
+        Role.YEAR: [facts.derived(dates).main],
+        Role.HOST: list(facts.derived(host_ids)),
+    }
