@@ -33,6 +33,14 @@ def show(api: Neighbours, heading: str, job: str) -> None:
         print(f"  {metadata['blobSequence']}. {metadata.get('title', '')}\n     {fate}")
 
 
+def explain_matches(api: Neighbours, job: str) -> None:
+    for log in api.logs(job):
+        for match in log.get("matchResult", []):
+            print(f"\nWhy record {log['blobSequence']} is a duplicate of {match['candidate']['id']}:")
+            for piece in match["explanation"]["features"]:
+                print("  {points:+4.1f} {feature:10} {incoming!r} / {candidate!r}".format_map(piece))
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     incoming = records("incoming.mrk")
@@ -48,7 +56,9 @@ def main() -> None:
 
         show(api, "A prio job", api.prio(text(incoming[0])))
         file = payload(incoming, formats.ISO2709)
-        show(api, "A bulk job", api.bulk(file, content_type="application/marc", validate=True))
+        job = api.bulk(file, content_type="application/marc", unique=True)
+        show(api, "A bulk job that refuses duplicates", job)
+        explain_matches(api, job)
     print("\nAll that the demo started has been stopped.")
 
 

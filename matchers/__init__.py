@@ -3,7 +3,7 @@
 The names exported here are the API for matcher packages; docs/plugins.md shows how to write one.
 """
 
-from matchers.api import Comparison, Feature, MatcherPackage, Role, Search, Term
+from matchers.api import VETO, Comparison, Feature, MatcherPackage, Role, Search, Term
 from matchers.facts import Facts
 from matchers.packages import CONTENT, CONTENTALT, IDS, STANDARD_IDS
 
@@ -12,6 +12,7 @@ __all__ = [
     "CONTENTALT",
     "IDS",
     "STANDARD_IDS",
+    "VETO",
     "Comparison",
     "Facts",
     "Feature",

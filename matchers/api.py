@@ -6,6 +6,9 @@ from enum import StrEnum
 
 from matchers.facts import Facts
 
+# Points that rule a match out, whatever else agrees. The features after it are then not even compared.
+VETO = -100.0
+
 
 class Role(StrEnum):
     """What a term is. Each catalogue knows its own index for it, or that it has none."""

@@ -74,7 +74,7 @@ class Matcher:
         run = _Run(incoming, catalogue)
         reports: list[PackageReport] = []
         for package in self.packages:
-            reports.append(await run.apply(package))
+            reports.append(await run.apply(package, stop_when_found=self.stop_when_found))
             if reports[-1].match_ids and self.stop_when_found:
                 break
         ranked = run.ranked()
@@ -102,7 +102,7 @@ class _Run:
         self._pairs: dict[str, Pair] = {}
         self._best: dict[str, Score] = {}
 
-    async def apply(self, package: MatcherPackage) -> PackageReport:
+    async def apply(self, package: MatcherPackage, *, stop_when_found: bool) -> PackageReport:
         scores: dict[str, Score | None] = {}
         searched, is_complete, failures_before = False, True, len(self.failures)
         for make_searches in package.searches:
@@ -113,7 +113,7 @@ class _Run:
             for search in searches:
                 is_complete &= await self._fetch(search, package.max_candidates)
             scores |= {key: self._score(key, package) for key in self._pairs if key not in scores}
-            if any(score and score.is_match for score in scores.values()):
+            if stop_when_found and any(score and score.is_match for score in scores.values()):
                 break
         self.was_cut_short |= not is_complete
         matched = [

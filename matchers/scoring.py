@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from matchers.api import Comparison, Feature, MatcherPackage
+from matchers.api import VETO, Comparison, Feature, MatcherPackage
 from matchers.facts import Facts
 
 
@@ -41,14 +41,20 @@ class Pair:
         self._incoming = incoming
         self._evidence: dict[Feature, Evidence | None] = {}
 
-    def score(self, package: MatcherPackage) -> Score:
-        evidence = tuple(filter(None, map(self._weigh, package.features)))
+    def score(self, package: MatcherPackage, *, past_veto: bool = False) -> Score:
+        evidence = []
+        for piece in filter(None, map(self._weigh, package.features)):
+            evidence.append(piece)
+            if piece.points <= VETO and not past_veto:
+                break
         points = package.prior + sum(piece.points for piece in evidence)
         probability = round(1 / (1 + math.exp(min(-points, 50))), 2)
-        return Score(package.name, probability, points, probability >= package.threshold, evidence)
+        return Score(package.name, probability, points, probability >= package.threshold, tuple(evidence))
 
     def best_score(self, packages: tuple[MatcherPackage, ...]) -> Score:
-        return max(map(self.score, packages), key=lambda score: (score.is_match, bool(score.evidence), score.points))
+        """With every feature compared, for a person to read."""
+        scores = [self.score(package, past_veto=True) for package in packages]
+        return max(scores, key=lambda score: (score.is_match, bool(score.evidence), score.points))
 
     def _weigh(self, feature: Feature) -> Evidence | None:
         if feature not in self._evidence:

@@ -122,9 +122,11 @@ def _years(facts: Facts) -> tuple[Term, ...]:
 
 
 def _author(facts: Facts) -> tuple[Term, ...]:
+    """Not the first part of a name such as "United States. Forest Service": it is on too many records."""
     for field in facts.fields(*NAME_TAGS):
-        name = joined(field, "a")
-        if found := search_words(name.partition(",")[0] if field.tag.endswith("00") else name):
+        name, is_person = joined(field, "a"), field.tag.endswith("00")
+        found = search_words(name.partition(",")[0] if is_person else name)
+        if found and (is_person or not field.get("b")):
             return _all_of(Role.AUTHOR, found[:1])
     return ()
 
@@ -149,22 +151,23 @@ def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
 
 
 def by_title(facts: Facts) -> Iterator[Search]:
-    start, narrowings = _title_start(facts), facts.derived(_narrowings)
-    if start and narrowings and len(start[0].values[0]) < _SHORT_TITLE:
-        yield Search(start + narrowings[0], narrowings[1:])
-    elif start:
-        yield Search(start, narrowings)
+    if start := _title_start(facts):
+        narrowings = facts.derived(_narrowings)
+        is_short = len(start[0].values[0]) < _SHORT_TITLE
+        yield Search(start + (_years(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
 
 
 def by_title_words(facts: Facts) -> Iterator[Search]:
-    """For a title that starts differently, or is spelled differently."""
-    rarest, author, years = _title_words(facts, "a"), _author(facts), _years(facts)
-    if not rarest or not (author or years):
+    """For a record whose title starts differently, is misspelt, or has no year."""
+    proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), _author(facts)
+    if not proper or not (author or _years(facts)):
         return
-    count = 1 if author and years else 2
-    more = dict.fromkeys(rarest[count:] + _title_words(facts, "bnp"))
-    narrowings = (_all_of(Role.TITLE, list(more)[:4]), _title_start(facts), *facts.derived(_narrowings)[-2:])
-    yield Search(_all_of(Role.TITLE, rarest[:count]) + (author or years), tuple(filter(None, (years, *narrowings))))
+    if author and facts.fields("100"):
+        words = _any_of(Role.TITLE, proper[:3] + whole[:3]) + author
+    else:
+        words = _all_of(Role.TITLE, [proper[0], *whole[:4]])
+    narrowings = (_years(facts), _all_of(Role.TITLE, whole[:5]), _title_start(facts), *facts.derived(_narrowings))
+    yield Search(tuple(dict.fromkeys(words)), tuple(filter(None, narrowings)))
 
 
 def by_other_titles(facts: Facts) -> Iterator[Search]:

@@ -128,13 +128,20 @@ def numbers(text: str) -> list[int]:
     return [int(word) for word in words(text) if word.isdecimal()]
 
 
-def is_misspelling(one: str, other: str) -> bool:
+@lru_cache(maxsize=1 << 14)
+def is_misspelling(one: str, other: str, *, lenient: bool = False) -> bool:
     """A slip late in a long word. One near the start makes another word: micro- and macroeconomics."""
-    if min(len(one), len(other)) < 5 or one.isdecimal():
+    if (
+        min(len(one), len(other)) < (4 if lenient else 5)
+        or one.isdecimal()
+        or OSA.distance(one, other, score_cutoff=3) > 3
+    ):
         return False
     if any(one.replace(long, short) == other.replace(long, short) for long, short in _SPELLINGS):
         return True
-    allowed = 2 if min(len(one), len(other)) > 11 or one == f"{other}es" or other == f"{one}es" else 1
+    allowed = (
+        2 if min(len(one), len(other)) > (8 if lenient else 11) or one == f"{other}es" or other == f"{one}es" else 1
+    )
     return one[:3] == other[:3] and OSA.distance(one, other, score_cutoff=2) <= allowed
 
 

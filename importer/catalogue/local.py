@@ -66,7 +66,7 @@ class LocalIndex:
             ]
             if marks != [_APPLICATION_ID, INDEX_FORMAT]:
                 raise sqlite3.DatabaseError("it is another program's, or from a later release")
-            index._database.execute("SELECT 1 FROM about, records, keys LIMIT 1")
+            index._database.execute("SELECT 1 FROM about, records LIMIT 1")
         except sqlite3.DatabaseError as error:
             raise UsageError(f"{path} is not a usable index: {error}. Make one with `importer index`.") from None
         return index

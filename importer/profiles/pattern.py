@@ -19,7 +19,7 @@ class FieldPattern:
         if not parts:
             raise ValueError(f"{text!r} is not a field pattern such as '9XX', '650 #7' or '856 $5 OURS'")
         self.text = text
-        self._tag = parts["tag"].upper()
+        self.tag = parts["tag"].upper()
         self._indicators = (parts["indicators"] or "**").replace("#", " ")
         self._tests = [(test[0], _wildcard(test[1:].strip() or "*")) for test in re.split(r" +\$", parts["tests"])[1:]]
 
@@ -27,7 +27,7 @@ class FieldPattern:
         return f"FieldPattern({self.text!r})"
 
     def matches(self, field: Field) -> bool:
-        if not tag_matches(self._tag, field.tag):
+        if not tag_matches(self.tag, field.tag):
             return False
         for wanted, found in zip(self._indicators, (field.indicator1, field.indicator2), strict=True):
             if wanted not in ("*", found):
@@ -52,11 +52,16 @@ Patterns = tuple[FieldPattern, ...]
 
 
 def any_matches(patterns: Patterns, field: Field) -> bool:
-    return any(pattern.matches(field) for pattern in patterns)
+    return any(pattern.matches(field) for pattern in _for_tag(patterns, field.tag))
 
 
 def has_any(record: Record, patterns: Patterns) -> bool:
-    return any(pattern.matches(field) for pattern in patterns for field in record.fields)
+    return any(_for_tag(patterns, field.tag) and any_matches(patterns, field) for field in record.fields)
+
+
+@lru_cache(maxsize=1 << 13)
+def _for_tag(patterns: Patterns, tag: str) -> Patterns:
+    return tuple(pattern for pattern in patterns if tag_matches(pattern.tag, tag))
 
 
 @lru_cache(maxsize=1 << 15)

@@ -140,7 +140,7 @@ class _Extent:
 
 def _extent(facts: Facts) -> _Extent:
     shown = " ".join(facts.values("300", "a")[:1])
-    text = _NO_COUNT.sub(" ", fold(shown))
+    text = _NO_COUNT.sub(" ", re.sub(r"(?<=\d),(?=\d{3}\b)", "", fold(shown)))
     volumes = _VOLUMES.match(text)
     text = text[volumes.end() :] if volumes else re.sub(r"^1 (?![psl]\b|pages?\b|leaf)", "", text)
     counts = _PAGES.findall(text) or re.findall(r"\d{1,5}", text)
@@ -164,6 +164,8 @@ def compare_extents(a: Facts, b: Facts) -> Comparison | None:
             finding = "same" if shorter > 20 else "same, but short"
         elif shorter in ours.counts & theirs.counts or _are_close(ours.counts, theirs.counts):
             finding = "close"
+        elif (shorter < 10 and longer > 40) or longer - shorter <= longer // 8:
+            finding = "doubtful"  # Only the front matter was counted, or only one counted the appendices.
         else:
             finding = "different"
     elif most_volumes > 1 and ours.volumes == theirs.volumes:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from pymarc import Field
+from rapidfuzz.distance import OSA
 
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
@@ -49,7 +50,7 @@ def names(facts: Facts) -> list[Name]:
 
 
 def _alike(one: str, other: str) -> bool:
-    return one == other or is_misspelling(one, other)
+    return one == other or is_misspelling(one, other) or (len(one) > 5 and OSA.distance(one, other) == 1)
 
 
 def _is_same(a: Name, b: Name) -> bool:
@@ -67,7 +68,8 @@ def _is_same(a: Name, b: Name) -> bool:
 def _given_names_agree(ours: list[str], theirs: list[str]) -> bool:
     one, other = ours[0], theirs[0]
     is_shortened = one.startswith(other) or other.startswith(one)
-    return is_shortened or _alike(one, other) or one in theirs or other in ours
+    share_a_name = one in theirs or other in ours or any(len(name) > 2 and name in theirs[1:] for name in ours[1:])
+    return is_shortened or share_a_name or _alike(one, other) or words(one) == words(other)
 
 
 def _responsibility(facts: Facts) -> set[str]:

@@ -160,11 +160,22 @@ def compare_places_in_host(a: Facts, b: Facts) -> Comparison | None:
     return found("same" if ours <= theirs or theirs <= ours else "different", _in_hosts(a, "gq"), _in_hosts(b, "gq"))
 
 
-def _description(facts: Facts) -> list[object]:
-    fields = [field for field in facts.record.fields if "010" <= field.tag < "900" and field.tag not in ("035", "040")]
-    return [facts.control("008")[6:], *((field.tag, field.subfields) for field in fields)]
+def _description(facts: Facts) -> object:
+    """All that describes the item, apart from its date and edition."""
+    fields = [
+        field for field in facts.record.fields if "010" <= field.tag < "900" and field.tag not in ("035", "040", "250")
+    ]
+    return facts.derived(_languages), [
+        (field.tag, [sub for sub in field.subfields if sub.code != "c" or field.tag not in ("260", "264")])
+        for field in fields
+    ]
 
 
 def compare_descriptions(a: Facts, b: Facts) -> Comparison | None:
     """A copy is a duplicate, however little it says."""
-    return Comparison("identical") if a.derived(_description) == b.derived(_description) else None
+    if a.derived(_description) != b.derived(_description):
+        return None
+    if a.values("250", "a") != b.values("250", "a"):
+        edition = compare_editions(a, b)
+        return Comparison("copied for a new edition") if edition and edition.finding != "same" else None
+    return Comparison("identical" if a.derived(dates).main == b.derived(dates).main else "identical but for the date")

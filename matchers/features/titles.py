@@ -1,7 +1,9 @@
 """Titles, and the numbers and part names in them."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from pymarc import Field
@@ -20,13 +22,14 @@ _ASIDES = re.compile(
     r"|\b1 ?: ?\d+[ ,.']?000\b",  # A map's scale is compared on its own.
     re.IGNORECASE,
 )
-_PART_WORDS = frozenset("part volume no band teil tome osa del book heft v t".split())
+_PART_WORDS = frozenset("part volume no band teil tome osa del book heft v t season staffel saison kausi folge".split())
 _MOST_WORDS = 120
 _BEST_FIRST = (
     "same",
     "misspelt",
     "same title proper",
     "nearly the same",
+    "long and similar",
     "longer",
     "similar",
     "other subtitle",
@@ -63,7 +66,7 @@ def _title(field: Field, is_nordic: bool) -> Title:
         proper=significant(proper)[:_MOST_WORDS] or read("kbnp"),
         subtitle=[word for word in significant(" ".join(rest)) + read("bkfgs") if word not in _PART_WORDS],
         volumes={after for word, after in pairwise(words(shown)) if word in _PART_WORDS and after.isdecimal()},
-        part_number=[word for word in words(joined(field, "n")) if word.isdecimal() or len(word) == 1] or read("n"),
+        part_number=[word for word in words(joined(field, "n")) if word.isdecimal() or len(word) == 1] or read("n")[:1],
         part_name=read("p"),
         whole=[word for word in read("abnpkfgs") if word not in _PART_WORDS] or read("abnpkfgs"),
         abbreviated=frozenset(re.findall(r"(\w+)\.", fold(shown).rstrip(" ./:;"))),
@@ -85,7 +88,7 @@ def _aligned(ours: list[str], theirs: list[str], abbreviated: frozenset[str]) ->
         for own in spare if word not in ours else ():
             short, long = sorted((own, word), key=len)
             is_abbreviation = short in abbreviated and not short.isdecimal() and long.startswith(short)
-            if is_abbreviation or is_misspelling(own, word):
+            if is_abbreviation or is_misspelling(own, word, lenient=len(ours) > 5):
                 return own
         return word
 
@@ -102,43 +105,53 @@ def _leftovers(ours: list[str], theirs: list[str], abbreviated: frozenset[str] =
 
 def _finding(a: Title, b: Title) -> str:
     abbreviated = a.abbreviated | b.abbreviated
+    is_respelt = _differ_in_nordic_letters(a, b)
+    if is_respelt and len(a.proper) < 3 and a.proper == b.proper:
+        return "different"
     if "".join(a.whole) == "".join(b.whole):
-        if a.nordic_words and b.nordic_words and _differ_in_nordic_letters(a, b):
-            return "different" if len(a.whole) < 3 else "misspelt"
-        return "same"
+        return "misspelt" if is_respelt else "same"
     common, only_a, only_b = _leftovers(a.whole, b.whole, abbreviated)
     fewer, more = sorted((only_a, only_b))
     if not more:
         return "misspelt" if common > 1 or abbreviated else "similar"
-    if _leftovers(a.proper, b.proper, abbreviated)[1:] == (0, 0):
-        if len(a.proper) < 3 and a.nordic_words and b.nordic_words and _differ_in_nordic_letters(a, b):
-            return "different"
-        if not fewer or not a.subtitle or not b.subtitle:
-            return "same title proper"
-        shared, *own = _leftovers(sorted(a.subtitle), sorted(b.subtitle), abbreviated)
-        if not min(own):
-            return "same title proper"
-        return "nearly the same" if shared >= 3 * min(own) else "similar" if shared >= min(own) else "other subtitle"
+    has_same_proper = _leftovers(a.proper, b.proper, abbreviated)[1:] == (0, 0)
+    if has_same_proper and not (a.subtitle and b.subtitle):
+        return "same title proper"
+    shorter, longer = (a, b) if only_b > only_a else (b, a)
     if not fewer:
-        # The same words may be divided differently: a series in $a, and the title in $b or $p.
-        shorter, longer = (a, b) if only_b else (b, a)
-        is_its_subtitle = any(
-            _leftovers(part, shorter.whole)[1:] == (0, 0) for part in (longer.subtitle, longer.part_name)
-        )
-        covers_proper = not _leftovers(longer.proper, shorter.whole, abbreviated)[1]
-        return (
-            "same title proper" if is_its_subtitle or covers_proper else "nearly the same" if common >= 6 else "longer"
-        )
+        return _finding_for_longer(shorter, longer, has_same_proper)
     if a.whole[:2] == b.whole[:2] and not min(_leftovers(sorted(a.whole), sorted(b.whole), abbreviated)[1:]):
         return "nearly the same"
-    return "similar" if common >= 3 * fewer else "different"
+    # Each has a word that the other lacks. In a series of reports, that may be all that tells them apart.
+    if common >= 9 * fewer:
+        return "long and similar"
+    return "similar" if common >= 3 * fewer else "other subtitle" if has_same_proper else "different"
+
+
+def _finding_for_longer(shorter: Title, longer: Title, has_same_proper: bool) -> str:
+    """The longer title has all the words of the shorter, in order."""
+    abbreviated = shorter.abbreviated | longer.abbreviated
+
+    def is_all_of_shorter(part: list[str]) -> bool:
+        return _leftovers(part, shorter.whole, abbreviated)[1:] == (0, 0)
+
+    is_cut_short = is_all_of_shorter(longer.whole[: len(shorter.whole)])
+    if is_cut_short and len(shorter.whole) >= min(len(longer.proper), 6):
+        return "same title proper"
+    # The same words may be divided differently: a series in $a, and the title in $b or $p.
+    if is_all_of_shorter(longer.subtitle) or is_all_of_shorter(longer.part_name):
+        return "same title proper"
+    return "nearly the same" if has_same_proper or len(shorter.whole) >= (3 if is_cut_short else 6) else "longer"
 
 
 def _differ_in_nordic_letters(a: Title, b: Title) -> bool:
+    if not a.nordic_words or not b.nordic_words or (a.shown.isascii() and b.shown.isascii()):
+        return False
     only_a, only_b = a.nordic_words - b.nordic_words, b.nordic_words - a.nordic_words
     return bool(set(map(fold, only_a)) & set(map(fold, only_b)))
 
 
+@lru_cache(maxsize=1)  # The title and its parts are compared one after the other.
 def _closest(a: Facts, b: Facts) -> tuple[str, Title, Title] | None:
     pairs = [(_finding(ours, theirs), ours, theirs) for ours in a.derived(titles) for theirs in b.derived(titles)]
     return min(pairs, key=lambda pair: _BEST_FIRST.index(pair[0]), default=None)
@@ -153,7 +166,7 @@ def compare_titles(a: Facts, b: Facts) -> Comparison | None:
         finding = "same title proper"  # "Edith Marsh's Salt roads".
     is_anonymous = not a.derived(_name_words) or not b.derived(_name_words)
     if finding.startswith("same") and min(len(ours.whole), len(theirs.whole)) == 1 and is_anonymous:
-        finding = "one common word"  # "Report".
+        finding = "one word" if finding == "same" else "one word and more"  # "Report".
     return found(finding, ours.shown, theirs.shown)
 
 
@@ -185,21 +198,25 @@ def compare_parts(a: Facts, b: Facts) -> Comparison | None:
     if ours.volumes - theirs.volumes and theirs.volumes - ours.volumes:
         return found("different", ours.volumes, theirs.volumes)
     if (only_ours or only_theirs) and not ours.volumes & theirs.volumes:
-        is_date = min(map(len, only_ours | only_theirs)) > 3 and ours.part_number == theirs.part_number
+        has_year = max(map(len, only_ours | only_theirs)) > 3
+        is_date = has_year and (ours.part_number, ours.volumes) == (theirs.part_number, theirs.volumes)
         return found("only one is dated" if is_date else "only one is numbered", only_ours, only_theirs)
     our_numbers, their_numbers = ([word for word in title.whole if word.isdecimal()] for title in (ours, theirs))
     if set(our_numbers) - set(their_numbers) and set(their_numbers) - set(our_numbers):
         return found("different", our_numbers, their_numbers)
     if ours.part_number and theirs.part_number and ours.part_number != theirs.part_number:
         return found("different", ours.part_number, theirs.part_number)
-    lacking = [
-        _leftovers(one.part_name, other.whole)[1] > len(one.part_name) // 4
-        for one, other in ((ours, theirs), (theirs, ours))
-    ]
+    lacking = [_own_part_words(ours, theirs), _own_part_words(theirs, ours)]
     if any(lacking):
         finding = "different" if ours.part_name and theirs.part_name and all(lacking) else "only one is named"
         return found(finding, " ".join(ours.part_name), " ".join(theirs.part_name))
     return None
+
+
+def _own_part_words(title: Title, other: Title) -> set[str]:
+    in_other = _aligned(title.part_name, other.whole, title.abbreviated | other.abbreviated)
+    # Counted, since a part's name may repeat a word of the title.
+    return set(title.part_name) & set(Counter(title.whole) - Counter(in_other)) - _PART_WORDS
 
 
 def _own_marks(title: Title, other: Title, other_facts: Facts) -> set[str]:

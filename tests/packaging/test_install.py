@@ -32,3 +32,22 @@ def test_an_installed_copy_checks_a_file_and_runs_a_job(tmp_path, api, start_wor
 
     assert run(command, "check", "in.json", cwd=tmp_path) == "1 record: 1 CREATED.\n"
     assert api.ended(api.bulk(payload([book()]), validate=True))["queueItemState"] == "IN_QUEUE"
+
+
+@pytest.fixture(scope="module")
+def plugin(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugin")
+    run(UV, "pip", "install", "--quiet", "--target", folder, ROOT / "examples/plugin", cwd=ROOT)
+    return {"PYTHONPATH": str(folder)}
+
+
+@pytest.mark.parametrize(
+    ("packages", "status"), [("CONTENT", "CREATED"), ("THESES", "DUPLICATE"), ("example_plugin:THESES", "DUPLICATE")]
+)
+def test_the_example_matcher_plugs_in(importer, tmp_path, plugin, packages, status):
+    degree = "502 ## $b PhD $c University of Whitby $d 2019"
+    (tmp_path / "in.json").write_bytes(payload([book(degree), book(degree, title="A better title")]))
+
+    rows = importer("check", "in.json", "--unique", "--json", VALIDATOR_MATCH_PACKAGES=packages, **plugin).rows
+
+    assert rows[1]["status"] == status

@@ -1,0 +1,36 @@
+import pytest
+
+from importer.marc.wire import WireRecord
+from tests.rig.real import corpus
+from tests.rig.records import payload
+from tests.rig.servers import Zebra
+
+pytestmark = pytest.mark.shared
+
+
+@pytest.mark.parametrize(("name", "precision", "recall"), [("cdl", 0.99, 0.88), ("swissbib", 0.93, 0.82)])
+def test_accuracy_on_labelled_pairs(importer, shared, name, precision, recall):
+    [figures] = importer("evaluate", shared / f"data/pairs-{name}.jsonl.gz", "--json").rows
+
+    assert figures["precision"] >= precision
+    assert figures["recall"] >= recall
+
+
+@pytest.mark.parametrize("profile", ["melinda", "marc21"])
+def test_the_local_index_and_zebra_agree(importer, shared, tmp_path, profile):
+    records = [WireRecord(r.leader, [f for f in r.fields if f.tag not in ("001", "003")]) for r in corpus(shared)]
+    catalogue = [record.with_id(f"{number:09}") for number, record in enumerate(records[:2500], 1)]
+    (tmp_path / "catalogue.json").write_bytes(payload(catalogue))
+    (tmp_path / "in.json").write_bytes(payload(records[2300:2700]))
+
+    with Zebra(catalogue) as zebra:
+        runs = [
+            importer("check", "in.json", "--catalogue", source, "--profile", profile, "--json")
+            for source in (zebra.url, "catalogue.json")
+        ]
+
+    agreeing = sum(
+        remote["status"] == local["status"] for remote, local in zip(runs[0].rows, runs[1].rows, strict=True)
+    )
+    print(f"{agreeing} of 400 agree")
+    assert agreeing >= 396
