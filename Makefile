@@ -20,7 +20,7 @@ test: servers
 # Needs the real records and the outside rig in $(SHARED).
 test-shared: servers
 	$(BIN)/pytest -q -m shared
-	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker' prio/ bulk/ spelling/ cut-short match/ better/twice better/reused better/query
+	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker'
 
 lint: install
 	$(BIN)/ruff check .

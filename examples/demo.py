@@ -5,9 +5,13 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import msgspec
+
 from importer.marc import formats
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
+from importer.merge.account import Change
+from importer.report.text import account_lines
 from tests.rig.neighbours import OPERATIONS, Neighbours
 from tests.rig.records import payload, text
 from tests.rig.servers import MongoDb, RabbitMq, Zebra
@@ -41,6 +45,14 @@ def explain_matches(api: Neighbours, job: str) -> None:
                 print("  {points:+4.1f} {feature:10} {incoming!r} / {candidate!r}".format_map(piece))
 
 
+def explain_merges(api: Neighbours, job: str) -> None:
+    for log in api.logs(job):
+        if log["logItemType"] == "MERGE_LOG":
+            print(f"\nThe merge of record {log['blobSequence']} into {log['databaseId']}. {log['preference']['name']}")
+            for _, line in account_lines(msgspec.convert(log["account"], list[Change])):
+                print(f"  {line}")
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     incoming = records("incoming.mrk")
@@ -59,6 +71,9 @@ def main() -> None:
         job = api.bulk(file, content_type="application/marc", unique=True)
         show(api, "A bulk job that refuses duplicates", job)
         explain_matches(api, job)
+        job = api.bulk(file, content_type="application/marc", merge=True)
+        show(api, "The same file, with merging", job)
+        explain_merges(api, job)
     print("\nAll that the demo started has been stopped.")
 
 

@@ -69,6 +69,16 @@ def in_catalogue(matches: list[Found]) -> Rejected:
     return Rejected(Reason.DUPLICATE, "Duplicates in database", (problem,), ids)
 
 
+def vetoes(matches: list[Found]) -> str:
+    return " ".join(f"{found.id}: {found.validation.message}" for found in matches if found.validation)
+
+
+def all_vetoed(matches: list[Found]) -> Rejected:
+    message = f"MatchValidation for all {len(matches)} matches failed. {vetoes(matches)}"
+    remedy = "Compare the records. If they are different things, send it again with matchFailuresAsNew"
+    return rejection(Reason.CONFLICT, "merge_vetoed", message, remedy, ids=tuple(found.id for found in matches))
+
+
 def note_near_misses(outcome: Outcome, near_misses: list[Found]) -> None:
     for found in near_misses:
         against = ", ".join(piece.feature for piece in found.score.evidence if piece.points < 0)

@@ -5,6 +5,8 @@ from enum import StrEnum
 from msgspec import Struct
 
 from importer.marc.wire import WireRecord
+from importer.merge.account import Change
+from importer.merge.validation import Validation
 from importer.problem import Problem
 from importer.request import Operation
 from matchers.engine import PackageReport
@@ -60,6 +62,7 @@ class Found(Struct, omit_defaults=True):
     record: WireRecord
     score: Score
     position: int = 0  # If it is an earlier record of the same job.
+    validation: Validation | None = None
 
     @property
     def name(self) -> str:
@@ -70,6 +73,13 @@ class Matching(Struct, omit_defaults=True):
     matches: list[Found]
     near_misses: list[Found]
     reports: list[PackageReport]
+
+
+class Merging(Struct):
+    stored: WireRecord  # The catalogue's record, as it was.
+    merged: WireRecord
+    validation: Validation
+    account: list[Change]
 
 
 class Outcome(Struct, omit_defaults=True):
@@ -85,6 +95,7 @@ class Outcome(Struct, omit_defaults=True):
     repairs: list[Problem] = []
     warnings: list[Problem] = []
     matching: Matching | None = None
+    merging: Merging | None = None
     envelope: bytes = b""
 
     @property

@@ -8,7 +8,10 @@ from pymarc import Record
 from importer import duplicates
 from importer.catalogue import Catalogue, SearchError
 from importer.marc.wire import from_pymarc, to_pymarc
-from importer.outcome import Accepted, Matching, Outcome, Reason, Rejected, Skipped, Verdict, rejection
+from importer.merge.afterwards import is_same_source_version
+from importer.merge.merger import MergeError, Merger
+from importer.merge.validation import NAMED_BY_UPDATE, Validation, validate_match
+from importer.outcome import Accepted, Found, Matching, Merging, Outcome, Reason, Rejected, Skipped, Verdict, rejection
 from importer.problem import OutageError, Problem, excerpt
 from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
@@ -27,12 +30,20 @@ class _Draft:
     stored: Record | None = None
 
 
-@dataclass(frozen=True)
 class Pipeline:
-    profile: Profile
-    finder: duplicates.Finder
-    catalogue: Catalogue | None = None
-    authorities: bool = False
+    def __init__(
+        self,
+        profile: Profile,
+        finder: duplicates.Finder,
+        catalogue: Catalogue | None = None,
+        *,
+        authorities: bool = False,
+    ) -> None:
+        self.profile = profile
+        self.finder = finder
+        self.catalogue = catalogue
+        self.authorities = authorities
+        self._merger = Merger(profile)
 
     def identify(self, request: Request) -> Outcome:
         """Only what must be known to queue a record: that it was read, and what it is."""
@@ -80,7 +91,7 @@ class Pipeline:
         return outcome
 
     async def _decide(self, instructions: Instructions, outcome: Outcome) -> Verdict:
-        if instructions.wants_merging or (self.authorities and instructions.wants_matching):
+        if self.authorities and (instructions.wants_matching or instructions.wants_merging):
             message = "Only bibliographic records can be matched or merged."
             return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without unique and merge")
         draft = _Draft(instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
@@ -90,6 +101,12 @@ class Pipeline:
             return Accepted()
         if not self.authorities:
             fixes.add_source_ids(draft.record, self.profile)
+        if (
+            draft.stored is not None
+            and instructions.merge
+            and (refusal := self._merge(draft, draft.stored, NAMED_BY_UPDATE))
+        ):
+            return refusal
         return self._check_owners(draft) or await self._match(draft) or self._finish(draft)
 
     async def _match(self, draft: _Draft) -> Verdict | None:
@@ -104,8 +121,51 @@ class Pipeline:
             return doubt
         outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")
         if outcome.matching.matches:
-            return duplicates.in_catalogue(outcome.matching.matches)
+            return self._settle_matches(draft, outcome.matching.matches)
         duplicates.note_near_misses(outcome, outcome.matching.near_misses)
+        return None
+
+    def _settle_matches(self, draft: _Draft, matches: list[Found]) -> Verdict | None:
+        instructions, outcome = draft.instructions, draft.outcome
+        as_new = instructions.match_failures_as_new
+        as_new = self.finder.failures_as_new if as_new is None else as_new
+        if not instructions.merge and not as_new:
+            return duplicates.in_catalogue(matches)
+        for found in matches:
+            found.validation = validate_match(draft.record, to_pymarc(found.record), self.profile)
+        for found in matches:  # The most probable first.
+            if found.validation and found.validation.is_allowed:
+                outcome.operation, outcome.record_id = Operation.UPDATE, found.id
+                draft.stored = to_pymarc(found.record)
+                return self._skip_same_version(draft, draft.stored) or self._merge(
+                    draft, draft.stored, found.validation
+                )
+        if not as_new:
+            return duplicates.all_vetoed(matches)
+        outcome.notes.append(duplicates.vetoes(matches))
+        return None
+
+    def _skip_same_version(self, draft: _Draft, stored: Record) -> Skipped | None:
+        cataloger = draft.instructions.cataloger.id
+        if not is_same_source_version(draft.record, stored, cataloger, self.profile):
+            return None
+        attempt = f"while trying to update existing record {draft.outcome.record_id}"
+        return Skipped(
+            f"No new incoming changes from {cataloger} detected {attempt}, update skipped.", same_source_version=True
+        )
+
+    def _merge(self, draft: _Draft, stored: Record, validation: Validation) -> Rejected | None:
+        try:
+            if validation.preference == "A":
+                merged = self._merger.merge(draft.record, stored, stored="source", for_loading=True)
+            else:
+                merged = self._merger.merge(stored, draft.record, for_loading=True)
+        except MergeError as error:
+            return rejection(Reason.INVALID, "merge_failed", f"Merge errored: {error}.", "Send it without merge")
+        outcome, draft.record = draft.outcome, merged.record
+        outcome.merging = Merging(from_pymarc(stored), from_pymarc(merged.record), validation, merged.account)
+        leader = "incoming" if validation.preference == "A" else "database"
+        outcome.notes.append(f"Merged to {outcome.record_id} preferring {leader} record.")
         return None
 
     async def _fetch_stored(self, draft: _Draft) -> Rejected | None:
@@ -127,8 +187,9 @@ class Pipeline:
 
     def _finish(self, draft: _Draft) -> Verdict:
         record, stored, record_id = draft.record, draft.stored, draft.outcome.record_id
+        merged = draft.outcome.merging is not None
         if stored is not None and (
-            stale := updates.check_history(record, stored, record_id, self.profile, merged=False)
+            stale := updates.check_history(record, stored, record_id, self.profile, merged=merged)
         ):
             return stale
         if foreign := storable.check_organisation(record, self.profile):

@@ -20,6 +20,7 @@ class Sequence:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._created = LocalIndex.create(pipeline.profile)
+        self._updated: dict[str, tuple[int, bool]] = {}  # By catalogue id: the position, and whether it was a merge.
 
     def close(self) -> None:
         self._created.close()
@@ -28,18 +29,35 @@ class Sequence:
         """An outcome that was decided before the job was interrupted."""
         if _to_compare(outcome) and outcome.result:
             self._created.add(self._key(outcome), outcome.result)
+        self._against_earlier_updates(outcome)
 
     async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
         async with aclosing(in_order(requests, self._pipeline.process, _LOOK_AHEAD * concurrency)) as outcomes:
             async for outcome in outcomes:
                 try:
-                    refusal = await self._against_earlier(outcome)
+                    refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome)
                 except Exception as error:
                     refusal = failure(outcome, error)
                 if refusal:
                     outcome.verdict, outcome.result = refusal, None
                 yield outcome
                 await asyncio.sleep(0)  # A run of finished records must not starve the lease.
+
+    def _against_earlier_updates(self, outcome: Outcome) -> Rejected | None:
+        """A merge is made from the catalogue's record, which knows nothing of this job yet."""
+        if not outcome.is_accepted or outcome.operation is not Operation.UPDATE:
+            return None
+        record_id, is_merge = outcome.record_id, outcome.merging is not None
+        if record_id not in self._updated:
+            self._updated[record_id] = outcome.position, is_merge
+            return None
+        position, was_merge = self._updated[record_id]
+        if not is_merge and not was_merge:
+            return None
+        message = f"Record {position} in this job already updates {record_id}, and this one would undo that"
+        return rejection(
+            Reason.CONFLICT, "second_merge", message, "Send it again once the job is loaded", ids=(record_id,)
+        )
 
     async def _against_earlier(self, outcome: Outcome) -> Rejected | None:
         matching = _to_compare(outcome)

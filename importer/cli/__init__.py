@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from importer.cli import check, matching, worker
+from importer.cli import check, matching, merging, worker
 from importer.problem import OutageError, UsageError
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(worker.worker)
 app.command()(check.check)
+app.command()(merging.compare)
+app.command()(merging.merge)
 app.command()(matching.index)
 app.command()(matching.evaluate)
 

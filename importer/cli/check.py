@@ -15,6 +15,7 @@ def check(
     output: Annotated[Path | None, typer.Option(help="Write the accepted records, in this extension's format.")] = None,
     catalogue: CatalogueSource = None,
     unique: Annotated[bool, typer.Option("--unique", help="Find the duplicates within the files.")] = False,
+    merge: Annotated[bool, typer.Option("--merge", help="Merge each match into its catalogue record.")] = False,
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -28,5 +29,5 @@ def check(
 
     from importer.cli.checking import CheckOptions, check_files
 
-    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output, catalogue, unique))):
+    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output, catalogue, unique, merge))):
         raise typer.Exit(1)

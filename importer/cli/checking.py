@@ -17,7 +17,7 @@ from importer.marc.reader import RecordReader
 from importer.marc.writer import RecordWriter
 from importer.outcome import Outcome, Reason, Rejected, rejection
 from importer.pipeline import Pipeline
-from importer.problem import Problem
+from importer.problem import Problem, UsageError
 from importer.report.rows import row_of, status_of
 from importer.report.text import outcome_lines, summary_line
 from importer.request import Instructions, Request
@@ -32,6 +32,7 @@ class CheckOptions:
     output: Path | None
     catalogue: str | None
     unique: bool
+    merge: bool
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
@@ -39,7 +40,9 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     terminal.refuse_overwriting([*files, Path(options.catalogue or "")], options.output)
     profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
     finder = Finder.configured(profile, settings)
-    instructions = Instructions(unique=options.unique or options.catalogue is not None)
+    if options.merge and options.catalogue is None:
+        raise UsageError("--merge needs records to merge into. Give --catalogue too.")
+    instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
     statuses: Counter[str] = Counter()
     warned = refused = 0
     async with AsyncExitStack() as stack:

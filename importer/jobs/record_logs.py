@@ -1,7 +1,10 @@
 """What one outcome leaves in the `logs` collection."""
 
+import msgspec
+
 from importer.jobs import messages, responses
-from importer.outcome import Found, Matching, Outcome, Skipped
+from importer.merge.validation import Validation
+from importer.outcome import Found, Matching, Merging, Outcome, Skipped
 from importer.report.rows import explanation_of
 from importer.settings import Settings
 from importer.store.database import Document
@@ -16,6 +19,10 @@ def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Docume
         logs["INPUT_RECORD_LOG"] = {"record": outcome.incoming.as_document()}
     if outcome.matching and (outcome.matching.matches or settings.log_no_matches):
         logs["MATCH_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | _matching(outcome.matching)
+    if outcome.merging:
+        logs["MERGE_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | _merging(
+            outcome.record_id, outcome.merging
+        )
     if settings.log_result_record and outcome.is_accepted and (result := messages.record_to_load(outcome)):
         logs["RESULT_RECORD_LOG"] = {"record": result.as_document()}
     common = {"cataloger": cataloger} | responses.record_metadata(outcome) if logs else {}
@@ -30,14 +37,32 @@ def _matching(matching: Matching) -> Document:
     }
 
 
-def _match(found: Found) -> Document:
+def _preference(validation: Validation) -> Document:
+    return {"name": validation.message, "value": validation.preference or True}
+
+
+def _merging(record_id: str, merging: Merging) -> Document:
+    leader = "incomingRecord" if merging.validation.preference == "A" else "databaseRecord"
     return {
+        "databaseId": record_id,
+        "preference": _preference(merging.validation) | {"recordName": leader},
+        "databaseRecord": merging.stored.as_document(),
+        "mergedRecord": merging.merged.as_document(),
+        "account": msgspec.to_builtins(merging.account),
+    }
+
+
+def _match(found: Found) -> Document:
+    validation = found.validation
+    if validation and validation.is_allowed:
+        verdict: Document = {"action": "merge", "preference": _preference(validation)}
+    else:
+        message = validation.message if validation else "Match validation was not asked for."
+        verdict = {"action": False, "preference": False, "message": message}
+    return verdict | {
         "probability": found.score.probability,
         "candidate": {"id": found.name, "record": found.record.as_document()},
         "explanation": explanation_of(found),
-        "action": False,
-        "preference": False,
-        "message": "Match validation was not asked for.",
     }
 
 

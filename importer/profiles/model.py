@@ -11,6 +11,13 @@ Tag = Annotated[str, Field(pattern=r"^([0-9A-Z]{3})?$")]
 Code = Annotated[str, Field(pattern=r"^[0-9a-z]$")]
 IndexName = Annotated[str, Field(pattern=r"^[\w.-]*$")]
 
+CheckName = Literal[
+    "deleted", "test-record", "component", "leader", "publisher-264", "008", "low", "042", "cat-history", "title",
+    "336", "337", "338", "host-link", "040-language", "040-rda", "sid", "005-year", "audio-carrier", "daisy",
+    "video-disc", "isbn-qualifier", "part-or-set", "other-publication",
+]  # fmt: skip
+LocalFix = Literal["contents-dashes", "creative-commons", "sami", "source-codes", "reprint-notes"]
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -79,6 +86,57 @@ class Matching(Section):
     reprint_notes: tuple[str, ...]
 
 
+class Prepublication(Section):
+    notes: tuple[str, ...]
+    forthcoming_note: str
+    withheld_notes: tuple[str, ...]
+    mark: str
+    kept_from_source: tuple[Tag, ...]
+    national_note: Tag
+    national_record: Patterns
+    national_codes: Patterns
+    vendors: tuple[str, ...]
+
+
+class Validation(Section):
+    checks: tuple[CheckName, ...]
+    always_prefer: Patterns
+    never_prefer: Patterns
+    test_record: Patterns
+    owner_ranks: dict[str, PositiveInt]
+    authentication_codes: tuple[str, ...]
+    robots: tuple[str, ...]
+    cataloguing_languages: tuple[str, ...]
+    talking_book: Patterns
+    other_titles: tuple[Tag, ...]
+    set_words: tuple[str, ...]
+    carriers: dict[Literal["disc", "CD", "LP", "cassette", "reel", "DVD", "Blu-ray"], tuple[str, ...]]
+    bindings: dict[str, tuple[str, ...]]
+
+
+class Merge(Section):
+    protected: Patterns
+    never_copied: Patterns
+    only_copied_with: Patterns
+    never_combined: tuple[Tag, ...]
+    copy_letter_tags: bool
+    tidy_when_nothing_is_new: bool
+    local_fixes: tuple[LocalFix, ...]
+    decompose_except: str
+    authority_prefix: str
+    company_words: tuple[str, ...]
+    redundant_title: Tag
+    subject_sources: tuple[str, ...]
+    keep_order: tuple[str, ...]
+    languages: tuple[str, ...]
+    qualifiers: tuple[tuple[str, ...], ...]
+    relators: tuple[tuple[str, ...], ...]
+    conversions: dict[str, tuple[str, ...]]
+    folded_conversions: Patterns
+    provisional_link: Patterns
+    final_link: Patterns
+
+
 class Profile(Section):
     version: Literal[1]
     name: str
@@ -88,6 +146,9 @@ class Profile(Section):
     limits: Limits
     sru: Sru
     matching: Matching
+    validation: Validation
+    prepublication: Prepublication
+    merge: Merge
 
     @property
     def conventions(self) -> Conventions:

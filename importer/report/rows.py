@@ -46,5 +46,6 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         "message": "" if isinstance(verdict, Accepted) else verdict.message,
         "notes": outcome.notes,
         "matches": list(map(explanation_of, outcome.matching.matches if outcome.matching else ())),
+        "account": outcome.merging.account if outcome.merging else [],
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }

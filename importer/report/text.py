@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from importer.merge.account import Change, Fate
 from importer.outcome import Outcome
 from importer.report.rows import graded_problems, status_of, title_of
 from matchers.scoring import Score
@@ -19,15 +20,30 @@ def printable(text: str) -> str:
 def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
     """Nothing for a record that passed without remark."""
     problems = graded_problems(outcome)
-    if outcome.is_accepted and not problems:
+    if outcome.is_accepted and not problems and not outcome.merging:
         return
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else ""
     yield printable(f"{source + ': ' if source else ''}record {outcome.position}{title}: {status_of(outcome)}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
-    for found in outcome.matching.matches[:1] if outcome.matching else ():
+    if outcome.merging:
+        yield printable(f"  merged into {outcome.record_id}. {outcome.merging.validation.message}")
+        yield from (f"    {line}" for _, line in account_lines(outcome.merging.account))
+    for found in outcome.matching.matches[:1] if outcome.matching and not outcome.merging else ():
         yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
         yield from evidence_lines(found.score)
+
+
+def account_lines(account: list[Change]) -> Iterator[tuple[Fate, str]]:
+    """All but the fields that were simply there already."""
+    for change in account:
+        rules = f" ({', '.join(change.rules)})" if change.rules else ""
+        if change.fate == "changed":
+            yield change.fate, printable(f"changed  {change.before}  ->  {change.after}{rules}")
+        elif change.fate != "present":
+            left_out = f"; not taken: {' '.join(change.left_out)}" if change.left_out else ""
+            text = change.after if change.fate == "added" else change.before
+            yield change.fate, printable(f"{change.fate:8} {text}{rules}{left_out}")
 
 
 def evidence_lines(score: Score) -> list[str]:

@@ -1,0 +1,104 @@
+"""`importer compare` and `importer merge`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from importer.cli.options import AsJson, ProfileName
+from importer.problem import UsageError
+
+if TYPE_CHECKING:
+    from pymarc import Record
+
+OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)]
+_COLOURS = {"added": "green", "changed": "yellow", "combined": "yellow", "dropped": "red", "removed": "red"}
+
+
+def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "marc21", as_json: AsJson = False) -> None:
+    """Show whether two records match, whether they may merge, which leads, and why.
+
+    \b
+    Example:
+      importer compare vendor.mrc ours.xml
+    """
+    from importer.cli import terminal
+    from importer.duplicates import Finder
+    from importer.merge.validation import validate_match
+    from importer.report.text import evidence_lines, printable
+    from importer.settings import MatchSettings, read_settings
+
+    rules = terminal.announced_profile(profile)
+    records = _only_record(incoming), _only_record(database)
+    score = Finder.configured(rules, read_settings(MatchSettings)).score(*records)
+    validation = validate_match(*records, rules)
+    if as_json:
+        action = "merge" if validation.is_allowed else False
+        verdict = {"action": action, "preference": validation.preference, "reason": validation.reason}
+        match = {"match": score.is_match, "probability": score.probability, "features": score.evidence}
+        terminal.print_json(verdict | {"message": validation.message} | match)
+        return
+    print(f"They {'match' if score.is_match else 'do not match'}: probability {score.probability}, by {score.package}.")
+    print(*evidence_lines(score), sep="\n")
+    print(printable(f"They {'may' if validation.is_allowed else 'may not'} merge. {validation.message}"))
+
+
+def merge(
+    base: OneRecord,
+    source: OneRecord,
+    profile: ProfileName = "marc21",
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print only the merged record, in the queue's shape.")
+    ] = False,
+) -> None:
+    """Merge SOURCE into BASE, and show the result with an account of the changes.
+
+    \b
+    BASE leads, and counts as the catalogue's record. Nothing checks that the two match: `importer compare` does.
+    Example:
+      importer merge ours.xml vendor.mrc
+    """
+    from importer.cli import terminal
+    from importer.marc.wire import from_pymarc
+    from importer.merge.merger import MergeError, Merger
+    from importer.report.text import account_lines, printable
+
+    merger = Merger(terminal.announced_profile(profile))
+    try:
+        merged = merger.merge(_only_record(base), _only_record(source))
+    except MergeError as error:
+        raise UsageError(f"{error}.") from None
+    record = from_pymarc(merged.record)
+    if as_json:
+        terminal.print_json(record)
+        return
+    touched = {change.after: change.fate for change in merged.account if change.fate in ("added", "changed")}
+    for line in record.lines():
+        fate = touched.get(line, "")
+        sign = {"added": "+", "changed": "~"}.get(fate, " ")
+        typer.secho(f"{sign} {printable(line)}", fg=_COLOURS.get(fate))
+    print()
+    for fate, line in account_lines(merged.account):
+        typer.secho(line, fg=_COLOURS[fate])
+    print(f"{sum(change.fate == 'present' for change in merged.account)} fields of the source were already present.")
+
+
+def _only_record(path: Path) -> "Record":
+    from itertools import islice
+
+    from importer.cli import terminal
+    from importer.marc.entry import BrokenPayloadError
+    from importer.marc.reader import RecordReader, file_chunks
+    from importer.marc.wire import to_pymarc
+
+    try:
+        entries = list(islice(RecordReader().read_all(file_chunks(path)), 2))
+    except BrokenPayloadError as error:
+        raise UsageError(f"{path}: {error}") from None
+    if len(entries) != 1:
+        raise UsageError(f"{path} holds {'several records' if entries else 'no record'}. Give a file with one.")
+    if entries[0].record is None:
+        raise UsageError(f"{path}: {entries[0].problem}")
+    for warning in entries[0].warnings:
+        terminal.note(f"{path}: warning: {warning}")
+    return to_pymarc(entries[0].record)

@@ -1,0 +1,1 @@
+"""May two records merge, which leads, and the result. Pure."""

@@ -1,0 +1,113 @@
+"""Two counterparts become one field. The base wins conflicts, and the source fills gaps."""
+
+from pymarc import Indicators, Subfield
+
+from importer.merge import prepublication, tables
+from importer.merge.counterparts import Counterparts
+from importer.merge.lines import Line
+from importer.merge.order import Order
+from importer.merge.punctuation import bare, placed, punctuated
+from importer.merge.tables import is_among, row_for
+from importer.merge.values import Values, is_elaboration
+from importer.profiles import Profile
+
+RULE = "combined"
+
+
+class Combiner:
+    def __init__(self, profile: Profile, values: Values, counterparts: Counterparts, order: Order) -> None:
+        self._prepublication = profile.prepublication
+        self._values = values
+        self._counterparts = counterparts
+        self._order = order
+
+    def combine(self, ours: Line, theirs: Line, *, punctuate: bool) -> bool:
+        """Whether the base's field gained anything."""
+        before = (ours.tag, ours.indicators, ours.subfields, len(ours.scripts))
+        source_leads = self._counterparts.authority(theirs) and not self._counterparts.authority(ours)
+        lead, other = (theirs, ours) if source_leads else (ours, theirs)
+        both_provisional = all(prepublication.is_marked(line, self._prepublication) for line in (ours, theirs))
+
+        def wanted(line: Line) -> list[Subfield]:
+            return [
+                sub
+                for sub in line.subfields
+                if both_provisional or not prepublication.is_mark(*sub, self._prepublication)
+            ]
+
+        subfields, offered = self._without_vague_languages(ours.tag, wanted(lead), wanted(other))
+        for subfield in offered:
+            if subfield.code != "8" and not (ours.tag[0] == "1" and other.tag[0] == "7" and "<KEEP>" in subfield.value):
+                subfields = self._with(ours.tag, subfields, subfield)
+        if subfields != ours.subfields:
+            if sorted(subfields) == sorted(theirs.subfields):  # The source has the same, in a cataloguer's order.
+                subfields = theirs.subfields
+            subfields = self._order.with_ranked_relators(ours.tag, subfields)
+            ours.change(RULE, punctuated(ours.tag, ours.indicator2, subfields) if punctuate else subfields)
+        self._combine_indicators(ours, theirs)
+        if theirs.scripts and not ours.scripts:
+            ours.scripts, ours.link, theirs.scripts = theirs.scripts, theirs.link, []
+            ours.note(RULE)
+        return before != (ours.tag, ours.indicators, ours.subfields, len(ours.scripts))
+
+    @staticmethod
+    def _without_vague_languages(tag: str, *sides: list[Subfield]) -> list[list[Subfield]]:
+        real = {sub for side in sides for sub in side if sub.value not in ("und", "mul")} if tag == "041" else set()
+
+        def is_vague(subfield: Subfield, side: list[Subfield]) -> bool:
+            count = sum(other.code == subfield.code for other in real)
+            is_lone = sum(other.code == subfield.code for other in side) == 1
+            return is_lone and count >= {"und": 1, "mul": 2}.get(subfield.value, count + 1)
+
+        return [[sub for sub in side if not (real and is_vague(sub, side))] for side in sides]
+
+    def _with(self, tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]:
+        key = self._values.key(tag, *new)
+        present = [(place, self._values.key(tag, *old)) for place, old in enumerate(subfields) if old.code == new.code]
+        if not key:
+            return subfields
+        for place, old_key in sorted(present, key=lambda found: found[1] != key):
+            is_better = not old_key or is_elaboration(tag, new.code, old_key, key)
+            if is_better or (old_key == key and _is_fuller(tag, new, subfields[place].value)):
+                return [*subfields[:place], new, *subfields[place + 1 :]]
+            if old_key == key or is_elaboration(tag, new.code, key, old_key):
+                return subfields
+        is_repeatable = new.code in tables.ALWAYS_REPEATABLE + row_for(tables.REPEATABLE, tag, "")
+        # In 33X, another $a is only the same code's term in another language.
+        if present and (not is_repeatable or (tag in ("336", "337", "338") and new.code == "a")):
+            return subfields
+        return placed(tag, subfields, new)
+
+    @staticmethod
+    def _combine_indicators(ours: Line, theirs: Line) -> None:
+        if (ours.tag, theirs.tag) == ("260", "264") and not ours.get_subfields("e", "f", "g"):
+            ours.tag, ours.indicators = "264", Indicators(ours.indicator1, theirs.indicator2)
+            ours.note(RULE)
+        if ours.tag != theirs.tag:
+            return
+        non_filing = row_for(tables.NON_FILING_INDICATOR, ours.tag, None)
+        pairs = ((ours.indicator1, theirs.indicator1), (ours.indicator2, theirs.indicator2))
+        for which, (one, other) in enumerate(pairs):
+            # A count fits only if the two titles start alike.
+            has_larger_count = (
+                which == non_filing and other > one and (ours.get("a") or "")[:9] == (theirs.get("a") or "")[:9]
+            )
+            may_fill = (
+                one == " "
+                and which != non_filing
+                and str(which + 1) in row_for(tables.BLANK_INDICATOR_MATCHES, ours.tag, "1")
+            )
+            if has_larger_count or may_fill or (ours.tag, which, other) == ("490", 0, "1"):
+                ours.set_indicator(RULE, which, other)
+
+
+def _is_fuller(tag: str, new: Subfield, old: str) -> bool:
+    """Of two spellings of one value."""
+    code, value = new
+    if code == "u":
+        return value.startswith("https:") and not old.startswith("https:")
+    if code in "az" and tag in ("020", "776"):
+        return "-" in value and "-" not in old and value.replace("-", "") == old
+    if code == "a" and is_among("X10 300", tag):
+        return bare(value).startswith(f"{bare(old)} (")
+    return code == "a" and tag in ("130", "730") and " : " in value and " : " not in old

@@ -1,0 +1,176 @@
+"""Whether a field of the base and a field of the source are about the same thing."""
+
+import re
+
+from importer.merge import tables
+from importer.merge.lines import Key, Line
+from importer.merge.tables import CONTROL_CODES, is_among, row_for
+from importer.merge.values import Values, is_elaboration
+from importer.profiles import Profile
+
+_RETENTION = re.compile("<(KEEP|DROP)>")
+_PREFIX = re.compile(r"\([^)]*\)|.*/")
+_NAME_CODES = "abcdq"
+
+
+def family(tag: str) -> str:
+    """Tags whose fields can be counterparts share one."""
+    if tag in ("100", "110", "111", "130"):
+        return f"7{tag[1:]}"
+    return "260" if tag == "264" else tag
+
+
+def indicators_agree(ours: Line, theirs: Line) -> bool:
+    if ours.tag != theirs.tag and "260" in (ours.tag, theirs.tag):
+        return (ours if ours.tag == "264" else theirs).indicator2 in "012"
+    ignored = row_for(tables.IGNORED_INDICATORS, ours.tag, "")
+    may_be_blank = row_for(tables.BLANK_INDICATOR_MATCHES, ours.tag, "")
+    pairs = (("1", ours.indicator1, theirs.indicator1), ("2", ours.indicator2, theirs.indicator2))
+    return all(
+        one == other or which in ignored or (which in may_be_blank and " " in (one, other))
+        for which, one, other in pairs
+    )
+
+
+class Counterparts:
+    def __init__(self, profile: Profile, values: Values) -> None:
+        self._rules = profile.merge
+        self._values = values
+
+    def may_combine(self, tag: str) -> bool:
+        return (
+            tag >= "010"
+            and tag.isdigit()
+            and not is_among(tables.NEVER_COMBINED, tag)
+            and tag not in self._rules.never_combined
+        )
+
+    def marks(self, line: Line) -> list[object]:
+        """A counterpart, or a duplicate, shares at least one of these."""
+        keys = self._values.keys(line)
+        if line.marked is None or line.marked[0] is not keys:
+            line.marked = keys, self._marks(line, keys)
+        return line.marked[1]
+
+    def _marks(self, line: Line, keys: list[Key]) -> list[object]:
+        if not self.may_combine(line.tag):
+            return [(line.tag, *keys, line.get("6") if line.tag == "880" else None)]
+        rule = row_for(tables.COUNTERPARTS, line.tag, tables.OTHER_COUNTERPART)
+        codes = rule.required + rule.paired
+        fixed = sorted(key for key in keys if key.code in codes)
+        return [(family(line.tag), *fixed), *((family(line.tag), number) for number in self.authority(line))]
+
+    def is_same(self, ours: Line, theirs: Line) -> bool:
+        """They say the same, in every script."""
+        if not indicators_agree(ours, theirs) or self._values.keys(ours) != self._values.keys(theirs):
+            return False
+        return self._has_scripts_of(ours, theirs)
+
+    def holds_all_of(self, ours: Line, theirs: Line) -> bool:
+        has_content = self._text(ours) == self._text(theirs) and set(self._values.keys(theirs)) <= set(
+            self._values.keys(ours)
+        )
+        return has_content and indicators_agree(ours, theirs) and self._has_scripts_of(ours, theirs)
+
+    def _has_scripts_of(self, ours: Line, theirs: Line) -> bool:
+        our_scripts, their_scripts = ({tuple(self._values.keys(s)) for s in line.scripts} for line in (ours, theirs))
+        return their_scripts <= our_scripts
+
+    def are_counterparts(self, ours: Line, theirs: Line) -> bool:
+        return (
+            indicators_agree(ours, theirs)
+            and self._content_agrees(ours, theirs)
+            and self._controls_agree(ours, theirs)
+            and self._links_allow(ours, theirs)
+            and self._retention_allows(ours, theirs)
+        )
+
+    def authority(self, line: Line) -> set[str]:
+        prefix = self._rules.authority_prefix
+        return {value for value in line.get_subfields("0") if value.startswith(prefix)} if prefix else set()
+
+    def _content_agrees(self, ours: Line, theirs: Line) -> bool:
+        rule = row_for(tables.COUNTERPARTS, ours.tag, tables.OTHER_COUNTERPART)
+        codes = {subfield.code for subfield in ours.subfields + theirs.subfields}
+        shared = bool(self.authority(ours) & self.authority(theirs))
+        if shared:
+            codes -= set(_NAME_CODES)
+        elif not all(self._values.of(ours, code) for code in rule.required):
+            return self._values.keys(ours) == self._values.keys(theirs)
+        for code in sorted(codes & set(rule.required + rule.paired + rule.compatible)):
+            one, other = self._values.of(ours, code), self._values.of(theirs, code)
+            if code in rule.required + rule.paired:
+                if one != other:
+                    return False
+            elif one and other and not self._are_compatible(ours, theirs, code, one, other):
+                return False
+            shared |= bool(one and other and code not in CONTROL_CODES)
+        if ours.tag in ("260", "264") and any(
+            len(line.subfields) > len(dict(line.subfields)) for line in (ours, theirs)
+        ):
+            return self._values.keys(ours) == self._values.keys(theirs)
+        return shared or rule.always or bool(rule.required) or ours.tag == "041"
+
+    def _are_compatible(self, ours: Line, theirs: Line, code: str, one: list[str], other: list[str]) -> bool:
+        if set(one) <= set(other) or set(other) <= set(one):
+            return True
+        if ours.tag == "041":
+            return any(
+                vague == ["und"] or (vague == ["mul"] and len(real) > 1) for vague, real in ((one, other), (other, one))
+            )
+        return len(one) == len(other) == 1 and is_elaboration(ours.tag, code, *sorted((one[0], other[0]), key=len))
+
+    def _controls_agree(self, ours: Line, theirs: Line) -> bool:
+        values = self._values
+        if values.of(ours, "3") != values.of(theirs, "3") or bool(values.of(ours, "5")) != bool(values.of(theirs, "5")):
+            return False
+        if (
+            ours.tag[:2] not in ("76", "77", "78")
+            and ours.tag != "856"
+            and values.of(ours, "7") != values.of(theirs, "7")
+        ):
+            return False
+        schemes = [{value for value in line.get_subfields("9") if value.endswith("<TRANS>")} for line in (ours, theirs)]
+        if all(schemes) and schemes[0] != schemes[1]:  # Two transliterations.
+            return False
+        for code in "012w":
+            one, other = (_by_prefix(values.of(line, code)) for line in (ours, theirs))
+            if any(not one[prefix] & other[prefix] for prefix in one.keys() & other.keys()):
+                return False
+        return True
+
+    def _links_allow(self, ours: Line, theirs: Line) -> bool:
+        """A field must go on saying what its 880 says."""
+        if ours.get("8") or theirs.get("8"):
+            return not ours.get("8") and self._values.keys(ours) == self._values.keys(theirs)
+        if ours.scripts and theirs.scripts:
+            return False
+        if not ours.scripts and not theirs.scripts:
+            return True
+        linked, plain = (ours, theirs) if ours.scripts else (theirs, ours)
+        return linked.tag == "245" or self._text(plain) <= self._text(linked)
+
+    def _retention_allows(self, ours: Line, theirs: Line) -> bool:
+        """A library that keeps a field with $9 has kept that wording."""
+        our_marks, their_marks = (
+            [v for v in line.get_subfields("9") if _RETENTION.search(v)] for line in (ours, theirs)
+        )
+        if not self._rules.keep_order or not our_marks + their_marks:
+            return True
+        if ours.tag[0] == "1" and not any("<DROP>" in mark for mark in their_marks):
+            return True
+        if our_marks and their_marks:
+            return self._text(ours) == self._text(theirs)
+        marked, plain = (ours, theirs) if our_marks else (theirs, ours)
+        return {key for key in self._text(plain) if key[0] != "d"} <= self._text(marked)
+
+    def _text(self, line: Line) -> set[tuple[str, str]]:
+        return {key for key in self._values.keys(line) if key.code not in CONTROL_CODES}
+
+
+def _by_prefix(values: list[str]) -> dict[str, set[str]]:
+    groups: dict[str, set[str]] = {}
+    for value in values:
+        prefix = _PREFIX.match(value) if value.startswith(("(", "http")) else None
+        groups.setdefault(prefix[0] if prefix else "", set()).add(value)
+    return groups

@@ -1,0 +1,151 @@
+"""The leader and the control fields."""
+
+from importer.merge import prepublication
+from importer.merge.lines import Draft, Line, remove
+from importer.merge.tables import ENCODING_LEVELS
+from importer.profiles import Profile
+
+RULE = "fixed-field"
+OWN_TAGS = ("001", "003", "005")
+_FILL = "|"
+# For each type of material, the positions of 008/18-34 that hold one code, and the spans that hold several.
+_SINGLE = {
+    "book": (22, 23, 28, 29, 30, 31, 33, 34),
+    "serial": (18, 19, 21, 22, 23, 24, 28, 29, 33, 34),
+    "music": (20, 21, 22, 23, 33),
+    "map": (25, 28, 29, 31),
+    "visual": (22, 28, 29, 33, 34),
+    "file": (22, 23, 26, 28),
+    "mixed": (23,),
+}
+_GROUPS = {
+    "book": ((18, 22), (24, 28)),
+    "serial": ((25, 28),),
+    "music": ((24, 30), (30, 32)),
+    "map": ((18, 22), (33, 35)),
+}
+_WHOLE = {"music": ((18, 20),), "map": ((22, 24),), "visual": ((18, 21),)}
+
+
+def level_rank(leader: str) -> int:
+    """Lower is fuller. A code that nobody defines ranks as unknown."""
+    return ENCODING_LEVELS.index(leader[17] if leader[17] in ENCODING_LEVELS else "u")
+
+
+def material(leader: str) -> str:
+    if leader[6] in "at":
+        return "serial" if leader[6] == "a" and leader[7] in "bis" else "book"
+    kinds = {"cdij": "music", "ef": "map", "gkor": "visual", "m": "file", "p": "mixed"}
+    return next((kind for codes, kind in kinds.items() if leader[6] in codes), "")
+
+
+def merge_fixed_fields(base: Draft, source: Draft, profile: Profile) -> None:
+    _merge_leader(base, source, profile)
+    for line in source.tagged(*OWN_TAGS):
+        remove(line, "belongs-to-base", next((own for own in base.tagged(line.tag) if own.data == line.data), None))
+    for tag in ("006", "007"):
+        _merge_pairwise(base.tagged(tag), source.tagged(tag))
+    ours, theirs = (sorted(side.tagged("008"), key=lambda line: len(line.data or "") != 40) for side in (base, source))
+    for line in theirs[1:]:
+        remove(line, "not-repeatable")
+    if (
+        ours
+        and theirs
+        and len(ours[0].data or "") != 40
+        and len(theirs[0].data or "") == 40
+        and not ours[0].is_protected
+    ):
+        remove(ours[0], "malformed-008")
+    elif ours and theirs:
+        if len(theirs[0].data or "") == 40 == len(ours[0].data or ""):
+            merged = _merged_008(
+                ours[0].data or "", theirs[0].data or "", material(base.leader), material(source.leader)
+            )
+            _absorb(ours[0], theirs[0], merged)
+        for line in source.tagged("008"):
+            remove(line, "base-has-one")
+
+
+def _merge_leader(base: Draft, source: Draft, profile: Profile) -> None:
+    leader = list(base.leader)
+    if leader[5] == "n" and source.leader[5] == "c":
+        leader[5] = "c"
+    if level_rank(source.leader) < level_rank(base.leader) and source.leader[17] in ENCODING_LEVELS:
+        leader[17] = source.leader[17]
+        prepublication.drop_notes(base, profile.prepublication)
+    base.leader = "".join(leader)
+
+
+def _absorb(ours: Line, theirs: Line, merged: str) -> None:
+    if merged != ours.data and not ours.is_protected:
+        ours.set_data(RULE, merged)
+        remove(theirs, "combined", ours)
+    else:
+        remove(theirs, "base-wins", ours if theirs.data == ours.data else None)
+
+
+def _merge_pairwise(ours: list[Line], theirs: list[Line]) -> None:
+    if not ours:
+        return
+    filled = [_filled(one.data or "", other.data or "") for one, other in zip(ours, theirs, strict=False)]
+    if len(ours) == len(theirs) and None not in filled:
+        for one, other, merged in zip(ours, theirs, filled, strict=True):
+            _absorb(one, other, merged or "")
+    else:
+        for line in theirs:
+            remove(line, "base-wins", next((own for own in ours if own.data == line.data), None))
+
+
+def _filled(ours: str, theirs: str) -> str | None:
+    """None if they conflict."""
+    if len(ours) != len(theirs) or ours[:1] != theirs[:1]:
+        return None
+    pairs = list(zip(ours, theirs, strict=True))
+    if any(one != other and one not in "|u " and other not in "|u " for one, other in pairs):
+        return None
+    return "".join(other if one == _FILL or (one == "u" and other not in "| ") else one for one, other in pairs)
+
+
+def _entered(fixed: str) -> str:
+    return (("19" if fixed[:2] >= "50" else "20") + fixed[:6]) if fixed[:6].isdigit() and fixed[2:6] != "0000" else "9"
+
+
+def _merged_008(ours: str, theirs: str, our_material: str, their_material: str) -> str:
+    result = list(ours)
+
+    def take(start: int, end: int, if_ours: tuple[str, ...]) -> None:
+        vague = [*if_ours, _FILL * (end - start)]
+        if ours[start:end] in vague and theirs[start:end].strip() and theirs[start:end] not in vague:
+            result[start:end] = theirs[start:end]
+
+    if _entered(theirs) < _entered(ours):
+        result[:6] = theirs[:6]
+    if theirs[6] == "d" and ours[6] in "cu|":
+        result[6:15] = theirs[6:15]
+    take(15, 18, ("xx ", "   "))
+    take(35, 38, ("und", "   "))
+    result[39] = min(ours[39], theirs[39], key=lambda code: " cdu".find(code) % 5)
+    same = our_material == their_material
+    shared_meaning = (22, 23, 28) if not {our_material, their_material} & {"serial", "map", "visual"} else ()
+    for at in _SINGLE.get(our_material, ()):
+        if same or (at in shared_meaning and at in _SINGLE.get(their_material, ())):
+            result[at] = _better_code(at, ours[at], theirs[at], our_material)
+    for start, end in _WHOLE.get(our_material, ()) if same else ():
+        take(start, end, ("uu", "---"))
+    for start, end in _GROUPS.get(our_material, ()) if same else ():
+        result[start:end] = _united(ours[start:end], theirs[start:end])
+    return "".join(result)
+
+
+def _better_code(at: int, ours: str, theirs: str, kind: str) -> str:
+    is_form = at == (29 if kind in ("map", "visual") else 23)
+    if (is_form and ours == "s" and theirs in "oq") or ((kind, at, ours) == ("book", 33, "1") and theirs in "dfhjp"):
+        return theirs
+    return theirs if ours in "|u" and theirs not in "|u " else ours
+
+
+def _united(ours: str, theirs: str) -> str:
+    codes = set(ours + theirs) - set("| ")
+    if codes <= set(ours) or len(codes) > len(ours):
+        return ours
+    return "".join(sorted(codes, key=lambda code: (code.isdigit(), code))).ljust(len(ours))

@@ -1,0 +1,110 @@
+"""The merge itself: the steps in their order."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+from pymarc import Field, Leader, Record
+
+from importer.merge import afterwards, prepublication
+from importer.merge.account import Change, account_for
+from importer.merge.cleanup import Cleaner
+from importer.merge.combine import Combiner
+from importer.merge.counterparts import Counterparts
+from importer.merge.data_fields import PRESENT, DataFields
+from importer.merge.fixed_fields import OWN_TAGS, merge_fixed_fields
+from importer.merge.lines import Draft, Side, is_identical, link_scripts, plain_copy, remove, text_of
+from importer.merge.normalise import Normaliser
+from importer.merge.order import Order
+from importer.merge.source import adapt_source, filter_source
+from importer.merge.values import Values
+from importer.profiles import Profile
+from importer.profiles.pattern import FieldPattern
+
+_NOT_BIBLIOGRAPHIC = "quvwxyz"
+
+
+class MergeError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Merged:
+    record: Record
+    account: list[Change]
+
+
+class Merger:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._values = values = Values(profile)
+        self._normaliser = Normaliser(profile)
+        self._order = Order(profile, self._normaliser.relators)
+        counterparts = Counterparts(profile, values)
+        self._data_fields = DataFields(values, counterparts, Combiner(profile, values, counterparts, self._order))
+        self._cleaner = Cleaner(profile, values, counterparts)
+        self._identity = tuple(map(FieldPattern, (*OWN_TAGS, profile.identity.id_field)))
+
+    def merge(self, base: Record, source: Record, *, stored: Side = "base", for_loading: bool = False) -> Merged:
+        """`stored` says which is the catalogue's record: it keeps its identity and its protected fields."""
+        if base.leader[6] in _NOT_BIBLIOGRAPHIC or source.leader[6] in _NOT_BIBLIOGRAPHIC:
+            raise MergeError("Only bibliographic records can be merged, and leader/06 says that one is not")
+        profile = self._profile
+        protected = profile.merge.protected
+        ours = Draft(base, "base", protected if stored == "base" else ())
+        theirs = Draft(source, "source", protected + self._identity if stored == "source" else ())
+        if stored == "source":
+            for line in ours.tagged(*OWN_TAGS):
+                remove(line, "belongs-to-catalogue")
+        is_copy = len(base.fields) == len(source.fields) and all(map(is_identical, base.fields, source.fields))
+
+        language = ours.first("040", "b")
+        self._normaliser.apply(ours, language)
+        self._normaliser.apply(theirs, language)
+        filter_source(theirs, profile)
+        prepublication.filter_source(ours, theirs, profile.prepublication)
+        adapt_source(ours, theirs)
+        merge_fixed_fields(ours, theirs, profile)
+        self._data_fields.merge(ours, theirs)
+        self._cleaner.clean(ours)
+        if for_loading:
+            afterwards.prepare_for_catalogue(ours, profile)
+
+        lines = sorted(ours, key=self._order.key)
+        if scripts := link_scripts(lines):
+            lines = sorted(lines + scripts, key=self._order.key)
+        account = account_for(theirs.everything + ours.everything, self._values)
+        leader_change = _leader_change(base, ours.leader)
+        is_worth_rewriting = not is_copy and (profile.merge.tidy_when_nothing_is_new or _gains(account, theirs))
+        if stored == "source" or is_worth_rewriting:
+            return Merged(_record(ours.leader, lines), leader_change + account)
+        return Merged(_record(ours.leader, base.fields), leader_change + _against_untouched(base, account))
+
+
+def _gains(account: list[Change], source: Draft) -> bool:
+    was_added = any(change.side == "source" and change.fate == "added" for change in account)
+    return was_added or any(line.ended == "combined" for line in source.everything)
+
+
+def _against_untouched(base: Record, account: list[Change]) -> list[Change]:
+    """With nothing to gain, the catalogue's record is not rewritten for tidiness alone."""
+    own = {text_of(field) for field in base.fields}
+    as_it_was = {change.after: change.before for change in account if (change.side, change.fate) == ("base", "changed")}
+    return [
+        Change("source", "present", change.before, change.before, (PRESENT,))
+        if change.before in own
+        else replace(change, after=as_it_was.get(change.after, change.after))
+        for change in account
+        if change.side == "source" and change.before
+    ]
+
+
+def _leader_change(base: Record, leader: str) -> list[Change]:
+    before = str(base.leader)
+    return [Change("base", "changed", f"LDR {before}", f"LDR {leader}", ("leader",))] if leader != before else []
+
+
+def _record(leader: str, fields: Iterable[Field]) -> Record:
+    record = Record(fields=list(map(plain_copy, fields)))
+    record.leader = Leader(leader)
+    return record

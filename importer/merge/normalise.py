@@ -1,0 +1,153 @@
+"""Bringing both records to one spelling before they are compared."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from pymarc import Subfield
+
+from importer.merge import tables
+from importer.merge.lines import Draft, Line, remove
+from importer.merge.punctuation import bare, punctuated
+from importer.merge.tables import is_among, row_for
+from importer.profiles import Profile
+
+_CLOSE_INITIALS = re.compile(r"(?<![^\W\d_])([A-ZÅÄÖ]\.)(?=[A-ZÅÄÖ]\.)")
+_LATIN = re.compile("[\u00c0-\u024f\u1e00-\u1eff]|[AOao][\u0308\u030a]")
+_SAMI_CODES = frozenset(("sma", "sme", "smj", "smn", "sms"))
+_HEADINGS = "X00 X10 X11 X30 240 243"
+
+
+class Vocabulary:
+    """Terms in several languages, from a profile's rows."""
+
+    def __init__(self, languages: tuple[str, ...], rows: tuple[tuple[str, ...], ...]) -> None:
+        self._languages = languages
+        self._rows = {term.casefold(): row for row in rows for term in row}
+
+    def translated(self, value: str, language: str) -> str | None:
+        """None if the term is not known."""
+        row = self._rows.get(_plain(value))
+        if row is None:
+            return None
+        column = self._languages.index(language) if language in self._languages else 0
+        return row[column] if column < len(row) else row[0]
+
+    def language_of(self, value: str) -> str:
+        terms = map(str.casefold, self._rows.get(_plain(value), ()))
+        return next(
+            (language for language, term in zip(self._languages, terms, strict=False) if term == _plain(value)), ""
+        )
+
+
+def _plain(term: str) -> str:
+    return term.strip(" .,:;()").casefold()
+
+
+class Normaliser:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._rules = profile.merge
+        self._qualifiers = Vocabulary(self._rules.languages, self._rules.qualifiers)
+        self.relators = Vocabulary(self._rules.languages, self._rules.relators)
+
+    def apply(self, draft: Draft, language: str) -> None:
+        """`language` is that of the base's 040 $b."""
+        for line in draft:
+            # The history must stay as the catalogue has it, or the update would look stale.
+            if line.control_field or line.is_protected or line.tag == self._profile.fields.history:
+                continue
+            for member in (line, *line.scripts):
+                self._general(member, line.tag)
+                self._local(member, line.tag, language)
+                _without_repeats(member, line.tag)
+            if not line.subfields and not line.scripts:
+                remove(line, "empty")
+
+    def _general(self, line: Line, tag: str) -> None:
+        if tag != "010":  # Its blanks are part of the number.
+            _each(line, "white-space", None, _single_spaced)
+        if tag == "041":
+            line.change("no-language", [sub for sub in line.subfields if sub.value != "zxx"])
+        if is_among("X00", tag):
+            _each(line, "initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))
+        if is_among(_HEADINGS, tag) and _each(
+            line, "capital-language", "l", lambda value: value[:1].upper() + value[1:]
+        ):
+            line.subfields = punctuated(tag, line.indicator2, line.subfields)
+
+    def _local(self, line: Line, tag: str, language: str) -> None:
+        fixes = self._rules.local_fixes
+        if self._rules.decompose_except:
+            _each(line, "decomposed", None, self._decomposed)
+        if tag in ("015", "020", "024", "028"):
+            wanted = language or self._qualifiers.language_of(line.get("q") or "")
+            _each(line, "qualifier-term", "q", lambda value: self._qualifiers.translated(value, wanted) or value)
+        if is_among("X00 X10", tag) and _each(line, "relator-term", "e", lambda value: self._relator(value, language)):
+            line.subfields = punctuated(tag, line.indicator2, line.subfields)
+        if tag == "505" and "contents-dashes" in fixes:
+            _each(line, "contents-dashes", "a", lambda value: value.replace(" ; ", " -- "))
+        if tag[0] == "6" and "source-codes" in fixes:
+            _each(line, "source-codes", "2", lambda value: re.sub("/+", "/", value).rstrip("./") or value)
+        if tag == "540" and "creative-commons" in fixes:
+            _creative_commons(line)
+        if tag == "041" and "sami" in fixes:
+            _sami(line)
+
+    def _relator(self, value: str, language: str) -> str:
+        term = self.relators.translated(value, language or self.relators.language_of(value))
+        return value if term is None or term == bare(value) else term
+
+    def _decomposed(self, value: str) -> str:
+        def one(found: re.Match[str]) -> str:
+            composed = unicodedata.normalize("NFC", found[0])
+            return composed if composed in self._rules.decompose_except else unicodedata.normalize("NFD", found[0])
+
+        return value if value.isascii() else _LATIN.sub(one, value)
+
+
+def _each(line: Line, rule: str, codes: str | None, edit: Callable[[str], str]) -> bool:
+    edited = [edit(value) if codes is None or code in codes else value for code, value in line.subfields]
+    if all(new == old.value for new, old in zip(edited, line.subfields, strict=True)):
+        return False
+    return line.change(rule, [Subfield(old.code, new) for new, old in zip(edited, line.subfields, strict=True)])
+
+
+def _single_spaced(value: str) -> str:
+    return re.sub(" {2,}", " ", value.strip()) if "  " in value else value.strip()
+
+
+def _without_repeats(line: Line, tag: str) -> None:
+    codes = [subfield.code for subfield in line.subfields]
+    if len(set(codes)) == len(codes) or is_among(tables.REPEATS_MEAN_SOMETHING, tag):
+        return
+    redundant = row_for(tables.REDUNDANT_IF_REPEATED, tag, "") + "0159"
+    kept: list[Subfield] = []
+    seen: set[tuple[str, str]] = set()
+    for subfield in line.subfields:
+        key = (subfield.code, subfield.value.rstrip(".,"))
+        if not (key in seen if subfield.code in redundant else kept[-1:] == [subfield]):
+            kept.append(subfield)
+        seen.add(key)
+    if line.change("repeated-subfield", kept):
+        line.subfields = punctuated(tag, line.indicator2, kept)
+
+
+def _creative_commons(line: Line) -> None:
+    places = [
+        place for place, (code, value) in enumerate(line.subfields) if code == "c" and re.match(r"CC(0| BY)", value)
+    ]
+    if len(places) == 1 and not line.get_subfields("f", "2"):
+        subfields = list(line.subfields)
+        subfields[places[0] : places[0] + 1] = [Subfield("f", subfields[places[0]].value), Subfield("2", "cc")]
+        line.change("creative-commons", subfields)
+
+
+def _sami(line: Line) -> None:
+    subfields: list[Subfield] = []
+    for subfield in line.subfields:
+        general = Subfield(subfield.code, "smi")
+        if subfield.code in "ad" and subfield.value in _SAMI_CODES and general not in subfields + line.subfields:
+            subfields.append(general)
+        subfields.append(subfield)
+    line.change("sami", subfields)

@@ -1,0 +1,60 @@
+"""The order and ISBD punctuation of a field that has changed."""
+
+import re
+
+from pymarc import Subfield
+
+from importer.merge import tables
+from importer.merge.tables import CONTROL_CODES, is_among, row_for
+
+_TRAILING_MARK = re.compile(r"\s*[,:;/+=]\s*$")
+_ABBREVIATION = re.compile(r"(?:(?<![^\W\d_])[^\W\d_]|\b(?:Jr|Sr|Co|Inc|Ltd|etc|ed|ill|col|port|pp|vol|cm|in)|\.\.)\.$")
+
+
+def placed(tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]:
+    """The subfields, with the new one after the last that belongs before it. The others keep their order."""
+    order = tables.FIRST_CODES + row_for(tables.SUBFIELD_ORDER, tag, "") + "\0" + tables.LAST_CODES
+
+    def rank(code: str) -> int:
+        return order.index(code if code in order else "\0")
+
+    after = [place for place, old in enumerate(subfields, 1) if rank(old.code) <= rank(new.code)]
+    place = max(after, default=0)
+    return [*subfields[:place], new, *subfields[place:]]
+
+
+def bare(value: str) -> str:
+    """Without the mark that belongs to whatever followed it."""
+    value = _TRAILING_MARK.sub("", value)
+    return value if _ABBREVIATION.search(value) else value.removesuffix(".").rstrip()
+
+
+def punctuated(tag: str, second_indicator: str, subfields: list[Subfield]) -> list[Subfield]:
+    marks = row_for(tables.MARKS, tag, None)
+    if marks is None:
+        return subfields
+    result = list(subfields)
+    places = [place for place, subfield in enumerate(subfields) if subfield.code not in CONTROL_CODES]
+    for place, following in zip(places, [*places[1:], None], strict=False):
+        code, value = subfields[place]
+        if following is None:
+            value = _ended(value, is_among(tables.ENDS_IN_FULL_STOP, tag) and (tag, second_indicator) != ("264", "4"))
+        elif mark := marks.get(next_code := subfields[following].code):
+            mark = "," if (code, next_code) == ("n", "p") else mark
+            is_qualifier = subfields[following].value.startswith("(")
+            value = value if is_qualifier else _marked(value, mark, tables.ALSO_RIGHT_BEFORE.get((tag, next_code), ""))
+        result[place] = Subfield(code, value)
+    return result
+
+
+def _marked(value: str, mark: str, also_right: str) -> str:
+    if value.endswith(mark) or (value and value[-1] in also_right):
+        return value
+    value = bare(value)
+    takes_mark = mark.startswith(" ") or not value.endswith("-" if mark == "," else ("-", ".", "?", "!"))
+    return value + mark if value and takes_mark else value
+
+
+def _ended(value: str, with_full_stop: bool) -> str:
+    value = _TRAILING_MARK.sub("", value)
+    return f"{value}." if with_full_stop and value[-1:].isalnum() else value

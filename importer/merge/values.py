@@ -1,0 +1,71 @@
+"""When two subfields say the same thing."""
+
+import re
+from functools import lru_cache
+
+from importer.merge.lines import Key, Line
+from importer.merge.tables import is_among
+from importer.profiles import Profile
+from matchers import identifiers, text
+
+NAME_TAGS = ("100", "600", "700", "800")
+_WORD = re.compile(r"[^\s!-\"$-*,-/:-@\[-`{-~«»“”„‘’–—…©℗]+")
+_UNKNOWN = frozenset(("s l", "s n", "sl", "sn"))
+_NUMBERING_WORDS = frozenset(
+    "ed edition p painos uppl upplaga upplagan aufl auflage ausg osa part teil del no n o nro volume band tome".split()
+)
+
+
+class Values:
+    """Values compare without case, punctuation, brackets, accents, or the hyphens of an ISBN."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._distinct_letters = profile.merge.decompose_except.lower()
+        self._company_words = frozenset(profile.merge.company_words)
+        self._id_prefixes = profile.conventions.id_prefixes
+        self.key = lru_cache(maxsize=1 << 13)(self._key)
+
+    def of(self, line: Line, code: str) -> list[str]:
+        return [key.value for key in self.keys(line) if key.code == code]
+
+    def keys(self, line: Line) -> list[Key]:
+        """Of all its subfields that say something. $6 and $8 only link fields."""
+        # A change gives a line a new list of subfields, so the list itself shows whether the keys still hold.
+        if line.keyed is None or line.keyed[0] is not line.subfields or line.keyed[1] != line.tag:
+            keys = (Key(code, self.key(line.tag, code, value)) for code, value in line.subfields if code not in "68")
+            line.keyed = line.subfields, line.tag, [key for key in keys if key.value]
+        return line.keyed[2]
+
+    def _key(self, tag: str, code: str, value: str) -> str:
+        if code in "01uw" or tag == "035":
+            prefix = next((prefix for prefix in self._id_prefixes if value.startswith(prefix)), None)
+            value = value if prefix is None else self._id_prefixes[0] + value.removeprefix(prefix)
+            if oclc := identifiers.oclc_number(value):
+                return f"(OCoLC){oclc}"
+            return value.strip().rstrip(".,").replace("https://", "http://", 1)
+        if (tag, code) in (("020", "a"), ("020", "z"), ("776", "z"), ("773", "z")):
+            return identifiers.isbn13(value) or value.strip()
+        if not tag.isdigit() or code in "2569" or len(value) > text.MOST_CHARACTERS:
+            return value.strip().rstrip(".")
+        if tag in NAME_TAGS and code == "a":
+            family, _, given = value.partition(",")
+            value = f"{given} {family}"
+        words = _WORD.findall(text.fold(value, self._distinct_letters))
+        if (tag, code) in (("250", "a"), ("245", "n"), ("490", "v")) or (tag[0] == "8" and code == "v"):
+            words = [
+                word[:3] if word.isalpha() else word for word in text.words(value) if word not in _NUMBERING_WORDS
+            ] or words
+        elif (tag in ("260", "264") and code == "b") or (is_among("X10", tag) and code == "a"):
+            words = [word for word in words if word not in self._company_words] or words
+        elif tag in ("260", "264") and code == "c":
+            words = re.findall(r"\d{4}", value) or words
+        elif tag == "300" and code == "a":
+            words = re.findall(r"\d+", value) or words
+        key = " ".join(words) or value.strip(" .,:;/")
+        return "" if tag in ("260", "264") and (key in _UNKNOWN or key.endswith("not identified")) else key
+
+
+def is_elaboration(tag: str, code: str, brief: str, full: str) -> bool:
+    """Whether the second key is the first with more to it: a year of death, more of a subtitle."""
+    may_grow = (tag in NAME_TAGS and code == "d") or (tag == "245" and code in "bc")
+    return may_grow and full.startswith(f"{brief} ")

@@ -1,0 +1,53 @@
+import gzip
+import json
+from collections import Counter
+
+import pytest
+
+from importer.marc.marcjson import record_from_document
+from importer.marc.wire import from_pymarc, to_pymarc
+from importer.merge.merger import Merger
+from importer.merge.validation import validate_match
+from importer.profiles import load_profile
+from tests.rig.merging import assert_sound_merge
+
+pytestmark = pytest.mark.shared
+
+
+def rows(path):
+    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+        return list(map(json.loads, file))
+
+
+def record(document):
+    return to_pymarc(record_from_document(document, []))
+
+
+def test_the_node_validators_match_validations(shared):
+    cases, profile = rows(shared / "cases/match-validation.jsonl"), load_profile("melinda")
+
+    results = [validate_match(record(case["incoming"]), record(case["database"]), profile) for case in cases]
+
+    agreeing = sum(
+        (r.is_allowed, r.preference) == (bool(c["action"]), c["preference"])
+        for r, c in zip(results, cases, strict=True)
+    )
+    assert agreeing >= 102
+
+
+def test_the_node_validators_merges(shared):
+    merger, agreeing = Merger(load_profile("melinda")), Counter()
+    for case in rows(shared / "cases/merge.jsonl"):
+        merged = merger.merge(record(case["base"]), record(case["source"])).record
+        agreeing[case["size"]] += from_pymarc(merged).as_document()["fields"] == case["merged"]["fields"]
+
+    assert agreeing["full"] >= 30
+    assert agreeing["small"] >= 125
+
+
+@pytest.mark.parametrize("name", ["cdl", "cdl-more", "swissbib"])
+def test_every_true_pair_merges_soundly(shared, name):
+    merger = Merger(load_profile("marc21"))
+    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz"):
+        if pair["label"]:
+            assert_sound_merge(merger, record(pair["b"]), record(pair["a"]))
