@@ -18,7 +18,11 @@ _MOST_NEAR_MISSES = 3
 @dataclass(frozen=True)
 class Candidate:
     id: str
-    record: Record
+    facts: Facts
+
+    @property
+    def record(self) -> Record:
+        return self.facts.record
 
 
 @dataclass
@@ -147,8 +151,7 @@ class _Run:
             )
 
         return [
-            Match(Candidate(key, self._pairs[key].candidate.record), self._best[key])
-            for key in sorted(self._best, key=rank)
+            Match(Candidate(key, self._pairs[key].candidate), self._best[key]) for key in sorted(self._best, key=rank)
         ]
 
     def _is_possible(self, terms: tuple[Term, ...]) -> bool:
@@ -156,22 +159,22 @@ class _Run:
 
     async def _fetch(self, search: Search, limit: int) -> bool:
         """Whether the search, narrowed as far as was needed, was read to its end."""
-        terms = search.terms
-        narrowings = iter(filter(self._is_possible, search.narrowings))
-        while True:
-            hits = await self._catalogue.search(terms, limit=limit, known=self._pairs.keys())
-            self.failures += ["a hit is not readable MARC, or has no id"] * hits.unusable
-            for candidate in hits.candidates:
-                if candidate.id not in self._pairs:
-                    self._pairs[candidate.id] = Pair(
-                        self._incoming, Facts(candidate.record, self._incoming.conventions)
-                    )
-            if hits.is_complete:
+        ladder = [search.terms]
+        for step in filter(self._is_possible, search.narrowings):
+            if added := [term for term in step if term not in ladder[-1]]:
+                ladder.append((*ladder[-1], *added))
+        for terms in ladder:
+            if await self._read(terms, limit):
                 return True
-            more = next((added for step in narrowings if (added := [t for t in step if t not in terms])), None)
-            if more is None:
-                return False
-            terms = (*terms, *more)
+        return False
+
+    async def _read(self, terms: tuple[Term, ...], limit: int) -> bool:
+        hits = await self._catalogue.search(terms, limit=limit, known=self._pairs.keys())
+        self.failures += ["a hit is not readable MARC, or has no id"] * hits.unusable
+        for candidate in hits.candidates:
+            if candidate.id not in self._pairs:
+                self._pairs[candidate.id] = Pair(self._incoming, candidate.facts)
+        return hits.is_complete
 
     def _score(self, key: str, package: MatcherPackage) -> Score | None:
         try:

@@ -10,6 +10,7 @@ _CATALOGUE_ID = Feature("catalogue id", numbers.compare_catalogue_ids, {"same": 
 _SOURCE_ID = Feature("source id", numbers.compare_source_ids, {"same": 12, "different": -20})
 _SYSTEM_NUMBER = Feature("system number", numbers.compare_system_numbers, {"same": 12})
 
+# Those that can veto come first, since a veto ends the comparison.
 # fmt: off
 _DESCRIPTION = (
     Feature("title", titles.compare_titles, {
@@ -20,6 +21,12 @@ _DESCRIPTION = (
     Feature("part", titles.compare_parts, {
         "only one is dated": -1, "only one is named": -7, "only one is numbered": -11, "different": VETO,
     }),
+    Feature("type", material.compare_types, {"related": -5, "different": VETO}),
+    Feature("carrier", material.compare_carriers, {"different": VETO}),
+    Feature("format", material.compare_formats, {"same": 0.5, "different": VETO}),
+    Feature("scale", material.compare_scales, {"same": 1, "different": VETO}),
+    Feature("host", publication.compare_hosts, {"same": 1.5, "different": VETO}),
+    Feature("place in host", publication.compare_places_in_host, {"same": 1.5, "different": VETO}),
     Feature("creators", names.compare_creators, {
         "same": 1.5, "partly different": 0, "other bodies": -0.5, "other main entry": -4, "different": -8,
     }),
@@ -35,14 +42,8 @@ _DESCRIPTION = (
     Feature("size", material.compare_sizes, {"same": 0, "different": -0.5}),
     Feature("language", publication.compare_languages, {"same": 0, "different": -6.5}),
     Feature("series number", publication.compare_series, {"same": 1, "different": -6}),
-    Feature("type", material.compare_types, {"related": -5, "different": VETO}),
     Feature("level", material.compare_levels, {"both serials": 1, "different": -9}),
-    Feature("carrier", material.compare_carriers, {"different": VETO}),
-    Feature("format", material.compare_formats, {"same": 0.5, "different": VETO}),
-    Feature("scale", material.compare_scales, {"same": 1, "different": VETO}),
     Feature("area", material.compare_areas, {"same": 1, "different": -6}),
-    Feature("host", publication.compare_hosts, {"same": 1.5, "different": VETO}),
-    Feature("place in host", publication.compare_places_in_host, {"same": 1.5, "different": VETO}),
     Feature("ISBN", numbers.comparing(numbers.isbns), {"same": 5.5, "doubtful": 1, "different": -10}),
     Feature("ISSN", numbers.comparing(numbers.issns), {"same": 4, "doubtful": 0, "different": -10}),
     Feature("OCLC number", numbers.comparing(numbers.oclc_numbers), {"same": 4, "doubtful": 1, "different": 0}),

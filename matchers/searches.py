@@ -112,6 +112,10 @@ def _title_words(facts: Facts, codes: str) -> list[str]:
     return search_words(without_asides(" ".join(joined(field, codes) for field in facts.fields("245")[:1])))
 
 
+def _year(facts: Facts) -> tuple[Term, ...]:
+    return _any_of(Role.YEAR, [facts.derived(dates).main]) if _years(facts) else ()
+
+
 def _years(facts: Facts) -> tuple[Term, ...]:
     """The years in which a match could have been published."""
     found = facts.derived(dates)
@@ -154,18 +158,20 @@ def by_title(facts: Facts) -> Iterator[Search]:
     if start := _title_start(facts):
         narrowings = facts.derived(_narrowings)
         is_short = len(start[0].values[0]) < _SHORT_TITLE
-        yield Search(start + (_years(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
+        yield Search(start + (_year(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
 
 
 def by_title_words(facts: Facts) -> Iterator[Search]:
-    """For a record whose title starts differently, is misspelt, or has no year."""
+    """For a record whose title starts differently or is misspelt, or that gives another year or none."""
     proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), _author(facts)
     if not proper or not (author or _years(facts)):
         return
     if author and facts.fields("100"):
-        words = _any_of(Role.TITLE, proper[:3] + whole[:3]) + author
+        # One word of each pair may be misspelt or missing.
+        pairs = [proper[:2], proper[2:4]] if len(proper) > 3 else [proper[:3] + whole[:3]]
+        words = (*(term for pair in pairs for term in _any_of(Role.TITLE, pair)), *author)
     else:
-        words = _all_of(Role.TITLE, [proper[0], *whole[:4]])
+        words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_years(facts) if len(whole) < 3 else ())
     narrowings = (_years(facts), _all_of(Role.TITLE, whole[:5]), _title_start(facts), *facts.derived(_narrowings))
     yield Search(tuple(dict.fromkeys(words)), tuple(filter(None, narrowings)))
 

@@ -88,11 +88,16 @@ def squash(text: str) -> str:
 
 def words(text: str, keep: str = "") -> list[str]:
     """With numbers as digits and common abbreviations spelled out."""
+    return list(_words(text[:MOST_CHARACTERS], keep))
+
+
+@lru_cache(maxsize=1 << 12)  # Look-alikes share their titles, publishers and places.
+def _words(text: str, keep: str) -> tuple[str, ...]:
     text = re.sub(r"\b([ld])'", r"\1 ", fold(text, keep)).replace("'", "")
     text = _INITIALS.sub(lambda initials: initials[0].replace(".", "") + " ", text)
     text = _ORDINAL_ENDING.sub("", _THOUSANDS.sub("", text))
     found = _WORD.findall(text if text.isascii() else _marks_as_letters(text))
-    return [part for word in found for part in _spelled_out(word)]
+    return tuple(part for word in found for part in _spelled_out(word))
 
 
 def _marks_as_letters(text: str) -> str:

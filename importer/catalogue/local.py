@@ -119,7 +119,7 @@ class LocalIndex:
         hits = Hits(is_complete=len(ids) <= limit)
         for record_id in ids if hits.is_complete else ids[:_SAMPLE]:
             if (record := await self.fetch(record_id)) is not None:
-                hits.candidates.append(Candidate(record_id, record))
+                hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
         return hits
 
 

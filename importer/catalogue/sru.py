@@ -11,15 +11,17 @@ from importer.profiles import Profile
 from importer.rules.identity import is_deleted, stated_id, valid_id
 from matchers.api import Term
 from matchers.engine import Candidate, Hits
+from matchers.facts import Facts
 
 # Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
-_FIRST_PAGE = 10
+_FIRST_PAGE = 6
 
 
 class SruCatalogue:
     def __init__(self, client: SruClient, profile: Profile) -> None:
         self._client = client
         self._profile = profile
+        self._conventions = profile.conventions
 
     def can_search(self, term: Term) -> bool:
         return bool(cql.alternatives(term, self._profile.sru))
@@ -51,7 +53,7 @@ class SruCatalogue:
         if not wire or not record_id:
             hits.unusable += 1
         elif not is_deleted(record := to_pymarc(wire), self._profile):
-            hits.candidates.append(Candidate(record_id, record))
+            hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
 
     async def fetch(self, record_id: str) -> Record | None:
         query = f"{self._profile.sru.indexes.id}={cql.quoted(record_id)}"

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import dataclass
+from urllib.parse import quote, urlencode
 
 import httpx
 import structlog
@@ -40,7 +41,8 @@ class SruClient:
         address = httpx.URL(url)
         self.outage = ""
         self._url = address.copy_with(userinfo=b"", query=None)
-        self._own_parameters = address.params
+        schema = {"recordSchema": [server.record_schema]} if server.record_schema else {}
+        self._own_parameters = schema | {name: address.params.get_list(name) for name in address.params}
         self._version = address.params.get("version", server.version)
         self._server = server
         self._timeout = timeout
@@ -122,12 +124,11 @@ class SruClient:
         return reply
 
     async def _request(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
-        defaults = {"recordSchema": self._server.record_schema} if self._server.record_schema else {}
         search = {"operation": "searchRetrieve", "version": self._version, "query": query}
-        paging = {"startRecord": start, "maximumRecords": count}
-        parameters = httpx.QueryParams(defaults).merge(self._own_parameters).merge(search).merge(paging)
+        parameters = self._own_parameters | search | {"startRecord": start, "maximumRecords": count}
+        url = self._url.copy_with(query=urlencode(parameters, doseq=True, quote_via=quote).encode())
         try:
-            async with asyncio.timeout(self._timeout), client.stream("GET", self._url, params=parameters) as response:
+            async with asyncio.timeout(self._timeout), client.stream("GET", url) as response:
                 body = await _limited_body(response)
         except TimeoutError:
             raise _AttemptError(f"no reply in {self._timeout:g} s") from None

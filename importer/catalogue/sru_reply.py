@@ -1,12 +1,16 @@
 """A searchRetrieve response of SRU 1.1, 1.2 or 2.0."""
 
+import re
 from dataclasses import dataclass
 
 from importer.marc import safexml
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.marcxml import read_element, unpack
+from importer.marc.plainxml import plain_record, read_plain
 from importer.marc.safexml import Element, local_name
 from importer.marc.wire import WireRecord
+
+_SET_ASIDE = "already-read"
 
 
 class NotSruError(Exception):
@@ -27,8 +31,16 @@ class Reply:
 
 
 def parse_reply(body: bytes) -> Reply:
+    plain: list[WireRecord | None] = []
+
+    def set_aside(found: re.Match[bytes]) -> bytes:
+        plain.append(read_plain(found[0]).record)
+        return b'<record %b="%d"/>' % (_SET_ASIDE.encode(), len(plain) - 1)
+
     try:
-        root = safexml.parse_document(body)
+        cleaner = safexml.XmlCleaner()
+        body = cleaner.clean(body, last=True)
+        root = safexml.parse_clean(body if cleaner.has_stand_ins else plain_record().sub(set_aside, body))
     except BrokenPayloadError:
         raise NotSruError("the reply is cut short or is not XML") from None
     diagnostics = root if local_name(root) == "diagnostics" else root.find("{*}diagnostics")
@@ -36,13 +48,16 @@ def parse_reply(body: bytes) -> Reply:
     total = (root.findtext("{*}numberOfRecords") or "").strip()
     if diagnostic is None and (local_name(root) != "searchRetrieveResponse" or not total.isdecimal()):
         raise NotSruError(f"the reply is <{local_name(root)}>, not an SRU search result")
-    records = [_record(hit) for hit in root.iterfind("{*}records/{*}record")]
+    records = [_record(hit, plain) for hit in root.iterfind("{*}records/{*}record")]
     return Reply(int(total) if total.isdecimal() else 0, records, diagnostic)
 
 
-def _record(hit: Element) -> WireRecord | None:
+def _record(hit: Element, plain: list[WireRecord | None]) -> WireRecord | None:
     element = unpack(hit.find("{*}recordData"))
-    return None if element is None else read_element(element).record
+    if element is None:
+        return None
+    place = element.get(_SET_ASIDE)
+    return read_element(element).record if place is None else plain[int(place)]
 
 
 def _diagnostic(element: Element) -> Diagnostic:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from xml.sax.saxutils import escape, quoteattr
 
 from lxml import etree
@@ -19,6 +19,7 @@ from importer.marc.entry import (
     UnwritableError,
     attempt,
 )
+from importer.marc.plainxml import plain_record, read_plain
 from importer.marc.safexml import Element, local_name
 from importer.marc.structure import sound_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
@@ -28,6 +29,8 @@ NAMESPACE = "http://www.loc.gov/MARC21/slim"
 _MARC_PARTS = ("leader", "controlfield", "datafield")
 _ENVELOPE_PARTS = ("header", "metadata", "recordData", "recordSchema")
 _OTHER_KINDS = dict.fromkeys("uvxy", "holdings") | {"z": "authority", "w": "classification", "q": "community"}
+_RECORD_END = re.compile(rb"</(?:[\w.-]+:)?[Rr]ecord\s*>")
+_LONGEST_PLAIN_RECORD = 1 << 16
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -37,6 +40,8 @@ class XmlParser:
         self._cleaner = safexml.XmlCleaner()
         self._parser = etree.XMLPullParser(events=("end",), tag=("{*}record", "{*}Record"), **safexml.PARSER_OPTIONS)
         self._declares_latin1: bool | None = None
+        self._held = b""
+        self._prefix: str | None = None  # Set while lxml stands between two records of a collection.
         self._bytes_since_record = 0
         self._envelope_had_record = False
         self._passed_over: Counter[str] = Counter()
@@ -51,9 +56,37 @@ class XmlParser:
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
         if self._declares_latin1 is None:
             self._declares_latin1 = safexml.declares_latin1(data)
-        failure = None
+        data, at = self._held + self._cleaner.clean(data, last=last), 0
+        while True:
+            at = yield from self._read_plain_records(data, at)
+            end = _RECORD_END.search(data, at)
+            if end is None:
+                break
+            yield from self._read_tree(data[at : end.end()], last=False)
+            at = end.end()
+        # The start of a record waits for its end, so that it too can take the short cut.
+        self._held = data[at:] if not last and len(data) - at < _LONGEST_PLAIN_RECORD else b""
+        if not self._held:
+            yield from self._read_tree(data[at:], last=last)
+            self._prefix = None
+
+    def _read_plain_records(self, data: bytes, at: int) -> Generator[Entry, None, int]:
+        if self._prefix is None:
+            return at
+        start, pattern = at, plain_record(self._prefix)
+        while (found := pattern.match(data, _skip_space(data, at))) and not (
+            self._cleaner.has_stand_ins and b"\xf4" in found[0]
+        ):
+            yield read_plain(found[0], self._prefix)
+            at = found.end()
+        self._parser.feed(b"\n" * data.count(b"\n", start, at))  # Keeps the line numbers in lxml's messages right.
+        return at
+
+    def _read_tree(self, data: bytes, *, last: bool) -> Iterator[Entry]:
+        """The data has at most one record's end tag, and then ends with it."""
+        failure = self._prefix = None
         try:
-            self._parser.feed(self._cleaner.clean(data, last=last))
+            self._parser.feed(data)
             if last:
                 safexml.refuse_entities(self._parser.close())
         except etree.XMLSyntaxError as error:
@@ -61,6 +94,9 @@ class XmlParser:
         self._bytes_since_record += len(data)
         for _, element in self._parser.read_events():
             self._bytes_since_record = 0
+            parent = element.getparent()
+            if len(element) and parent is not None and parent.getparent() is None and not _is_envelope(element):
+                self._prefix = f"{element.prefix}:" if element.prefix else ""
             yield from self._entries(element)
         if failure is not None:
             raise BrokenPayloadError(
@@ -111,6 +147,12 @@ class XmlParser:
         else:
             problem = Problem("unreadable", "", "The response holds no MARC record here", "Ask the server for MARCXML")
             yield Entry(None, problem=problem, raw=etree.tostring(envelope, with_tail=False))
+
+
+def _skip_space(data: bytes, at: int) -> int:
+    while at < len(data) and data[at] in b" \t\r\n":
+        at += 1
+    return at
 
 
 def _is_envelope(element: Element) -> bool:

@@ -20,7 +20,7 @@ PARSER_OPTIONS: dict[str, Any] = {
     "remove_pis": True,
     "collect_ids": False,
 }
-_DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _CONTROL_BYTES = bytes([*range(9), 11, 12, *range(14, 32)])
 # What XML cannot carry passes through the parser as a private-use character, and is restored after it.
 _STAND_IN = 0x10FE00
@@ -118,8 +118,12 @@ def local_name(element: Element) -> str:
 
 def parse_document(data: bytes) -> Element:
     """A whole reply from a server. Raises BrokenPayloadError."""
+    return parse_clean(XmlCleaner().clean(data, last=True))
+
+
+def parse_clean(data: bytes) -> Element:
     try:
-        root: Element = etree.fromstring(XmlCleaner().clean(data, last=True), etree.XMLParser(**PARSER_OPTIONS))
+        root: Element = etree.fromstring(data, etree.XMLParser(**PARSER_OPTIONS))
     except etree.XMLSyntaxError as error:
         raise BrokenPayloadError(f"The XML is not well formed: {error.msg}.") from None
     refuse_entities(root)

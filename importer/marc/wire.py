@@ -3,6 +3,7 @@
 It costs a fraction of a pymarc.Record to build, so a job that only splits a file never makes one.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -68,10 +69,14 @@ def _pymarc_field(wire: WireField) -> Field:
     if wire.value is not None:
         field = Field("001", data=wire.value)
     else:
-        subfields = [Subfield(sub.code, sub.value) for sub in wire.subfields]
-        field = Field("500", Indicators(wire.ind1, wire.ind2), subfields)
+        # The constructors' own checks would double the time, and a wire record has passed stricter ones.
+        field = Field("500", _indicators(wire.ind1, wire.ind2))
+        field.subfields = [tuple.__new__(Subfield, (sub.code, sub.value)) for sub in wire.subfields]
     field.tag = wire.tag
     return field
+
+
+_indicators = lru_cache(maxsize=1024)(Indicators)
 
 
 def from_pymarc(record: Record) -> WireRecord:

@@ -173,7 +173,7 @@ def _description(facts: Facts) -> object:
 
 def compare_descriptions(a: Facts, b: Facts) -> Comparison | None:
     """A copy is a duplicate, however little it says."""
-    if a.derived(_description) != b.derived(_description):
+    if a.values("245", "abc") != b.values("245", "abc") or a.derived(_description) != b.derived(_description):
         return None
     if a.values("250", "a") != b.values("250", "a"):
         edition = compare_editions(a, b)

@@ -56,7 +56,8 @@ def without_asides(text: str) -> str:
 
 def _title(field: Field, is_nordic: bool) -> Title:
     def read(codes: str) -> list[str]:
-        return significant(without_asides(joined(field, codes)))[:_MOST_WORDS]
+        text = joined(field, codes)
+        return significant(without_asides(text))[:_MOST_WORDS] if text else []
 
     shown = joined(field, "abnpkfgs")
     # Older records keep the subtitle, or the statement of responsibility, in $a.

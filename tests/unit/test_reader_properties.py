@@ -1,3 +1,4 @@
+import re
 from itertools import pairwise
 from unittest.mock import patch
 
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from importer.marc import formats, reader
+from importer.marc import formats, marcxml, reader
 from importer.marc.entry import BrokenPayloadError, UnwritableError
 from importer.marc.reader import RecordReader
 from importer.marc.wire import WireField, WireRecord, WireSubfield, from_pymarc, to_pymarc
@@ -82,3 +83,29 @@ def test_damage_gives_entries_or_a_refusal_and_never_a_crash(form, written, draw
 
     for entry in result([bytes(data)], form):
         assert entry == "broken" or entry.problem or from_pymarc(to_pymarc(entry.record)) == entry.record
+
+
+@given(st.lists(records, min_size=2, max_size=5), st.sampled_from(["", "marc:"]), st.data())
+def test_the_short_cut_for_plain_xml_agrees_with_lxml(written, prefix, draw):
+    text = re.sub("<(/?)(?=[a-z])", rf"<\1{prefix}", payload(written, formats.XML).decode())
+    text = text.replace("xmlns=", f"xmlns{':marc' if prefix else ''}=")
+    at = draw.draw(st.integers(100, len(text)))
+    extra = draw.draw(
+        st.sampled_from(["", "", "<!-- </record> -->", "&#228;", "\r", "&", "\x1b", "<![CDATA[a]]>", "<"])
+    )
+    data = (text[:at] + extra + text[at:]).encode()
+
+    def read():
+        return [entry if entry == "broken" else (entry.record, entry.warnings) for entry in result([data], formats.XML)]
+
+    with patch.object(marcxml, "plain_record", lambda prefix: re.compile(b"(?!)")):
+        by_lxml = read()
+
+    assert read() == by_lxml
+
+
+def test_ordinary_xml_takes_the_short_cut():
+    with patch.object(marcxml, "read_plain", wraps=marcxml.read_plain) as short_cut:
+        result([payload([wire("001 1", "245 10 $a Q & A")] * 5, formats.XML)], formats.XML)
+
+    assert short_cut.call_count == 4

@@ -1,0 +1,62 @@
+"""A short cut for MARCXML records that are written in the plainest way, as nearly all are.
+
+It is about twice as fast as building and walking a tree. What it does not match whole goes to lxml,
+and tests/unit/test_reader_properties.py shows that the two agree.
+"""
+
+import re
+from functools import lru_cache
+from itertools import starmap
+
+from importer.marc.entry import Entry, attempt
+from importer.marc.structure import sound_record
+from importer.marc.wire import WireField, WireRecord, WireSubfield
+from importer.problem import Problem
+
+_SPACE = r"[ \t\r\n]*+"
+_TEXT = r"[^<&>\r]*+(?:&(?:amp|lt|gt|quot|apos);[^<&>\r]*+)*+"
+_TAG, _ONE = '"[0-9A-Za-z]{3}"', '"[0-9A-Za-z ]"'
+_FIELD = re.compile(r'(?: tag="(...)")? ind1="(.)" ind2="(.)"(?: tag="(...)")?>')
+_CONTROL_FIELD = re.compile(r'controlfield tag="(...)">([^<]*)')
+_SUBFIELD = re.compile(r' code="(.)">([^<]*)')
+_ENTITIES = (("&lt;", "<"), ("&gt;", ">"), ("&quot;", '"'), ("&apos;", "'"), ("&amp;", "&"))
+
+
+@lru_cache(maxsize=8)
+def plain_record(prefix: str = "") -> re.Pattern[bytes]:
+    """Matches one record, and only one that is well formed. `prefix` is empty or ends in a colon."""
+    p = re.escape(prefix)
+    attributes = f"(?: tag={_TAG} ind1={_ONE} ind2={_ONE}| ind1={_ONE} ind2={_ONE} tag={_TAG})"
+    leader = f"<{p}leader>[ -%'-;=?-~]{{24}}</{p}leader>{_SPACE}"
+    control_field = f"<{p}controlfield tag={_TAG}>{_TEXT}</{p}controlfield>{_SPACE}"
+    subfield = f"<{p}subfield code={_ONE}>{_TEXT}</{p}subfield>{_SPACE}"
+    data_field = f"<{p}datafield{attributes}>{_SPACE}(?:{subfield})++</{p}datafield>{_SPACE}"
+    start = f'<{p}record(?: xmlns(?::\\w+)?="[\\w:/.-]+")?>{_SPACE}'
+    return re.compile(f"{start}{leader}(?:{control_field})*+(?:{data_field})*+</{p}record>".encode())
+
+
+def read_plain(raw: bytes, prefix: str = "") -> Entry:
+    """Of bytes that `plain_record` has matched."""
+    return attempt(lambda warnings: _parse(raw.decode(), prefix, warnings), lambda: raw + b"\n")
+
+
+def _parse(text: str, prefix: str, warnings: list[Problem]) -> WireRecord:
+    head, *pieces = text.split(f"<{prefix}datafield")
+    leader = head.partition("leader>")[2][:24]
+    fields = [WireField(tag, _unescaped(value)) for tag, value in _CONTROL_FIELD.findall(head)]
+    for piece in pieces:
+        start = _FIELD.match(piece)
+        assert start
+        tag, first, second, tag_at_end = start.groups()
+        subfields = list(starmap(WireSubfield, _SUBFIELD.findall(piece)))
+        if "&" in piece:
+            for subfield in subfields:
+                subfield.value = _unescaped(subfield.value)
+        fields.append(WireField(tag or tag_at_end, None, first, second, subfields))
+    return sound_record(leader, fields, warnings)
+
+
+def _unescaped(text: str) -> str:
+    for entity, character in _ENTITIES if "&" in text else ():
+        text = text.replace(entity, character)
+    return text
