@@ -3,7 +3,7 @@ SHARED ?= ../shared
 export SHARED
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install servers demo test test-shared lint
+.PHONY: install servers demo test test-shared bench lint
 
 install:
 	@sh tests/rig/setup.sh python
@@ -21,6 +21,10 @@ test: servers
 test-shared: servers
 	$(BIN)/pytest -q -m shared
 	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker'
+
+# make bench FILE=records.mrc ONLY="split match"
+bench: servers
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(FILE),--file "$(FILE)")
 
 lint: install
 	$(BIN)/ruff check .

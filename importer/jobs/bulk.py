@@ -84,9 +84,12 @@ class _Tenure:
 
     async def _hand_back(self) -> None:
         """Through no fault of the job's, so this try does not count. If it cannot be said, the lease runs out."""
-        with suppress(LeaseLostError, OutageError):
-            await self._lease.release({"lease.tries": self._tries - 1})
-            log.info("job handed back")
+        with suppress(OutageError):
+            try:
+                await self._lease.release({"lease.tries": self._tries - 1})
+                log.info("job handed back")
+            except LeaseLostError:
+                await cleanup.clear_away(self._context, self._item.id)
 
     async def _while_renewing(self) -> Document:
         work = asyncio.create_task(self._work())

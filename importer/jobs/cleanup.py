@@ -15,10 +15,13 @@ log = structlog.get_logger()
 
 
 async def clear_away(context: Context, job: str) -> None:
-    """Does nothing to a job that is still to be finished, or that has been cleared before."""
+    """Does nothing to a job that is still to be finished, and leaves the queues of one that has been delivered."""
     epochs = (await context.scratch.running()).get(job)
     item = await context.items.get(job)
-    if epochs is None or (item and item.state in (*WAITING, *WORKING)):
+    if item and item.state in (*WAITING, *WORKING):
+        return
+    if epochs is None:  # But a worker that woke too late may have held messages since.
+        await context.scratch.clear(job)
         return
     is_unwanted = item is None or item.state == State.ABORT
     async with connect(context.settings.amqp_url) as connection:

@@ -4,6 +4,7 @@ import json
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
@@ -123,6 +124,9 @@ class Neighbours:
         try:
             return self.channel.queue_declare(queue, passive=True).method.message_count
         except ChannelClosedByBroker:
+            # pika would raise the error once more, in some later call.
+            with suppress(ChannelClosedByBroker):
+                self._connection.process_data_events()
             return None
 
     def drain(self, job: str, operation: str = "CREATE") -> list[Document]:

@@ -17,6 +17,7 @@ from importer.marc.wire import WireRecord
 from importer.marc.writer import RecordWriter
 
 _RABBITMQ = Path("/usr/lib/rabbitmq/bin")  # The wrappers in /usr/sbin switch user and folders.
+_ON_LOOPBACK = "-kernel inet_dist_use_interface {127,0,0,1}"
 _START_SECONDS = 90
 
 
@@ -86,13 +87,13 @@ class MongoDb(Server):
 
 
 class RabbitMq(Server):
-    def __init__(self, configuration: str = "") -> None:
+    def __init__(self, erlang_options: str = "") -> None:
         super().__init__()
         self.url = f"amqp://guest:guest@127.0.0.1:{self.port}/"
         self._mapper = Server()
         self._mapper.command = ["epmd", "-address", "127.0.0.1", "-port", str(self._mapper.port)]
         (self.folder / "plugins").write_text("[].")
-        (self.folder / "rabbitmq.conf").write_text(configuration)
+        (self.folder / "rabbitmq.conf").touch()
         self.command = [str(_RABBITMQ / "rabbitmq-server")]
         self.env = {
             "HOME": str(self.folder),
@@ -105,7 +106,7 @@ class RabbitMq(Server):
             "RABBITMQ_MNESIA_BASE": f"{self.folder}/data",
             "RABBITMQ_LOG_BASE": str(self.folder),
             "RABBITMQ_ENABLED_PLUGINS_FILE": f"{self.folder}/plugins",
-            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "-kernel inet_dist_use_interface {127,0,0,1} +sbwt none",
+            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": f"{_ON_LOOPBACK} +sbwt none {erlang_options}",
         }
 
     def __enter__(self) -> Self:
