@@ -15,6 +15,7 @@ demo: servers
 	$(BIN)/python -m examples.demo
 
 test: servers
+	@sh tests/rig/setup.sh browser
 	$(BIN)/pytest -q
 
 # Needs the real records and the outside rig in $(SHARED).

@@ -16,6 +16,7 @@ from importer.problem import OutageError, Problem, excerpt
 from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
 from importer.rules import description, fixes, identity, storable, updates
+from importer.rules.checks import Checker
 
 log = structlog.get_logger()
 
@@ -44,6 +45,7 @@ class Pipeline:
         self.catalogue = catalogue
         self.authorities = authorities
         self._merger = Merger(profile)
+        self._checker = Checker(profile)
 
     def identify(self, request: Request) -> Outcome:
         """Only what must be known to queue a record: that it was read, and what it is."""
@@ -99,6 +101,9 @@ class Pipeline:
             return refusal
         if instructions.operation is Operation.FIX:
             return Accepted()
+        errors, outcome.warnings = self._checker.check(draft.record)
+        if errors:
+            return storable.invalid_record(errors)
         if not self.authorities:
             fixes.add_source_ids(draft.record, self.profile)
         if (

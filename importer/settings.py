@@ -131,6 +131,8 @@ class Settings(BrokerSettings, MatchSettings):
     log_no_matches: Switch = False
     log_input_record: Switch = False
     log_result_record: Switch = False
+    http_port: int | None = Field(None, ge=1, le=65535)
+    http_host: str = "127.0.0.1"
 
     def is_offline(self) -> bool:
         return self.offline_period is not None and self.offline_period.covers(datetime.now())

@@ -1,7 +1,10 @@
-"""A matcher package for theses: one author takes one degree once, whatever the title has become."""
+"""A check, and a matcher package for theses: one author takes one degree once, whatever the title has become."""
 
 from collections.abc import Iterator
 
+from pymarc import Record
+
+from importer import Problem
 from matchers import VETO, Comparison, Facts, Feature, MatcherPackage, Role, Search, Term
 
 
@@ -24,3 +27,9 @@ THESES = MatcherPackage(
     features=(Feature("degree", same_degree, {"same": 8, "different": VETO}),),
     prior=-5,
 )
+
+
+def has_language(record: Record) -> Iterator[Problem]:
+    """A check of the library's own. Its profile can turn `no_language` off, or into an error."""
+    if not any((field.data or "")[35:38].strip(" |") for field in record.get_fields("008")):
+        yield Problem("no_language", "008/35-37", "The language is not given", "Code it, or use und")

@@ -97,6 +97,13 @@ class Publisher:
                         raise OutageError(f"RabbitMQ did not take a message: {answer!r}")
 
 
+async def publish_one(connection: Connection, queue: str, job: str, message: Outgoing) -> None:
+    await connection.declare(queue)
+    publisher = Publisher(connection, job)
+    await publisher.publish(queue, message)
+    await publisher.confirm()
+
+
 async def send_together(connection: Connection, methods: Iterable[Frame]) -> None:
     """Methods that need no answer, in one write: a worker cannot be frozen between two of them."""
     channel = connection.channel

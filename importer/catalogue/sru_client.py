@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 import httpx
 import structlog
 
+from importer import metrics
 from importer.backoff import pauses, retry_after
 from importer.catalogue import SearchError
 from importer.catalogue.sru_reply import NotSruError, Reply, parse_reply
@@ -79,6 +80,7 @@ class SruClient:
             try:
                 return await self._attempt(client, query, start, count)
             except _AttemptError as error:
+                metrics.SRU_ERRORS.inc()
                 failure = error
             pause = max(next(waits), failure.wait)
             if failure.wait:
@@ -120,6 +122,7 @@ class SruClient:
             raise _AttemptError(diagnostic.message, is_busy=diagnostic.number != 1, diagnostic=diagnostic.message)
         self.outage = ""
         if diagnostic and diagnostic.number != _PAST_THE_END and not reply.records:
+            metrics.SRU_ERRORS.inc()
             raise _refusal(query, diagnostic.message)
         return reply
 
@@ -128,8 +131,9 @@ class SruClient:
         parameters = self._own_parameters | search | {"startRecord": start, "maximumRecords": count}
         url = self._url.copy_with(query=urlencode(parameters, doseq=True, quote_via=quote).encode())
         try:
-            async with asyncio.timeout(self._timeout), client.stream("GET", url) as response:
-                body = await _limited_body(response)
+            with metrics.SRU_SECONDS.time():
+                async with asyncio.timeout(self._timeout), client.stream("GET", url) as response:
+                    body = await _limited_body(response)
         except TimeoutError:
             raise _AttemptError(f"no reply in {self._timeout:g} s") from None
         except httpx.HTTPError as error:

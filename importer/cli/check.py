@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, CatalogueSource, InputFiles, ProfileName
+from importer.cli.options import AsJson, CatalogueSource, InputFiles, ProfileName, RejectedFile, ReportFile
 
 
 def check(
@@ -16,6 +16,8 @@ def check(
     catalogue: CatalogueSource = None,
     unique: Annotated[bool, typer.Option("--unique", help="Find the duplicates within the files.")] = False,
     merge: Annotated[bool, typer.Option("--merge", help="Merge each match into its catalogue record.")] = False,
+    report: ReportFile = None,
+    rejected: RejectedFile = None,
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -28,6 +30,8 @@ def check(
     import asyncio
 
     from importer.cli.checking import CheckOptions, check_files
+    from importer.cli.outputs import Destinations
 
-    if not asyncio.run(check_files(files, CheckOptions(profile, as_json, output, catalogue, unique, merge))):
+    options = CheckOptions(profile, as_json, Destinations(output, report, rejected), catalogue, unique, merge)
+    if not asyncio.run(check_files(files, options)):
         raise typer.Exit(1)

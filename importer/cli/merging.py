@@ -1,15 +1,12 @@
 """`importer compare` and `importer merge`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from importer.cli.options import AsJson, ProfileName
 from importer.problem import UsageError
-
-if TYPE_CHECKING:
-    from pymarc import Record
 
 OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)]
 _COLOURS = {"added": "green", "changed": "yellow", "combined": "yellow", "dropped": "red", "removed": "red"}
@@ -24,12 +21,13 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
     """
     from importer.cli import terminal
     from importer.duplicates import Finder
+    from importer.marc.wire import to_pymarc
     from importer.merge.validation import validate_match
     from importer.report.text import evidence_lines, printable
     from importer.settings import MatchSettings, read_settings
 
     rules = terminal.announced_profile(profile)
-    records = _only_record(incoming), _only_record(database)
+    records = to_pymarc(terminal.only_record(incoming)), to_pymarc(terminal.only_record(database))
     score = Finder.configured(rules, read_settings(MatchSettings)).score(*records)
     validation = validate_match(*records, rules)
     if as_json:
@@ -59,13 +57,13 @@ def merge(
       importer merge ours.xml vendor.mrc
     """
     from importer.cli import terminal
-    from importer.marc.wire import from_pymarc
+    from importer.marc.wire import from_pymarc, to_pymarc
     from importer.merge.merger import MergeError, Merger
     from importer.report.text import account_lines, printable
 
     merger = Merger(terminal.announced_profile(profile))
     try:
-        merged = merger.merge(_only_record(base), _only_record(source))
+        merged = merger.merge(*(to_pymarc(terminal.only_record(path)) for path in (base, source)))
     except MergeError as error:
         raise UsageError(f"{error}.") from None
     record = from_pymarc(merged.record)
@@ -81,24 +79,3 @@ def merge(
     for fate, line in account_lines(merged.account):
         typer.secho(line, fg=_COLOURS[fate])
     print(f"{sum(change.fate == 'present' for change in merged.account)} fields of the source were already present.")
-
-
-def _only_record(path: Path) -> "Record":
-    from itertools import islice
-
-    from importer.cli import terminal
-    from importer.marc.entry import BrokenPayloadError
-    from importer.marc.reader import RecordReader, file_chunks
-    from importer.marc.wire import to_pymarc
-
-    try:
-        entries = list(islice(RecordReader().read_all(file_chunks(path)), 2))
-    except BrokenPayloadError as error:
-        raise UsageError(f"{path}: {error}") from None
-    if len(entries) != 1:
-        raise UsageError(f"{path} holds {'several records' if entries else 'no record'}. Give a file with one.")
-    if entries[0].record is None:
-        raise UsageError(f"{path}: {entries[0].problem}")
-    for warning in entries[0].warnings:
-        terminal.note(f"{path}: warning: {warning}")
-    return to_pymarc(entries[0].record)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +12,9 @@ from rich.console import Console
 from rich.progress import Progress
 
 from importer.logs import configure_logging
-from importer.marc.reader import file_chunks
+from importer.marc.entry import BrokenPayloadError
+from importer.marc.reader import RecordReader, file_chunks
+from importer.marc.wire import WireRecord
 from importer.problem import UsageError
 from importer.profiles import Profile, load_profile
 from importer.report.text import printable
@@ -46,6 +49,20 @@ def tracked_chunks(path: Path, progress: Progress) -> Iterator[bytes]:
         yield chunk
         progress.advance(task, len(chunk))
     progress.remove_task(task)
+
+
+def only_record(path: Path) -> WireRecord:
+    try:
+        entries = list(islice(RecordReader().read_all(file_chunks(path)), 2))
+    except BrokenPayloadError as error:
+        raise UsageError(f"{path}: {error}") from None
+    if len(entries) != 1:
+        raise UsageError(f"{path} holds {'several records' if entries else 'no record'}. Give a file with one.")
+    if entries[0].record is None:
+        raise UsageError(f"{path}: {entries[0].problem}")
+    for warning in entries[0].warnings:
+        note(f"{path}: warning: {warning}")
+    return entries[0].record
 
 
 def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:

@@ -31,7 +31,6 @@ class _OfflineError(Exception):
 async def serve_bulk(context: Context, stopping: asyncio.Event) -> None:
     """Until the worker stops or goes offline. Raises OutageError."""
     settings = context.settings
-    await context.outcomes.ensure_indexes()
     sweeper = asyncio.create_task(cleanup.keep_sweeping(context))
     try:
         while not stopping.is_set() and not settings.is_offline():
@@ -66,8 +65,7 @@ class _Tenure:
                 return
             await self._context.scratch.register(job, self._lease.epoch)
             ending = await self._while_renewing()
-            await self._lease.release(ending | {"lease.tries": 0})
-            log.info("job ended", state=ending["queueItemState"], records=self._progress.done)
+            await endings.end(self._lease, ending, self._progress)
             await self._context.scratch.clear(job)
         except LeaseLostError:
             log.info("job was aborted, deleted or taken over")
@@ -108,7 +106,8 @@ class _Tenure:
     async def _renew(self) -> None:
         if self._progress.mark > self._furthest:
             self._furthest, self._tries = self._progress.mark, 1
-        await self._lease.write({"work.furthest": self._furthest, "lease.tries": self._tries})
+        progress = self._progress.running(waiting_for=self._context.sru.outage)
+        await self._lease.write({"work.furthest": self._furthest, "lease.tries": self._tries} | progress)
 
     async def _work(self) -> Document:
         try:

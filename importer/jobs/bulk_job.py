@@ -33,6 +33,8 @@ class BulkJob:
         self._progress = progress
         self._item = item = Item(lease.document)
         self._instructions = instructions_of(item)
+        size = item.document.get("blobSize")
+        self._total = size if isinstance(size, int) else None
         self._is_read = item.state == State.VALIDATING
         # Without our note, a job that is past reading has its records in a queue.
         self._from_payload = not self._is_read or bool(item.work.get("fromPayload"))
@@ -72,7 +74,7 @@ class BulkJob:
                 async for entry in self._entries(reader):
                     outcome = context.pipeline.identify(Request(self._instructions, entry))
                     report.add(outcome)
-                    self._progress.done += 1
+                    self._progress.count(outcome)
                     if not outcome.is_accepted:
                         delivery.tally.add(outcome)
                         await journal.add(outcome)
@@ -88,6 +90,7 @@ class BulkJob:
                 return changes | await delivery.fail(422, failure)
             if only_splits:
                 return changes | await delivery.succeed()
+        self._total = report.total
         changes |= {"work.fromPayload": True, "work.saved": []}
         await self._lease.write(changes | self._item.moved_to(State.PENDING_VALIDATION))
         await self._lease.write(self._item.moved_to(State.VALIDATING))
@@ -105,26 +108,27 @@ class BulkJob:
     async def _decide(self, runs: list[Document], run_name: str) -> list[Document]:
         """Save an outcome for each record that has none yet."""
         journal = Journal(self._context.outcomes, self._lease, run_name, runs)
-        self._progress.begin(Phase.VALIDATING)
-        self._progress.done = journal.saved
+        self._progress.begin(Phase.VALIDATING, self._total)
         requests = (self._payload_requests if self._from_payload else self._batch_requests)(journal.saved)
         with closing(Sequence(self._context.pipeline)) as sequence:
             async for outcome in self._context.outcomes.read(self._item.id, runs):
                 sequence.remember(outcome)
+                self._progress.count(outcome)
+            self._progress.restart_clock()
             async with aclosing(sequence.decide(requests, self._context.settings.sru_concurrency)) as outcomes:
                 async for outcome in outcomes:
                     await journal.add(outcome)
-                    self._progress.done += 1
+                    self._progress.count(outcome)
         await journal.flush()
         return journal.runs
 
     async def _deliver(self, runs: list[Document]) -> Document:
-        self._progress.begin(Phase.DELIVERING)
+        self._progress.begin(Phase.DELIVERING, self._progress.done)
         async with emptied_queues(self._context, self._lease) as fenced:
             delivery = Delivery(self._context, self._lease, fenced, from_payload=self._from_payload)
             async for outcome in self._context.outcomes.read(self._item.id, runs):
                 await delivery.add(outcome)
-                self._progress.done += 1
+                self._progress.count(outcome)
             return await delivery.succeed()
 
     def _reader(self) -> RecordReader:
@@ -138,6 +142,7 @@ class BulkJob:
     async def _entries(self, reader: RecordReader) -> AsyncIterator[Entry]:
         payload = await self._context.payloads.open(self._item.id)
         async for chunk in payload.read():
+            self._progress.share_read += len(chunk) / payload.size
             for entry in reader.feed(chunk):
                 yield entry
         for entry in reader.close():

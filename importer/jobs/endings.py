@@ -3,17 +3,33 @@
 from collections.abc import Iterable
 from typing import Any
 
+import structlog
+
+from importer import metrics
+from importer.jobs.progress import Progress
 from importer.store.database import Document
 from importer.store.items import Item
-from importer.store.leases import appended
-from importer.store.states import State
+from importer.store.leases import Lease, appended
+from importer.store.states import State, bare
+
+log = structlog.get_logger()
+
+
+async def end(lease: Lease, ending: Document, progress: Progress) -> None:
+    state = bare(ending["queueItemState"])
+    figures = progress.ended(succeeded=state in (State.IN_QUEUE, State.DONE))
+    await lease.release(ending | figures | {"lease.tries": 0})
+    log.info("job ended", state=state, records=figures["summary"]["statuses"])
+    metrics.JOBS.labels(state).inc()
+    for status, count in figures["summary"]["statuses"].items():
+        metrics.RECORDS.labels(status).inc(count)
 
 
 def in_queue(item: Item, operations: Iterable[str]) -> Document:
     return item.moved_to(State.IN_QUEUE) | {f"importJobState.{operation}": "IN_QUEUE" for operation in operations}
 
 
-def failed(item: Item, status: int, message: Any, state: State = State.ERROR) -> Document:
+def failed(item: Item, status: int | str, message: Any, state: State = State.ERROR) -> Document:
     return item.moved_to(state) | {"errorStatus": status, "errorMessage": message}
 
 

@@ -10,10 +10,11 @@ from datetime import timedelta
 import structlog
 
 from importer.broker.connection import Connection, Incoming, connect
-from importer.broker.frames import Publisher
+from importer.broker.frames import pack_headers, publish_one
 from importer.jobs import endings, queues, responses
 from importer.jobs.context import MAX_TRIES, Context
 from importer.jobs.messages import MessageMaker
+from importer.jobs.progress import Progress
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import request_of, stated_position
 from importer.outcome import Outcome, Reason, Rejected, rejection
@@ -75,6 +76,7 @@ class PrioJob:
         self._context = context
         self._connection = connection
         self._message = message
+        self._progress = Progress()
 
     async def run(self) -> None:
         items, message = self._context.items, self._message
@@ -93,9 +95,7 @@ class PrioJob:
             log.info("request dropped", cause="its item was aborted, or another worker has it")
             return
         try:
-            ending = await self._work(item, lease)
-            await lease.release(ending)
-            log.info("job ended", state=ending["queueItemState"])
+            await endings.end(lease, await self._work(item, lease), self._progress)
         except LeaseLostError:
             await self._withdraw_if_unwanted(await items.get(message.job))
 
@@ -108,7 +108,7 @@ class PrioJob:
             cause = f"{MAX_TRIES} workers in a row stopped while on this job. See their logs."
             return endings.failed(item, 500, {"message": cause})
         try:
-            return await self._validate(item)
+            return await self._validate(item, lease)
         except OutageError:
             raise
         except Exception as error:
@@ -116,15 +116,20 @@ class PrioJob:
             await self._withdraw()
             return endings.failed(item, 500, {"message": f"Unexpected error: {type(error).__name__}: {error}"})
 
-    async def _validate(self, item: Item) -> Document:
+    async def _validate(self, item: Item, lease: Lease) -> Document:
         headers = self._message.headers
         request = request_of(item, headers, self._message.body, stated_position(headers) or 1)
         instructions = request.instructions
         outcome = await self._decide_in_time(request, item)
-        await self._context.logs.add(item, logs_of(outcome, instructions.cataloger.id, self._context.settings))
-        ending: Document = {}
+        outcome.envelope = pack_headers(headers)
+        self._progress.count(outcome)
+        runs, _ = await asyncio.gather(
+            self._context.outcomes.save_one(item.id, lease.epoch, outcome),
+            self._context.logs.add(item, logs_of(outcome, instructions.cataloger.id, self._context.settings)),
+        )
+        ending: Document = {"work.saved": runs}
         if outcome.is_accepted and outcome.operation is not instructions.operation:
-            ending = {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
+            ending |= {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
         if outcome.is_accepted and not instructions.dry_run:
             await self._publish(item, outcome)
             return ending | endings.in_queue(item, [outcome.operation])
@@ -147,11 +152,8 @@ class PrioJob:
             return outcome
 
     async def _publish(self, item: Item, outcome: Outcome) -> None:
-        queue = queues.for_loader(outcome.operation, item.id)
-        await self._connection.declare(queue)
-        publisher = Publisher(self._connection, item.id)
-        await publisher.publish(queue, MessageMaker(item.id, self._message.headers).message(outcome))
-        await publisher.confirm()
+        message = MessageMaker(item.id, self._message.headers).message(outcome)
+        await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
 
     async def _withdraw(self) -> None:
         await self._connection.delete(queues=queues.all_for_loader(self._message.job))

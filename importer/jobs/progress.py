@@ -1,7 +1,12 @@
 """How far a bulk job has come."""
 
-from dataclasses import dataclass
+import time
+from collections import Counter
 from enum import StrEnum
+
+from importer.outcome import Outcome
+from importer.report.rows import status_of
+from importer.store.database import Document
 
 
 class Phase(StrEnum):
@@ -10,15 +15,57 @@ class Phase(StrEnum):
     DELIVERING = "delivering"
 
 
-@dataclass
 class Progress:
-    phase: Phase = Phase.READING
-    done: int = 0
+    def __init__(self) -> None:
+        self.begin(Phase.READING)
 
-    def begin(self, phase: Phase) -> None:
-        self.phase, self.done = phase, 0
+    def begin(self, phase: Phase, total: int | None = None) -> None:
+        self.phase = phase
+        self.total = total
+        self.share_read = 0.0  # Of the payload's bytes, while the number of records is not known.
+        self.statuses: Counter[str] = Counter()
+        self.done = self._warned = 0
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        """What an earlier worker did says nothing of this one's pace."""
+        self._since = time.monotonic(), self._share
+
+    def count(self, outcome: Outcome) -> None:
+        self.done += 1
+        self.statuses[status_of(outcome)] += 1
+        self._warned += bool(outcome.repairs or outcome.warnings)
 
     @property
     def mark(self) -> list[int]:
         """Greater for a job that has come further."""
         return [list(Phase).index(self.phase), self.done]
+
+    @property
+    def _share(self) -> float:
+        return min(1.0, self.done / self.total) if self.total else self.share_read
+
+    def running(self, waiting_for: str) -> Document:
+        """The item's `progress` and `summary`."""
+        began, share_then = self._since
+        gained = self._share - share_then
+        left = (
+            round((time.monotonic() - began) * (1 - self._share) / gained) if gained > 0 and not waiting_for else None
+        )
+        progress = {
+            "phase": self.phase.value,
+            "done": self.done,
+            "total": self.total,
+            "percent": int(100 * self._share),
+        }
+        return {"progress": progress | {"secondsLeft": left, "waitingFor": waiting_for}, "summary": self._summary()}
+
+    def ended(self, *, succeeded: bool) -> Document:
+        progress = {"phase": "ended", "done": self.done, "total": self.done, "percent": 100, "secondsLeft": 0}
+        if not succeeded:  # Nothing was queued, so only the refusals still stand.
+            for status in ("CREATED", "UPDATED", "FIXED"):
+                self.statuses["NOT_QUEUED"] += self.statuses.pop(status, 0)
+        return {"progress": progress, "summary": self._summary()}
+
+    def _summary(self) -> Document:
+        return {"total": self.done, "statuses": dict(+self.statuses), "withWarnings": self._warned}

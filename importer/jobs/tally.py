@@ -4,7 +4,6 @@ A MongoDB document holds 16 MB, and the loader has yet to add its own entries.
 All that is left out here is in the saved outcomes.
 """
 
-from collections import Counter
 from collections.abc import Callable
 
 import bson
@@ -12,7 +11,6 @@ import bson
 from importer.jobs import responses
 from importer.outcome import Outcome, Reason, Rejected
 from importer.problem import Problem
-from importer.report.rows import status_of
 from importer.store.database import Document
 
 RECORDS_BUDGET = 6 << 20
@@ -44,14 +42,12 @@ class Tally:
     """The entries for `records`. When they do not all fit, those of refused records go first."""
 
     def __init__(self, respond: Callable[[Outcome], Document], *, dry_run: bool, budget: int = RECORDS_BUDGET) -> None:
-        self.statuses: Counter[str] = Counter()
         self._respond = respond
         self._dry_run = dry_run
         self._refused = _Budgeted(budget)
         self._others = _Budgeted(budget)
 
     def add(self, outcome: Outcome) -> None:
-        self.statuses[status_of(outcome)] += 1
         if isinstance(outcome.verdict, Rejected):
             self._refused.add(lambda: self._respond(outcome))
         elif self._dry_run or not outcome.is_accepted:

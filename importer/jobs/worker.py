@@ -41,8 +41,13 @@ async def run_worker(context: Context) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    log.info("worker started", jobs=context.items.kind, profile=context.pipeline.profile.name)
+    if context.settings.http_port:
+        from importer.web import start_http  # Only then: it costs 10 MB.
+
+        await start_http(context, is_alive=lambda: not stopping.is_set())
     serving = asyncio.create_task(_serve(context, stopping))
+    serving.add_done_callback(lambda _: stopping.set())
+    log.info("worker started", jobs=context.items.kind, profile=context.pipeline.profile.name)
     await stopping.wait()
     await asyncio.wait([serving], timeout=_FINISH_SECONDS)
     serving.cancel()
@@ -58,6 +63,7 @@ async def _serve(context: Context, stopping: asyncio.Event) -> None:
         try:
             if not context.settings.is_offline():
                 await context.items.ensure_indexes()
+                await context.outcomes.ensure_indexes()
                 await serve(context, stopping)
                 if not stopping.is_set():
                     log.info("offline period began")

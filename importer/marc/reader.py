@@ -91,3 +91,16 @@ class RecordReader:
 def file_chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         yield from iter(partial(file.read, BLOCK_BYTES), b"")
+
+
+def content_type_of(path: Path) -> str:
+    """By its first bytes. Raises BrokenPayloadError if it is no MARC file."""
+    reader = RecordReader()
+    try:
+        next(reader.read_all(file_chunks(path)), None)
+    except BrokenPayloadError:
+        if reader.format is None:
+            raise
+    if reader.format is None:
+        raise BrokenPayloadError("The file is empty.")
+    return reader.format.content_type

@@ -4,6 +4,7 @@ from importer.merge import prepublication
 from importer.merge.lines import Draft, Line, remove
 from importer.merge.tables import ENCODING_LEVELS
 from importer.profiles import Profile
+from importer.rules.marc21_format import material
 
 RULE = "fixed-field"
 OWN_TAGS = ("001", "003", "005")
@@ -30,13 +31,6 @@ _WHOLE = {"music": ((18, 20),), "map": ((22, 24),), "visual": ((18, 21),)}
 def level_rank(leader: str) -> int:
     """Lower is fuller. A code that nobody defines ranks as unknown."""
     return ENCODING_LEVELS.index(leader[17] if leader[17] in ENCODING_LEVELS else "u")
-
-
-def material(leader: str) -> str:
-    if leader[6] in "at":
-        return "serial" if leader[6] == "a" and leader[7] in "bis" else "book"
-    kinds = {"cdij": "music", "ef": "map", "gkor": "visual", "m": "file", "p": "mixed"}
-    return next((kind for codes, kind in kinds.items() if leader[6] in codes), "")
 
 
 def merge_fixed_fields(base: Draft, source: Draft, profile: Profile) -> None:

@@ -20,8 +20,7 @@ from importer.merge.source import adapt_source, filter_source
 from importer.merge.values import Values
 from importer.profiles import Profile
 from importer.profiles.pattern import FieldPattern
-
-_NOT_BIBLIOGRAPHIC = "quvwxyz"
+from importer.rules.marc21_format import is_bibliographic
 
 
 class MergeError(Exception):
@@ -47,7 +46,7 @@ class Merger:
 
     def merge(self, base: Record, source: Record, *, stored: Side = "base", for_loading: bool = False) -> Merged:
         """`stored` says which is the catalogue's record: it keeps its identity and its protected fields."""
-        if base.leader[6] in _NOT_BIBLIOGRAPHIC or source.leader[6] in _NOT_BIBLIOGRAPHIC:
+        if not is_bibliographic(str(base.leader)) or not is_bibliographic(str(source.leader)):
             raise MergeError("Only bibliographic records can be merged, and leader/06 says that one is not")
         profile = self._profile
         protected = profile.merge.protected

@@ -31,9 +31,15 @@ def profile_text(name: str) -> str:
 def load_profile(name: str) -> Profile:
     """A built-in profile by its name, or a TOML file by its path."""
     try:
-        return Profile.model_validate(_values(name) | {"name": name})
+        profile = Profile.model_validate(_values(name) | {"name": name})
     except ValidationError as error:
         raise UsageError("\n".join(_explain(name, detail) for detail in error.errors())) from None
+    # A plug-in may report any code, so only a near miss of a built-in one is surely a slip.
+    built_in = list(_values("marc21")["checks"])
+    for code in profile.checks.keys() - built_in:
+        if close := difflib.get_close_matches(code, built_in, n=1, cutoff=0.8):
+            raise UsageError(f"Profile {name}: checks.{code} is not a known check. Did you mean {close[0]}?")
+    return profile
 
 
 def _values(name: str) -> dict[str, Any]:

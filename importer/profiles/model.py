@@ -145,6 +145,7 @@ class Profile(Section):
     fixes: Fixes
     limits: Limits
     sru: Sru
+    checks: dict[str, Literal["off", "warning", "error"]]
     matching: Matching
     validation: Validation
     prepublication: Prepublication

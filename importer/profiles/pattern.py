@@ -45,7 +45,8 @@ class FieldPattern:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> CoreSchema:
-        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+        as_text = core_schema.plain_serializer_function_ser_schema(lambda pattern: pattern.text)
+        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema(), serialization=as_text)
 
 
 Patterns = tuple[FieldPattern, ...]

@@ -1,5 +1,6 @@
 """Queue items: one document a job, shared with the REST API and the loader."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -13,6 +14,7 @@ from importer.store.states import WAITING, WORKING, State, bare, in_states
 
 Kind = Literal["prio", "bulk"]
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
+_LONG_KEYS = ("records", "noopValidationMessages", "splitterReport", "loadProcessReports")
 _OURS = in_states(*WAITING, *WORKING)
 
 
@@ -44,6 +46,12 @@ class Item:
     def work(self) -> Document:
         """Our own notes on how far the job has come."""
         return self.part("work")
+
+    @property
+    def holder(self) -> str | None:
+        """The worker whose lease on it still runs."""
+        expires = as_time(self.part("lease").get("expires"))
+        return self.part("lease").get("owner") if expires and expires > datetime.now(UTC) else None
 
     @property
     def created(self) -> datetime:
@@ -79,6 +87,37 @@ class Items:
             document = await self._collection.find_one({"correlationId": {"$eq": job}}, {"records": 0})
         return Item(document) if document else None
 
+    async def insert(self, document: Document) -> None:
+        with outages():
+            await self._collection.insert_one(document)
+
+    async def starting_with(self, prefix: str) -> list[Item]:
+        return await self._find({"correlationId": {"$regex": f"^{re.escape(prefix)}"}}, 6)
+
+    async def newest(
+        self, limit: int, *, states: list[str], cataloger: str | None, since: datetime | None, until: datetime | None
+    ) -> list[Item]:
+        conditions: list[Document] = [{}]
+        if states:
+            conditions.append({"queueItemState": {"$regex": rf"(^|\.)({'|'.join(map(re.escape, states))})$"}})
+        if cataloger:
+            conditions.append({"$or": [{"cataloger": cataloger}, {"cataloger.id": cataloger}]})
+        for operator, moment in (("$gte", since), ("$lt", until)):
+            if moment:  # As a date, or as an older item's string.
+                spellings = (moment, moment.strftime("%Y-%m-%dT%H:%M:%S"))
+                conditions.append({"$or": [{"creationTime": {operator: spelling}} for spelling in spellings]})
+        return await self._find({"$and": conditions}, limit)
+
+    async def _find(self, query: Document, limit: int) -> list[Item]:
+        with outages():
+            found = self._collection.find(query, dict.fromkeys(_LONG_KEYS, 0)).sort("creationTime", -1).limit(limit)
+            return list(map(Item, await found.to_list(None)))
+
+    async def oldest_waiting(self) -> datetime | None:
+        with outages():
+            found = await self._collection.find(in_states(*WAITING), {"creationTime": 1}).to_list(None)
+        return min(filter(None, (as_time(item.get("creationTime")) for item in found)), default=None)
+
     async def claim_oldest(self, seconds: float) -> Lease | None:
         keys = ("queueItemState", "creationTime", "modificationTime", "lease")
         with outages():
@@ -103,10 +142,10 @@ class Items:
         query = _unmoved(item) | condition
         return await Lease.claim(self._collection, query, changes, seconds=seconds, held_while=_OURS)
 
-    async def change(self, item: Item, changes: Document) -> bool:
+    async def change(self, item: Item, changes: Document, condition: Document | None = None) -> bool:
         """Write without a lease, unless the item's state has changed since it was read."""
         with outages():
-            result = await self._collection.update_one(_unmoved(item), assignments(changes))
+            result = await self._collection.update_one(_unmoved(item) | (condition or {}), assignments(changes))
         return bool(result.matched_count)
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import bson
 from bson import ObjectId
 
-from importer.store.database import Database, Document, insert_missing
+from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.items import Item
 
 _MAX_LOG_BYTES = 15 << 20
@@ -21,6 +21,10 @@ class LogItems:
         """A log's id follows from its job, record and type, so a repeated phase adds none twice."""
         common = {"correlationId": item.id, "creationTime": datetime.now(UTC), "protected": False}
         await insert_missing(self._collection, [_fitted({"_id": _key(item, log)} | log | common) for log in logs])
+
+    async def delete(self, job: str) -> None:
+        with outages():
+            await self._collection.delete_many({"correlationId": job, "protected": {"$ne": True}})
 
 
 def _key(item: Item, log: Document) -> ObjectId:

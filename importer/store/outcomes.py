@@ -48,6 +48,11 @@ class SavedOutcomes:
         documents = [common | {"_id": _key(job, run, first, n), "data": part} for n, part in enumerate(parts)]
         await insert_missing(self._collection, documents)
 
+    async def save_one(self, job: str, epoch: int, outcome: Outcome) -> list[Document]:
+        """A prio job's. Returns the `work.saved` that makes it count."""
+        await self.save(job, f"prio{epoch}", 0, [msgspec.json.encode(outcome)])
+        return [{"run": f"prio{epoch}", "through": 1}]
+
     async def read(self, job: str, runs: list[Document]) -> AsyncIterator[Outcome]:
         """Raises OutcomesExpiredError."""
         count = 0

@@ -1,7 +1,8 @@
 """Bulk payloads, in GridFS."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterable, AsyncIterator
 from dataclasses import dataclass
+from typing import Any
 
 from importer.marc.entry import BrokenPayloadError
 from importer.store.database import Collection, Database, Document, outages
@@ -35,9 +36,26 @@ class Payload:
                 yield chunk["data"]
 
 
+async def store_file(database: Database, bucket: str, name: str, chunks: AsyncIterable[bytes]) -> Any:
+    """Returns its id. A file that breaks off leaves nothing behind."""
+    with outages():
+        upload = database.bucket(bucket).open_upload_stream(name)
+        try:
+            async for chunk in chunks:
+                await upload.write(chunk)
+        except BaseException:
+            await upload.abort()
+            raise
+        await upload.close()
+    return upload._id
+
+
 class Payloads:
     def __init__(self, database: Database) -> None:
         self._database = database
+
+    async def store(self, job: str, chunks: AsyncIterable[bytes]) -> None:
+        await store_file(self._database, _BUCKET, job, chunks)
 
     async def open(self, job: str) -> Payload:
         with outages():

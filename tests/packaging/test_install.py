@@ -51,3 +51,13 @@ def test_the_example_matcher_plugs_in(importer, tmp_path, plugin, packages, stat
     rows = importer("check", "in.json", "--unique", "--json", VALIDATOR_MATCH_PACKAGES=packages, **plugin).rows
 
     assert rows[1]["status"] == status
+
+
+def test_the_example_check_plugs_in(importer, tmp_path, plugin):
+    (tmp_path / "in.json").write_bytes(payload([book(), book("008")]))
+    (tmp_path / "p.toml").write_text('[checks]\nno_language = "error"')
+
+    rows = importer("check", "in.json", "--json", "--profile", "p.toml", **plugin).rows
+
+    assert [[problem["code"] for problem in row["problems"]] for row in rows] == [[], ["no_language"]]
+    assert rows[1]["status"] == "INVALID"

@@ -1,0 +1,142 @@
+"""The operator's commands. They use the worker's settings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from importer.cli import options
+from importer.cli.options import AsJson, Job, RejectedFile, Wait
+
+
+def submit(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
+    operation: options.Operation = "CREATE",
+    dry_run: options.DryRun = False,
+    validate: options.Validate = False,
+    unique: options.Unique = False,
+    merge: options.Merge = False,
+    fail_on_error: options.FailOnError = False,
+    skip_unchanged: options.SkipUnchanged = True,
+    as_new: options.AsNew = None,
+    skip_low_validation: Annotated[bool, typer.Option("--skip-low-validation", help="Do not check owners.")] = False,
+    fix_type: Annotated[str | None, typer.Option(help="For FIX, such as DELET or UNDEL.")] = None,
+    cataloger: options.Cataloger = "IMPORTER",
+    prio: Annotated[bool, typer.Option("--prio", help="Send the file's one record as a prio job.")] = False,
+    record_id: Annotated[str | None, typer.Option("--id", help="With --prio: the record to update or fix.")] = None,
+    wait: Wait = False,
+    as_json: AsJson = False,
+) -> None:
+    """Enqueue a file as the REST API does, and print the job's id.
+
+    \b
+    Example:
+      importer submit vendor.mrc --merge --dry-run --wait
+    """
+    from importer.cli import operating
+
+    settings = {
+        "noop": dry_run,
+        "validate": validate or unique or merge or prio,
+        "unique": unique or merge,
+        "merge": merge,
+        "failOnError": fail_on_error,
+        "skipNoChangeUpdates": skip_unchanged,
+        "skipLowValidation": skip_low_validation,
+        "matchFailuresAsNew": as_new,
+        "prio": prio,
+    }
+    order = operating.order_of(operation, settings, cataloger, fix_type)
+    operating.run(lambda desk: operating.submit(desk, order, file, record_id, wait=wait, as_json=as_json))
+
+
+def jobs(
+    state: Annotated[list[str] | None, typer.Option(help="Only jobs in this state. May be repeated.")] = None,
+    cataloger: Annotated[str | None, typer.Option(help="Only this cataloguer's.")] = None,
+    since: Annotated[str | None, typer.Option("--since", "--newer-than", help="An age such as 30m, 12h or 7d.")] = None,
+    older_than: Annotated[str | None, typer.Option(help="An age such as 30m, 12h or 7d.")] = None,
+    limit: Annotated[int, typer.Option(min=1)] = 50,
+    as_json: AsJson = False,
+) -> None:
+    """List jobs, the newest first.
+
+    \b
+    Example:
+      importer jobs --state ERROR --since 2d
+    """
+    from importer.cli import operating
+
+    wanted = operating.Filter(state or [], cataloger, since, older_than, limit)
+    operating.run(lambda desk: operating.list_jobs(desk, wanted, as_json=as_json))
+
+
+def show(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
+    """Show a job's state, worker, progress, time left and counts by status.
+
+    \b
+    Example:
+      importer show 3f2a
+    """
+    from importer.cli import operating
+
+    operating.run(lambda desk: operating.show(desk, job, wait=wait, as_json=as_json))
+
+
+def report(
+    job: Job,
+    output: Annotated[Path | None, typer.Option(help="Write a report: .html, .csv or .json.")] = None,
+    rejected: RejectedFile = None,
+    before: Annotated[
+        Path | None, typer.Option(help="Write the catalogue's records as they were before its merges.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tell what became of each record of a job. With no file named, print it.
+
+    \b
+    Example:
+      importer report 3f2a --output report.html --rejected rejected.mrk
+    """
+    from importer.cli import operating
+    from importer.cli.outputs import Destinations
+
+    destinations = Destinations(report=output, rejected=rejected, before=before)
+    operating.run(lambda desk: operating.report(desk, job, destinations, as_json=as_json))
+
+
+def approve(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
+    """Run a finished dry run for real, as a new job. It can be approved only once.
+
+    \b
+    Example:
+      importer approve 3f2a --wait
+    """
+    from importer.cli import operating
+
+    operating.run(lambda desk: operating.approve(desk, job, wait=wait, as_json=as_json))
+
+
+def abort(job: Job, as_json: AsJson = False) -> None:
+    """Stop a job that has not yet reached the loader. None of it is loaded.
+
+    \b
+    Example:
+      importer abort 3f2a
+    """
+    from importer.cli import operating
+    from importer.control import steering
+
+    operating.run(lambda desk: operating.steer(desk, job, steering.abort, wait=False, as_json=as_json))
+
+
+def retry(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
+    """Run a failed or aborted job again from its start, unless it had reached the loader.
+
+    \b
+    Example:
+      importer retry 3f2a --wait
+    """
+    from importer.cli import operating
+    from importer.control import steering
+
+    operating.run(lambda desk: operating.steer(desk, job, steering.retry, wait=wait, as_json=as_json))

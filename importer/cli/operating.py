@@ -1,0 +1,189 @@
+"""What the operator's commands do, and print."""
+
+import asyncio
+import re
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import msgspec
+import typer
+from rich.progress import Progress
+
+from importer.broker.connection import connect
+from importer.broker.frames import publish_one
+from importer.cli import terminal
+from importer.cli.outputs import Destinations, Outputs
+from importer.control import enqueue, status, steering
+from importer.control.desk import Desk, Located, RefusalError
+from importer.control.enqueue import Order
+from importer.jobs import queues
+from importer.logs import configure_logging
+from importer.marc.entry import BrokenPayloadError
+from importer.marc.reader import content_type_of
+from importer.problem import UsageError
+from importer.report.text import printable
+from importer.request import Operation
+from importer.settings import BrokerSettings, StoreSettings, read_settings
+from importer.store.database import Document
+from importer.store.outcomes import saved_runs
+from importer.store.states import WAITING, WORKING, State
+
+_WATCH_SECONDS = 0.25
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+
+
+def run(action: Callable[[Desk], Awaitable[None]]) -> None:
+    async def at_desk() -> None:
+        with closing(Desk(read_settings(StoreSettings))) as desk:
+            await action(desk)
+
+    configure_logging("warning", sys.stderr)
+    try:
+        asyncio.run(at_desk())
+    except RefusalError as error:
+        terminal.note(str(error))
+        raise typer.Exit(1) from None
+
+
+def span_of(text: str, option: str) -> timedelta:
+    found = re.fullmatch(r"(\d{1,5}) ?([smhdw])[a-z]*", text.strip().lower())
+    if not found:
+        raise UsageError(f"{option} is {text!r}. Give a number and a unit, such as 30m, 12h or 7d.")
+    return timedelta(**{_UNITS[found[2]]: int(found[1])})
+
+
+def order_of(operation: str, settings: Document, cataloger: str, fix_type: str | None = None) -> Order:
+    operation = operation.upper()
+    if operation not in Operation.__members__:
+        raise UsageError(f"--operation is {operation!r}. Use CREATE, UPDATE or FIX.")
+    if (operation == Operation.FIX) != bool(fix_type):
+        raise UsageError("--operation FIX and --fix-type go together.")
+    return Order(operation, settings | ({"fixType": fix_type} if fix_type else {}), cataloger)
+
+
+async def submit(desk: Desk, order: Order, file: Path, record_id: str | None, *, wait: bool, as_json: bool) -> None:
+    if order.settings["prio"]:
+        headers = order.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
+        message = enqueue.request_message(headers, msgspec.json.encode(terminal.only_record(file)).decode())
+        async with connect(read_settings(BrokerSettings).amqp_url) as connection:
+            await order.insert(desk.prio, State.PENDING_VALIDATION, blobSize=1)
+            await publish_one(connection, queues.REQUESTS[0], order.id, message)
+    elif record_id:
+        raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
+    else:
+        try:
+            content_type = content_type_of(file)
+        except BrokenPayloadError as error:
+            raise UsageError(f"{file}: {error}") from None
+        with terminal.progress_bar() as progress:
+            order = replace(order, settings=order.settings | {"noStream": False}, more={"fileName": file.name})
+            await enqueue.release(desk.bulk, await enqueue.upload(desk, order, content_type, _chunks(file, progress)))
+    await _announce(desk, order.id, wait=wait, as_json=as_json)
+
+
+async def _chunks(file: Path, progress: Progress) -> AsyncIterator[bytes]:
+    for chunk in terminal.tracked_chunks(file, progress):
+        yield chunk
+
+
+async def _announce(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
+    if not as_json:
+        print(job, flush=True)
+    if wait or as_json:
+        await show(desk, job, wait=wait, as_json=as_json)
+
+
+async def show(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
+    view = status.view_of(await desk.locate(job))
+    if wait:
+        view = await _watch(desk, view)
+    if as_json:
+        terminal.print_json(view)
+    else:
+        print(*map(printable, status.detail_lines(view)), sep="\n")
+    if wait and view["state"] in (State.ERROR, State.ABORT):
+        raise typer.Exit(1)
+
+
+async def _watch(desk: Desk, view: Document) -> Document:
+    with terminal.progress_bar() as bar:
+        task = bar.add_task("", total=100)
+        while view["state"] in (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING):
+            progress = view["progress"]
+            doing = progress.get("phase", "starting") if view["worker"] else "waiting for a worker"
+            bar.update(
+                task,
+                description="waiting for the catalogue" if progress.get("waitingFor") else doing,
+                completed=progress.get("percent", 0),
+            )
+            await asyncio.sleep(_WATCH_SECONDS)
+            view = status.view_of(await desk.locate(view["correlationId"]))
+    return view
+
+
+@dataclass(frozen=True)
+class Filter:
+    states: list[str]
+    cataloger: str | None
+    since: str | None
+    older_than: str | None
+    limit: int
+
+
+async def list_jobs(desk: Desk, wanted: Filter, *, as_json: bool) -> None:
+    now = datetime.now(UTC)
+    since = now - span_of(wanted.since, "--since") if wanted.since else None
+    until = now - span_of(wanted.older_than, "--older-than") if wanted.older_than else None
+    states = [state.strip().upper() for given in wanted.states for state in given.split(",")]
+    found = [
+        Located(items, item)
+        for items in (desk.bulk, desk.prio)
+        for item in await items.newest(
+            wanted.limit + 1, states=states, cataloger=wanted.cataloger, since=since, until=until
+        )
+    ]
+    found.sort(key=lambda one: one.item.created, reverse=True)
+    if found and not as_json:
+        print(status.LIST_HEADING)
+    for view in map(status.view_of, found[: wanted.limit]):
+        terminal.print_json(view) if as_json else print(printable(status.list_line(view)))
+    if not found or len(found) > wanted.limit:
+        terminal.note("There are more; raise --limit to see them." if found else "No job fits.")
+
+
+async def steer(
+    desk: Desk, job: str, action: Callable[[Desk, Located], Awaitable[None]], *, wait: bool, as_json: bool
+) -> None:
+    located = await desk.locate(job)
+    await action(desk, located)
+    await show(desk, located.item.id, wait=wait, as_json=as_json)
+
+
+async def approve(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
+    await _announce(desk, await steering.approve(desk, await desk.locate(job)), wait=wait, as_json=as_json)
+
+
+async def report(desk: Desk, job: str, destinations: Destinations, *, as_json: bool) -> None:
+    located = await desk.locate(job)
+    item, view = located.item, status.view_of(located)
+    if not saved_runs(item):
+        cause = view["errorMessage"] or "No record of it has been decided by this worker"
+        raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
+    remark = "A dry run: nothing was queued." if item.settings.get("noop") else ""
+    if item.state in (*WAITING, *WORKING):
+        remark = "The job is still running, so this is only its beginning."
+    elif item.state in (State.ERROR, State.ABORT) and located.items.kind == "bulk":
+        remark = f"The job ended in {item.state}: {view['errorMessage']}"
+    if remark:
+        terminal.note(remark)
+    with ExitStack() as stack:
+        outputs = Outputs(
+            stack, destinations, f"Job {item.id}", remark, as_json=as_json, quiet=destinations != Destinations()
+        )
+        async for outcome in desk.outcomes_of(item):
+            outputs.add(outcome)
+        outputs.finish()

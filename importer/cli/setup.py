@@ -1,0 +1,52 @@
+"""`importer doctor` and `importer profile`."""
+
+from typing import Annotated
+
+import typer
+
+from importer.cli.options import AsJson
+
+profiles = typer.Typer(help="Look at profiles.", no_args_is_help=True, rich_markup_mode=None)
+
+
+def doctor(as_json: AsJson = False) -> None:
+    """Check the worker's settings, each server, and each SRU index that the profile names.
+
+    \b
+    Exits with 1 if anything fails.
+    Example:
+      importer doctor
+    """
+    import asyncio
+    import sys
+
+    from importer.cli import terminal
+    from importer.control.health import Finding, examine
+    from importer.logs import configure_logging
+
+    async def findings() -> list[Finding]:
+        return [finding async for finding in examine()]
+
+    configure_logging("error", sys.stderr)
+    found = asyncio.run(findings())
+    if as_json:
+        terminal.print_json({"ok": all(finding.ok for finding in found), "checks": found})
+    for finding in () if as_json else found:
+        print(
+            f"ok      {finding.check}" if finding.ok else f"FAILED  {finding.check}: {finding.cause}. {finding.remedy}."
+        )
+    raise typer.Exit(0 if all(finding.ok for finding in found) else 1)
+
+
+@profiles.command()
+def show(name: Annotated[str, typer.Argument(help="A profile's name or TOML file.")], as_json: AsJson = False) -> None:
+    """Print a profile with its comments, to start your own from. --json prints every value that is in force.
+
+    \b
+    Example:
+      importer profile show marc21 > ours.toml
+    """
+    from importer.profiles import load_profile, profile_text
+
+    profile = load_profile(name)
+    print(profile.model_dump_json() if as_json else profile_text(name).rstrip())

@@ -1,0 +1,56 @@
+"""The queue items of both kinds, and what lies behind them."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from importer.outcome import Outcome
+from importer.problem import UsageError
+from importer.settings import StoreSettings
+from importer.store.database import Database
+from importer.store.items import Item, Items
+from importer.store.log_items import LogItems
+from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
+from importer.store.payloads import Payloads
+from importer.store.scratch import Scratch
+
+
+class RefusalError(Exception):
+    """The job is not in a state for this. The message says what can be done instead."""
+
+
+@dataclass(frozen=True)
+class Located:
+    items: Items
+    item: Item
+
+
+class Desk:
+    def __init__(self, settings: StoreSettings) -> None:
+        self.database = database = Database(settings.mongo_uri)
+        self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
+        self.logs = LogItems(database)
+        self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
+        self.payloads = Payloads(database)
+        self.scratch = Scratch(database)
+
+    def close(self) -> None:
+        self.database.close()
+
+    async def locate(self, prefix: str) -> Located:
+        found = [Located(items, item) for items in (self.bulk, self.prio) for item in await items.starting_with(prefix)]
+        found = [one for one in found if one.item.id == prefix] or found
+        if not found or not prefix:
+            raise UsageError(f"No job's id starts with {prefix!r}. `importer jobs` lists them.")
+        if len(found) > 1:
+            raise UsageError(
+                f"Several ids start with {prefix!r}: {', '.join(one.item.id for one in found)}. Give more."
+            )
+        return found[0]
+
+    async def outcomes_of(self, item: Item) -> AsyncIterator[Outcome]:
+        try:
+            async for outcome in self.outcomes.read(item.id, saved_runs(item)):
+                yield outcome
+        except OutcomesExpiredError:
+            cause = "they expire after OUTCOME_TTL_DAYS, and an aborted job keeps none"
+            raise RefusalError(f"The outcomes of job {item.id} are gone: {cause}.") from None

@@ -1,0 +1,81 @@
+"""New jobs, made as the REST API makes them."""
+
+import uuid
+from collections.abc import AsyncIterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import msgspec
+
+from importer.broker.connection import Connection
+from importer.broker.frames import Outgoing, Publisher, pack_headers
+from importer.control.desk import Desk
+from importer.request import Operation
+from importer.store.database import Document
+from importer.store.items import Item, Items
+from importer.store.states import State
+
+NOTHING_QUEUED = dict.fromkeys(Operation.__members__, "EMPTY")
+
+
+@dataclass(frozen=True)
+class Order:
+    operation: str
+    settings: Document
+    cataloger: object
+    more: Document = field(default_factory=dict)  # Further keys of the item.
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+
+    async def insert(self, items: Items, state: State, **keys: object) -> Item:
+        now = datetime.now(UTC)
+        document = {
+            "correlationId": self.id,
+            "cataloger": self.cataloger,
+            "oCatalogerIn": self.cataloger,
+            "operation": self.operation,
+            "operations": [self.operation],
+            "operationSettings": self.settings,
+            "queueItemState": state.value,
+            "importJobState": NOTHING_QUEUED,
+            "blobSize": 0,
+            "records": [],
+            "errorMessage": "",
+            "errorStatus": "",
+            "creationTime": now,
+            "modificationTime": now,
+        }
+        document |= self.more | keys
+        await items.insert(document)
+        return Item(document)
+
+    def headers(self) -> Document:
+        return {
+            "correlationId": self.id,
+            "operation": self.operation,
+            "cataloger": self.cataloger,
+            "operationSettings": self.settings,
+        }
+
+
+async def upload(desk: Desk, order: Order, content_type: str, chunks: AsyncIterable[bytes]) -> Item:
+    """A stream job that no worker takes until it is released."""
+    await desk.payloads.store(order.id, chunks)
+    return await order.insert(desk.bulk, State.UPLOADING, contentType=content_type)
+
+
+async def release(items: Items, item: Item) -> None:
+    if item.state in (State.UPLOADING, State.WAITING_FOR_RECORDS):
+        is_stream = item.state == State.UPLOADING
+        await items.change(item, item.moved_to(State.PENDING_QUEUING if is_stream else State.PENDING_VALIDATION))
+
+
+def request_message(headers: Document, data: str) -> Outgoing:
+    return Outgoing(pack_headers(headers), msgspec.json.encode({"data": data}))
+
+
+async def send(connection: Connection, queue: str, job: str, messages: AsyncIterable[Outgoing]) -> None:
+    await connection.declare(queue)
+    publisher = Publisher(connection, job)
+    async for message in messages:
+        await publisher.publish(queue, message)
+    await publisher.confirm()

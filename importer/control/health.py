@@ -1,0 +1,86 @@
+"""Do the settings make sense, and do the servers answer?"""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import closing
+
+from msgspec import Struct
+
+from importer.broker.connection import connect
+from importer.catalogue import SearchError
+from importer.catalogue.sru_client import SruClient
+from importer.duplicates import Finder
+from importer.logs import without_secrets
+from importer.problem import OutageError, UsageError
+from importer.profiles import Profile, load_profile
+from importer.rules.checks import Checker
+from importer.settings import Settings, read_settings
+from importer.store.database import Database
+
+_SECONDS = 5.0
+_ANY_TERM = "19991999"  # Digits suit every kind of index, and these find next to nothing.
+
+
+class Finding(Struct):
+    check: str
+    ok: bool = True
+    cause: str = ""
+    remedy: str = ""
+
+
+async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> Finding:
+    try:
+        await asyncio.wait_for(attempt, _SECONDS)
+    except (OutageError, SearchError, TimeoutError) as error:
+        return Finding(check, False, without_secrets(str(error)) or f"No answer in {_SECONDS:g} s", remedy)
+    return Finding(check)
+
+
+async def _greet_broker(url: str) -> None:
+    async with connect(url):
+        pass
+
+
+async def _ask(settings: Settings, profile: Profile, index: str) -> None:
+    client = SruClient(settings.sru_url, profile.sru, concurrency=1, timeout=_SECONDS, patience=0)
+    try:
+        await client.search(f"{index}={_ANY_TERM}")
+    finally:
+        await client.close()
+
+
+async def check_servers(settings: Settings, profile: Profile, database: Database) -> list[Finding]:
+    """The catalogue is left alone in the offline period."""
+    checks = [
+        _tried("MongoDB", database.ping(), "Check MONGO_URI, that the server runs, and that the user may use rest-api"),
+        _tried(
+            "RabbitMQ", _greet_broker(settings.amqp_url), "Check AMQP_URL, its user and vhost, and that the server runs"
+        ),
+    ]
+    if not settings.is_offline():
+        remedy = "Check SRU_URL with its database name, that the server runs, and sru.indexes.id in the profile"
+        checks.append(_tried("SRU", _ask(settings, profile, profile.sru.indexes.id), remedy))
+    return list(await asyncio.gather(*checks))
+
+
+async def examine() -> AsyncIterator[Finding]:
+    try:
+        settings = read_settings(Settings)
+        profile = load_profile(settings.profile)
+        Finder.configured(profile, settings)
+        Checker(profile)
+        database = Database(settings.mongo_uri)
+    except UsageError as error:
+        for line in str(error).splitlines():
+            yield Finding("settings", False, line.rstrip("."), "Correct it, and run this again to try the servers")
+        return
+    yield Finding(f"settings, with profile {profile.name}")
+    with closing(database):
+        findings = await check_servers(settings, profile, database)
+    for finding in findings:
+        yield finding
+    if findings[-1] == Finding("SRU"):
+        for role, index in profile.sru.indexes.model_dump().items():
+            if index and role != "id":
+                remedy = f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'
+                yield await _tried(f"SRU index {index} ({role})", _ask(settings, profile, index), remedy)

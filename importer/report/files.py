@@ -1,0 +1,72 @@
+"""Reports as files. Each is written as the outcomes come, so none is ever whole in memory."""
+
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from importer.outcome import Outcome
+from importer.problem import UsageError
+from importer.report.html import HtmlReport
+from importer.report.rows import graded_problems, row_of
+
+REPORT_FORMAT = 1
+_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_LONGEST_CELL = 32_000  # Excel holds 32,767 characters.
+
+
+class JsonReport:
+    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+        self._file = file
+        self._separator = b"\n"
+        head = msgspec.json.encode({"version": REPORT_FORMAT, "title": title, "remark": remark})
+        file.write(head[:-1] + b',"records":[')
+
+    def add(self, outcome: Outcome) -> None:
+        self._file.write(self._separator + msgspec.json.encode(row_of(outcome)))
+        self._separator = b",\n"
+
+    def finish(self, statuses: Counter[str]) -> None:
+        self._file.write(b'\n],"statuses":' + msgspec.json.encode(dict(statuses)) + b"}\n")
+
+
+class CsvReport:
+    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+        # The byte order mark is how Excel knows that it is UTF-8.
+        self._text = io.TextIOWrapper(file, "utf-8-sig", newline="")
+        self._writer = csv.writer(self._text)
+        self._writer.writerow(["position", "status", "title", "ids", "message", "errors", "warnings", "notes"])
+
+    def add(self, outcome: Outcome) -> None:
+        row, problems = row_of(outcome), graded_problems(outcome)
+        errors, warnings = (
+            [str(problem) for found, problem in problems if found == grade] for grade in ("error", "warning")
+        )
+        # With the sign before it, a spreadsheet keeps an id's leading zeros.
+        ids = " ".join(f"#{record_id}" for record_id in row["ids"])
+        texts = [row["title"], ids, row["message"], *("\n".join(lines) for lines in (errors, warnings, row["notes"]))]
+        self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
+
+    def finish(self, statuses: Counter[str]) -> None:
+        self._text.detach()
+
+
+def _as_text(cell: str) -> str:
+    cell = cell if len(cell) <= _LONGEST_CELL else cell[:_LONGEST_CELL] + "…"
+    return f"'{cell}" if _FORMULA_START.match(cell) else cell
+
+
+def report_class(path: Path) -> type[HtmlReport | CsvReport | JsonReport]:
+    kinds: dict[str, type[HtmlReport | CsvReport | JsonReport]] = {
+        ".html": HtmlReport,
+        ".htm": HtmlReport,
+        ".csv": CsvReport,
+        ".json": JsonReport,
+    }
+    if path.suffix.lower() not in kinds:
+        raise UsageError(f"Cannot tell a report's format from the name {path.name!r}. End it in .html, .csv or .json.")
+    return kinds[path.suffix.lower()]

@@ -1,0 +1,98 @@
+"""The report as one page that works offline.
+
+The list of records is plain JSON. Their details are gzipped, a block at a time, and a block is unpacked only when one
+of its records is opened. That is why a hundred thousand records open quickly.
+"""
+
+import base64
+import gzip
+from collections import Counter
+from html import escape
+from importlib.resources import files
+from typing import Any, BinaryIO
+
+import msgspec
+
+from importer.outcome import Found, Outcome
+from importer.report.rows import explanation_of, graded_problems, row_of
+
+_BLOCK = 200
+_MOST_MATCHES = 3
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("page", name).read_text(encoding="utf-8")
+
+
+def _data(name: str, value: Any) -> bytes:
+    # With no "<" in it, no text can end the script element.
+    content = msgspec.json.encode(value).replace(b"<", b"\\u003c")
+    return b'<script type="application/json" class="%b">%b</script>\n' % (name.encode(), content)
+
+
+def _resemblance(found: Found) -> dict[str, Any]:
+    verdict = found.validation.message if found.validation else ""
+    return explanation_of(found) | {"name": found.name, "verdict": verdict, "lines": found.record.lines()}
+
+
+class HtmlReport:
+    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+        self._file = file
+        self._rows: list[list[Any]] = []
+        self._details: list[dict[str, Any]] = []
+        self._causes: dict[tuple[str, str], dict[str, Any]] = {}
+        values = {"title": escape(title), "remark": escape(remark), "style": _asset("report.css")}
+        file.write(_asset("report.html").format_map(values).encode())
+
+    def add(self, outcome: Outcome) -> None:
+        row, problems = row_of(outcome), graded_problems(outcome)
+        causes = {}
+        for grade, problem in problems:
+            example = {"number": len(self._causes), "count": 0, "grade": grade, "problem": problem}
+            causes[grade, problem.code] = self._causes.setdefault((grade, problem.code), example)
+        for cause in causes.values():
+            cause["count"] += 1
+        warnings = [] if outcome.merging else [f"{problem.place} {problem.cause}".strip() for _, problem in problems]
+        headline = next(filter(None, [row["message"], *warnings, *reversed(row["notes"])]), "")
+        numbers = [cause["number"] for cause in causes.values()]
+        self._rows.append([row["position"], row["status"], row["title"], " ".join(row["ids"]), headline[:300], numbers])
+        self._details.append(self._detail(outcome, row))
+        if len(self._rows) == _BLOCK:
+            self._write_block()
+
+    @staticmethod
+    def _detail(outcome: Outcome, row: dict[str, Any]) -> dict[str, Any]:
+        matching, merging = outcome.matching, outcome.merging
+        alike = [*matching.matches, *matching.near_misses][:_MOST_MATCHES] if matching and not merging else []
+        # A record that passed without remark would only make the file large.
+        is_remarkable = alike or merging or row["problems"] or not outcome.is_accepted
+        detail = {key: row[key] for key in ("message", "notes", "problems", "account")}
+        detail["alike"] = list(map(_resemblance, alike))
+        if is_remarkable:
+            detail["incoming"] = (
+                outcome.incoming.lines()
+                if outcome.incoming
+                else outcome.raw[:5000].decode(errors="replace").splitlines()
+            )
+        if merging:
+            detail |= {
+                "stored": merging.stored.lines(),
+                "merged": merging.merged.lines(),
+                "leader": merging.validation.message,
+            }
+        return detail
+
+    def _write_block(self) -> None:
+        packed = base64.b64encode(gzip.compress(msgspec.json.encode(self._details), 6))
+        self._file.write(
+            _data("rows", self._rows) + b'<script type="text/plain" class="details">%b</script>\n' % packed
+        )
+        self._rows, self._details = [], []
+
+    def finish(self, statuses: Counter[str]) -> None:
+        if self._rows:
+            self._write_block()
+        summary = {"statuses": statuses.most_common(), "causes": list(self._causes.values()), "block": _BLOCK}
+        self._file.write(
+            _data("summary", summary) + f"<script>\n{_asset('report.js')}</script>\n</body>\n</html>\n".encode()
+        )

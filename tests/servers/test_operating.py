@@ -1,0 +1,120 @@
+import json
+import time
+from urllib.error import HTTPError
+from urllib.request import urlopen
+
+import pytest
+
+from importer.marc import formats
+from tests.rig.audit import queued_positions, wait_until_tidy
+from tests.rig.catalogue import ISBN, SALT
+from tests.rig.neighbours import eventually
+from tests.rig.records import book, payload, text
+from tests.rig.servers import free_port
+from tests.rig.web import Answer, WebServer
+
+RECORDS = [book(title="Tides"), book(ISBN, "650 #0 $a Salt."), book("003 X", title="Foreign")]
+
+
+@pytest.fixture
+def operate(importer, addresses, api, tmp_path):
+    (tmp_path / "in.mrk").write_bytes(payload(RECORDS, formats.MRK))
+    (tmp_path / "one.xml").write_bytes(payload(RECORDS[:1], formats.XML))
+    return lambda *arguments, **env: importer(*arguments, **(addresses | {"RECORD_TYPE": "bib"} | env))
+
+
+def test_a_dry_run_is_watched_reported_and_approved_once(api, start_worker, operate, tmp_path):
+    start_worker()
+
+    [dry] = operate("submit", "in.mrk", "--merge", "--dry-run", "--wait", "--json", "--cataloger", "ANN").rows
+    prefix = dry["correlationId"][:6]
+    assert (dry["state"], dry["summary"]["statuses"]) == ("DONE", {"CREATED": 1, "UPDATED": 1, "INVALID": 1})
+    assert [row["status"] for row in operate("report", prefix, "--json").rows] == ["CREATED", "UPDATED", "INVALID"]
+
+    [real] = operate("approve", prefix, "--wait", "--json").rows
+    assert queued_positions(api, real["correlationId"]) == [1]
+    assert [operate(*call).returncode for call in (("approve", prefix), ("abort", real["correlationId"]))] == [1, 1]
+
+    operate("report", real["correlationId"], "--before", "before.json", "--rejected", "no.json", "--output", "r.html")
+    written = [json.loads((tmp_path / name).read_text()) for name in ("before.json", "no.json")]
+    assert written == [[SALT.as_document()], [RECORDS[2].as_document()]]
+
+    def listed(*flags):
+        return [row["state"] for row in operate("jobs", "--json", *flags).rows]
+
+    assert listed("--cataloger", "ANN", "--since", "1h") == ["IN_QUEUE", "DONE"]
+    assert (listed("--state", "done"), listed("--older-than", "1h")) == (["DONE"], [])
+
+    api.change(real["correlationId"], {"queueItemState": "ERROR"})
+    assert "reached the loader" in operate("retry", real["correlationId"]).stderr
+    assert operate("show", ".*").returncode == 2
+
+
+@pytest.mark.parametrize("kind", ["prio", "batch"])
+def test_a_dry_run_without_a_payload_can_be_approved_too(api, start_worker, operate, kind):
+    start_worker(POLL_REQUEST=str(int(kind == "prio")))
+    if kind == "prio":
+        job = operate("submit", "one.xml", "--prio", "--dry-run").stdout.strip()
+    else:
+        job = api.batch(list(map(text, RECORDS)), noop=True, unique=True)
+    api.ended(job)
+
+    assert queued_positions(api, operate("approve", job).stdout.strip()) == [1]
+
+
+def test_a_stuck_job_is_seen_aborted_and_tried_again(api, start_worker, operate):
+    with WebServer(lambda _: Answer(status=503)) as down:
+        stuck = start_worker(SRU_URL=down.url)
+        job = operate("submit", "in.mrk", "--unique").stdout.strip()
+        eventually(lambda: api.item(job).get("progress", {}).get("waitingFor"))
+
+        shown = operate("show", job).stdout
+        assert (f":{stuck.process.pid}" in shown, "HTTP 503" in shown) == (True, True)
+        assert operate("retry", job).returncode == 1
+        assert operate("abort", job, "--json").rows[0]["state"] == "ABORT"
+        wait_until_tidy(api)
+        stuck.kill()
+
+    start_worker()
+    assert operate("retry", job, "--wait").returncode == 0
+    assert (queued_positions(api, job), len(api.item(job)["records"]), api.item(job)["errorStatus"]) == ([1], 2, "")
+
+
+def test_the_doctor_names_each_failure_with_its_remedy(operate, tmp_path):
+    (tmp_path / "p.toml").write_text('[sru.indexes]\nyear = "dc.nothing"')
+
+    def failures(**env):
+        [result] = operate("doctor", "--json", **env).rows
+        return [check["check"] for check in result["checks"] if not check["ok"] and check["remedy"]]
+
+    assert operate("doctor").returncode == 0
+    assert failures(PROFILE="p.toml") == ["SRU index dc.nothing (year)"]
+    assert failures(RECORD_TYPE="", POLL_REQUEST="maybe") == ["settings"] * 2
+    nowhere = f"u:hunter2@127.0.0.1:{free_port()}"
+    run = operate("doctor", AMQP_URL=f"amqp://{nowhere}", SRU_URL=f"http://{nowhere}")
+    assert (run.returncode, run.stdout.count("FAILED"), "hunter2" in run.stdout + run.stderr) == (1, 2, False)
+
+
+def test_the_http_port(api, start_worker):
+    ports = [free_port(), free_port()]
+    workers = [
+        start_worker(HTTP_PORT=str(ports[0])),
+        start_worker(HTTP_PORT=str(ports[1]), POLL_REQUEST="1", SRU_URL="http://127.0.0.1:1"),
+    ]
+    eventually(lambda: all("worker started" in worker.output for worker in workers))
+
+    def get(port, path):
+        try:
+            with urlopen(f"http://127.0.0.1:{port}{path}") as reply:
+                return reply.status, reply.read().decode()
+        except HTTPError as error:
+            return error.code, ""
+
+    api.ended(api.bulk(payload(RECORDS), unique=True))
+    time.sleep(0.1)
+
+    assert [get(port, path)[0] for port in ports for path in ("/healthz", "/readyz")] == [200, 200, 200, 503]
+    metrics = get(ports[0], "/metrics")[1]
+    for line in ('importer_records_total{status="DUPLICATE"} 1.0', 'importer_jobs_total{state="IN_QUEUE"} 1.0'):
+        assert line in metrics
+    assert "importer_oldest_waiting_job_seconds 0.0" in metrics
