@@ -4,6 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from importer.kbart.line import Link
 from importer.marc.wire import WireRecord
 from importer.merge.account import Change
 from importer.merge.validation import Validation
@@ -96,6 +97,7 @@ class Outcome(Struct, omit_defaults=True):
     warnings: list[Problem] = []
     matching: Matching | None = None
     merging: Merging | None = None
+    link: Link | None = None  # For a line of a title list. Its `result` is then a new record, if it needs one.
     envelope: bytes = b""
 
     @property

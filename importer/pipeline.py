@@ -7,11 +7,26 @@ from pymarc import Record
 
 from importer import duplicates
 from importer.catalogue import Catalogue, SearchError
+from importer.kbart.line import Line, Link, Route
+from importer.kbart.lookups import Lookups
+from importer.kbart.resolving import resolve
 from importer.marc.wire import from_pymarc, to_pymarc
 from importer.merge.afterwards import is_same_source_version
 from importer.merge.merger import MergeError, Merger
 from importer.merge.validation import NAMED_BY_UPDATE, Validation, validate_match
-from importer.outcome import Accepted, Found, Matching, Merging, Outcome, Reason, Rejected, Skipped, Verdict, rejection
+from importer.outcome import (
+    Accepted,
+    Description,
+    Found,
+    Matching,
+    Merging,
+    Outcome,
+    Reason,
+    Rejected,
+    Skipped,
+    Verdict,
+    rejection,
+)
 from importer.problem import OutageError, Problem, excerpt
 from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
@@ -46,11 +61,20 @@ class Pipeline:
         self.authorities = authorities
         self._merger = Merger(profile)
         self._checker = Checker(profile)
+        self._lookups = Lookups(catalogue, profile) if catalogue else None
 
     def identify(self, request: Request) -> Outcome:
         """Only what must be known to queue a record: that it was read, and what it is."""
         entry, operation = request.entry, request.instructions.operation
         outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
+        if entry.cells is not None:
+            line = Line(entry.cells)
+            outcome.link = Link(
+                entry.cells,
+                Route.ERROR if entry.problem else Route.LOAD,
+                reasons=[str(entry.problem)] if entry.problem else [],
+            )
+            outcome.description = Description(line.title, [], [n for n in (line.online_id, line.print_id) if n])
         if entry.problem:
             outcome.verdict = Rejected(Reason.UNREADABLE, str(entry.problem), (entry.problem,))
             outcome.raw = entry.raw
@@ -90,9 +114,14 @@ class Pipeline:
             outcome.verdict = failure(outcome, error)
         if not outcome.is_accepted:
             outcome.result = None
+            if outcome.link:
+                outcome.link.route = Route.ERROR
         return outcome
 
     async def _decide(self, instructions: Instructions, outcome: Outcome) -> Verdict:
+        if outcome.link and instructions.package:
+            verdict = await resolve(outcome, outcome.link, instructions.package, self._lookups)
+            return (outcome.result and storable.check_fit(to_pymarc(outcome.result), self.profile)) or verdict
         if self.authorities and (instructions.wants_matching or instructions.wants_merging):
             message = "Only bibliographic records can be matched or merged."
             return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without unique and merge")

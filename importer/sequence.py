@@ -6,6 +6,7 @@ from contextlib import aclosing
 
 from importer import duplicates
 from importer.catalogue.local import LocalIndex
+from importer.kbart.resolving import NewBooks
 from importer.marc.wire import to_pymarc
 from importer.ordered import in_order
 from importer.outcome import Found, Matching, Outcome, Reason, Rejected, rejection
@@ -20,6 +21,7 @@ class Sequence:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._created = LocalIndex.create(pipeline.profile)
+        self._new_books = NewBooks()
         self._updated: dict[str, tuple[int, bool]] = {}  # By catalogue id: the position, and whether it was a merge.
 
     def close(self) -> None:
@@ -30,11 +32,13 @@ class Sequence:
         if _to_compare(outcome) and outcome.result:
             self._created.add(self._key(outcome), outcome.result)
         self._against_earlier_updates(outcome)
+        self._against_earlier_lines(outcome)
 
     async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
         async with aclosing(in_order(requests, self._pipeline.process, _LOOK_AHEAD * concurrency)) as outcomes:
             async for outcome in outcomes:
                 try:
+                    self._against_earlier_lines(outcome)
                     refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome)
                 except Exception as error:
                     refusal = failure(outcome, error)
@@ -42,6 +46,10 @@ class Sequence:
                     outcome.verdict, outcome.result = refusal, None
                 yield outcome
                 await asyncio.sleep(0)  # A run of finished records must not starve the lease.
+
+    def _against_earlier_lines(self, outcome: Outcome) -> None:
+        if outcome.link and outcome.result:
+            self._new_books.admit(outcome, outcome.link)
 
     def _against_earlier_updates(self, outcome: Outcome) -> Rejected | None:
         """A merge is made from the catalogue's record, which knows nothing of this job yet."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 
 import msgspec
 from aiohttp import web
@@ -11,6 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from importer import metrics
 from importer.control.health import check_servers
 from importer.jobs.context import Context
+from importer.kbart.web import best_ppn
 from importer.problem import OutageError, UsageError
 
 
@@ -33,6 +35,7 @@ async def start_http(context: Context, *, is_alive: Callable[[], bool]) -> None:
 
     app = web.Application()
     app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", measurements)])
+    app.add_routes([web.get("/api/v1/bestPpn", partial(best_ppn, context.pipeline))])
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
     try:

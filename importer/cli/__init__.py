@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from importer.cli import check, jobs, matching, merging, setup, worker
+from importer.cli import check, jobs, kbart, matching, merging, setup, worker
 from importer.problem import OutageError, UsageError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command()(matching.index)
 app.command()(matching.evaluate)
 for command in (jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, setup.doctor):
     app.command()(command)
+app.command()(kbart.kbart)
 app.add_typer(setup.profiles, name="profile")
 
 

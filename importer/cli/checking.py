@@ -11,6 +11,9 @@ from importer.cli import terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
 from importer.duplicates import Finder
+from importer.kbart.best import provider_named
+from importer.kbart.line import Package
+from importer.kbart.table import KbartParser
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
 from importer.pipeline import Pipeline
@@ -26,8 +29,9 @@ class CheckOptions:
     as_json: bool
     destinations: Destinations
     catalogue: str | None
-    unique: bool
-    merge: bool
+    unique: bool = False
+    merge: bool = False
+    package: Package | None = None
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
@@ -37,7 +41,12 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     finder = Finder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
-    instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
+    instructions = Instructions(
+        unique=options.unique or options.catalogue is not None, merge=options.merge, package=options.package
+    )
+    rules = profile.kbart
+    if options.package and rules.only_known_providers and not provider_named(options.package.provider, rules)[1]:
+        raise UsageError(f"The provider {options.package.provider!r} is not in the profile's kbart.providers.")
     with ExitStack() as stack:
         title, remark = (
             ", ".join(path.name for path in files),
@@ -48,18 +57,19 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:
             sequence = stack.enter_context(closing(Sequence(Pipeline(profile, finder, catalogue))))
             for path in files:
-                entries = _entries(path, progress, outputs.statuses.total())
+                parser = KbartParser() if options.package else None
+                outputs.own_columns = parser.columns if parser else []
+                entries = _entries(RecordReader(parser=parser), path, progress, outputs.statuses.total())
                 requests = (Request(instructions, entry) async for entry in entries)
                 async with aclosing(sequence.decide(requests, settings.sru_concurrency)) as outcomes:
                     async for outcome in outcomes:
                         outputs.add(outcome, str(path), name_source=len(files) > 1)
-        outputs.finish()
+        outputs.finish(all_or_nothing=options.package is not None)
     return not outputs.refused
 
 
-async def _entries(path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
+async def _entries(reader: RecordReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
     """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
-    reader = RecordReader()
     try:
         for entry in reader.read_all(terminal.tracked_chunks(path, progress)):
             entry.position += before

@@ -24,10 +24,14 @@ def submit(
     cataloger: options.Cataloger = "IMPORTER",
     prio: Annotated[bool, typer.Option("--prio", help="Send the file's one record as a prio job.")] = False,
     record_id: Annotated[str | None, typer.Option("--id", help="With --prio: the record to update or fix.")] = None,
+    provider: options.Provider = None,
+    package: options.Package = None,
+    force: options.Force = False,
+    bypass: options.Bypass = False,
     wait: Wait = False,
     as_json: AsJson = False,
 ) -> None:
-    """Enqueue a file as the REST API does, and print the job's id.
+    """Enqueue a MARC file or a KBART list as the REST API does, and print the job's id.
 
     \b
     Example:
@@ -35,7 +39,7 @@ def submit(
     """
     from importer.cli import operating
 
-    settings = {
+    settings: dict[str, object] = {
         "noop": dry_run,
         "validate": validate or unique or merge or prio,
         "unique": unique or merge,
@@ -46,6 +50,8 @@ def submit(
         "matchFailuresAsNew": as_new,
         "prio": prio,
     }
+    for_a_list = {"provider": provider, "package": package, "force": force, "bypass": bypass}
+    settings |= {key: value for key, value in for_a_list.items() if value}
     order = operating.order_of(operation, settings, cataloger, fix_type)
     operating.run(lambda desk: operating.submit(desk, order, file, record_id, wait=wait, as_json=as_json))
 

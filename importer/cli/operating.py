@@ -23,7 +23,6 @@ from importer.control.enqueue import Order
 from importer.jobs import queues
 from importer.logs import configure_logging
 from importer.marc.entry import BrokenPayloadError
-from importer.marc.reader import content_type_of
 from importer.problem import UsageError
 from importer.report.text import printable
 from importer.request import Operation
@@ -76,7 +75,7 @@ async def submit(desk: Desk, order: Order, file: Path, record_id: str | None, *,
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
     else:
         try:
-            content_type = content_type_of(file)
+            content_type = enqueue.content_type_of(file)
         except BrokenPayloadError as error:
             raise UsageError(f"{file}: {error}") from None
         with terminal.progress_bar() as progress:

@@ -36,3 +36,9 @@ AsNew = Annotated[
         "--match-failures-as-new/--no-match-failures-as-new", help="Create a record whose matches are all vetoed."
     ),
 ]
+
+# For a KBART title list.
+Provider = Annotated[str | None, typer.Option(help="The list's provider. [default: from the file's name]")]
+Package = Annotated[str | None, typer.Option(help="The list's package. [default: from the file's name]")]
+Force = Annotated[bool, typer.Option("--force", help="Let KBART lines that cannot be decided through, without an id.")]
+Bypass = Annotated[bool, typer.Option("--bypass", help="Look no KBART line up.")]

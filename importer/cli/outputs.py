@@ -9,6 +9,7 @@ from typing import BinaryIO
 import msgspec
 
 from importer.cli import terminal
+from importer.kbart.table import KbartWriter
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
@@ -25,6 +26,7 @@ class Destinations:
     report: Path | None = None
     rejected: Path | None = None
     before: Path | None = None
+    title_list: Path | None = None
 
 
 class _RecordFile:
@@ -78,6 +80,11 @@ class Outputs:
             _RecordFile(stack, path) if path else None
             for path in (destinations.accepted, destinations.rejected, destinations.before)
         )
+        self.own_columns: list[str] = []  # A title list's, filled in by its reader before the first line comes.
+        self._list_file = (
+            stack.enter_context(terminal.replacing(destinations.title_list)) if destinations.title_list else None
+        )
+        self._list: KbartWriter | None = None
         self._report = None
         if destinations.report:
             kind = report_class(destinations.report)
@@ -91,6 +98,9 @@ class Outputs:
             self._rejected.add(outcome.incoming, outcome.raw)
         if self._before and outcome.is_accepted and outcome.merging:
             self._before.add(outcome.merging.stored)
+        if self._list_file and outcome.link:
+            self._list = self._list or KbartWriter(self._list_file, self.own_columns)
+            self._list.write(outcome.link)
         if self._report:
             self._report.add(outcome)
         self.statuses[status_of(outcome)] += 1
@@ -102,8 +112,13 @@ class Outputs:
             for line in outcome_lines(outcome, source if name_source else ""):
                 print(line)
 
-    def finish(self) -> None:
+    def finish(self, *, all_or_nothing: bool = False) -> None:
         (terminal.note if self._as_json else print)(summary_line(self.statuses, self._warned))
+        if all_or_nothing and self.refused:
+            for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):
+                terminal.discard(path)
+                terminal.note(f"{path} was not written, since {self.refused:,} lines block the file.")
+            self._accepted = None
         for file in filter(None, (self._accepted, self._rejected, self._before)):
             file.finish()
         if self._report:

@@ -65,6 +65,15 @@ def only_record(path: Path) -> WireRecord:
     return entries[0].record
 
 
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+def discard(path: Path) -> None:
+    """What is being written for this path will not take it."""
+    _partial(path).unlink()
+
+
 def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:
     taken = {path.resolve() for path in inputs}
     for output in filter(None, outputs):
@@ -76,14 +85,15 @@ def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:
 @contextmanager
 def partial_file(path: Path) -> Iterator[Path]:
     """An empty file that takes the path only once it is whole."""
-    partial = path.with_name(f".{path.name}.partial")
+    partial = _partial(path)
     try:
         partial.write_bytes(b"")
     except OSError as error:
         raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
     try:
         yield partial
-        partial.replace(path)
+        if partial.exists():
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -4,12 +4,17 @@ import uuid
 from collections.abc import AsyncIterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 
 import msgspec
 
 from importer.broker.connection import Connection
 from importer.broker.frames import Outgoing, Publisher, pack_headers
 from importer.control.desk import Desk
+from importer.kbart.line import CONTENT_TYPE
+from importer.kbart.table import looks_like_kbart
+from importer.marc.entry import BrokenPayloadError
+from importer.marc.reader import RecordReader, file_chunks
 from importer.request import Operation
 from importer.store.database import Document
 from importer.store.items import Item, Items
@@ -55,6 +60,22 @@ class Order:
             "cataloger": self.cataloger,
             "operationSettings": self.settings,
         }
+
+
+def content_type_of(path: Path) -> str:
+    """By its first bytes. Raises BrokenPayloadError if it is neither MARC nor KBART."""
+    head = next(file_chunks(path), b"")
+    if looks_like_kbart(head):
+        return CONTENT_TYPE
+    reader = RecordReader()
+    try:
+        next(reader.read_all([head]), None)
+    except BrokenPayloadError:
+        if reader.format is None:
+            raise
+    if reader.format is None:
+        raise BrokenPayloadError("The file is empty.")
+    return reader.format.content_type
 
 
 async def upload(desk: Desk, order: Order, content_type: str, chunks: AsyncIterable[bytes]) -> Item:

@@ -7,12 +7,14 @@ from msgspec.structs import replace
 
 from importer.broker.connection import connect
 from importer.broker.frames import unpack_headers
-from importer.jobs import batch
+from importer.jobs import batch, title_lists
 from importer.jobs.context import Context
 from importer.jobs.delivery import Delivery, emptied_queues
 from importer.jobs.progress import Phase, Progress
-from importer.jobs.requests import JobError, flag, instructions_of, request_of
+from importer.jobs.requests import JobError, flag, instructions_of, media_type, request_of
 from importer.jobs.tally import SplitterReport
+from importer.kbart.line import CONTENT_TYPE
+from importer.kbart.table import KbartParser
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
@@ -42,6 +44,8 @@ class BulkJob:
     async def run(self) -> Document:
         """The ending to write. Raises JobError."""
         runs = saved_runs(self._item)
+        if self._instructions.package:
+            await title_lists.refuse_if_unwanted(self._context, self._instructions.package)
         if not self._is_read:
             if ending := await self._read():
                 return ending
@@ -67,6 +71,7 @@ class BulkJob:
         only_splits = not self._instructions.needs_validation
         fail_on_error = flag(self._item.settings.get("failOnError"))
         fail_on_error = context.settings.fail_bulk_on_error if fail_on_error is None else fail_on_error
+        fail_on_error = fail_on_error or self._instructions.package is not None
         journal = Journal(context.outcomes, self._lease, "read", [])
         async with emptied_queues(context, self._lease) as fenced:
             delivery = Delivery(context, self._lease, fenced, from_payload=True)
@@ -123,19 +128,35 @@ class BulkJob:
         return journal.runs
 
     async def _deliver(self, runs: list[Document]) -> Document:
+        package = self._instructions.package
+        # A title list goes whole or not at all.
+        blocking = (
+            self._progress.statuses["ERROR"] + self._progress.statuses["INVALID"]
+            if package and not package.force
+            else 0
+        )
         self._progress.begin(Phase.DELIVERING, self._progress.done)
         async with emptied_queues(self._context, self._lease) as fenced:
             delivery = Delivery(self._context, self._lease, fenced, from_payload=self._from_payload)
             async for outcome in self._context.outcomes.read(self._item.id, runs):
-                await delivery.add(outcome)
+                if not blocking or not outcome.is_accepted:
+                    await delivery.add(outcome)
                 self._progress.count(outcome)
-            return await delivery.succeed()
+            if blocking:
+                return await delivery.fail(409, title_lists.blocking_message(blocking))
+            ending = await delivery.succeed()
+            if package and not self._instructions.dry_run:
+                await title_lists.refuse_if_unwanted(self._context, package)
+                await self._context.packages.note_loaded(package)
+            return ending
 
     def _reader(self) -> RecordReader:
-        content_type = str(self._item.document.get("contentType"))
-        declared = formats.BY_CONTENT_TYPE.get(content_type.partition(";")[0].strip().lower())
+        if self._instructions.package:
+            return RecordReader(parser=KbartParser())
+        content_type = media_type(self._item)
+        declared = formats.BY_CONTENT_TYPE.get(content_type)
         if declared is None:
-            known = ", ".join(formats.BY_CONTENT_TYPE)
+            known = ", ".join([*formats.BY_CONTENT_TYPE, CONTENT_TYPE])
             raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {known}.")
         return RecordReader(declared, authorities=self._context.pipeline.authorities)
 

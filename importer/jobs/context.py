@@ -9,6 +9,7 @@ from importer.store.database import Database
 from importer.store.items import Items
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
+from importer.store.packages import Packages
 from importer.store.payloads import Payloads
 from importer.store.scratch import Scratch
 
@@ -27,5 +28,6 @@ class Context:
         self.items = Items(self.database, "prio" if self.settings.poll_request else "bulk")
         self.logs = LogItems(self.database)
         self.outcomes = SavedOutcomes(self.database, self.settings.outcome_ttl_days)
+        self.packages = Packages(self.database)
         self.payloads = Payloads(self.database)
         self.scratch = Scratch(self.database)

@@ -58,6 +58,11 @@ class Delivery:
                 await self._write_logs()
         if not outcome.is_accepted:
             return
+        if outcome.link and not self._instructions.dry_run:
+            queue = queues.for_loader(queues.TITLE_LINES, self._item.id)
+            await self._fenced.publish(queue, self._maker.title_line(outcome, outcome.link))
+        if outcome.link and not outcome.result:
+            return
         self._operations.add(outcome.operation.value)
         if not self._instructions.dry_run:
             maker = MessageMaker(self._item.id, unpack_headers(outcome.envelope)) if outcome.envelope else self._maker
@@ -74,7 +79,8 @@ class Delivery:
             ending["operations"] = appended("operations", gained if known else [item.document["operation"], *gained])
         if self._instructions.dry_run:
             return ending | item.moved_to(State.DONE)
-        return ending | endings.in_queue(item, self._operations)
+        lines = [queues.TITLE_LINES] if self._instructions.package else []
+        return ending | endings.in_queue(item, [*self._operations, *lines])
 
     async def fail(self, status: int, message: str) -> Document:
         await self._fenced.withdraw(queues.all_for_loader(self._item.id))

@@ -3,7 +3,8 @@
 import msgspec
 
 from importer.broker.frames import Outgoing, pack_headers
-from importer.jobs import responses
+from importer.jobs import queues, responses
+from importer.kbart.line import Link
 from importer.marc.wire import WireRecord
 from importer.outcome import Outcome
 from importer.request import Operation
@@ -30,6 +31,12 @@ class MessageMaker:
         self._shared = pack_headers(shared | {"correlationId": job})
         earlier_notes = headers.get("notes")
         self._earlier_notes = earlier_notes if isinstance(earlier_notes, list) else []
+
+    def title_line(self, outcome: Outcome, link: Link) -> Outgoing:
+        result = {"id": link.id, "route": link.route.value}
+        own = result | {"operation": queues.TITLE_LINES, "recordMetadata": responses.record_metadata(outcome)}
+        data = link.cells | {"best_ppn": link.id or ""} | result | {"reasons": link.reasons}
+        return Outgoing(self._shared + pack_headers(own), msgspec.json.encode({"data": data}))
 
     def message(self, outcome: Outcome) -> Outgoing:
         own: Document = {

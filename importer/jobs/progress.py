@@ -63,7 +63,7 @@ class Progress:
     def ended(self, *, succeeded: bool) -> Document:
         progress = {"phase": "ended", "done": self.done, "total": self.done, "percent": 100, "secondsLeft": 0}
         if not succeeded:  # Nothing was queued, so only the refusals still stand.
-            for status in ("CREATED", "UPDATED", "FIXED"):
+            for status in ("CREATED", "UPDATED", "FIXED", "LINKED", "UNLINKED"):
                 self.statuses["NOT_QUEUED"] += self.statuses.pop(status, 0)
         return {"progress": progress, "summary": self._summary()}
 

@@ -5,6 +5,7 @@ import re
 from importer.request import Operation
 
 REQUESTS = ("REQUESTS", "REQUEST")
+TITLE_LINES = "KBART"
 _USABLE_ID = re.compile(r"[A-Za-z0-9_.:@#,+ -]{1,200}")
 
 
@@ -18,7 +19,7 @@ def for_loader(operation: str, job: str) -> str:
 
 
 def all_for_loader(job: str) -> list[str]:
-    return [for_loader(operation, job) for operation in Operation]
+    return [for_loader(operation, job) for operation in (*Operation, TITLE_LINES)]
 
 
 def for_batch(job: str) -> str:

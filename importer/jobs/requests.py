@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from importer.kbart.line import CONTENT_TYPE, Package
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
@@ -28,6 +29,10 @@ def flag(value: Any) -> bool | None:
     return None if value is None else str(value).lower() in ("true", "1")
 
 
+def media_type(item: Item) -> str:
+    return str(item.document.get("contentType")).partition(";")[0].strip().lower()
+
+
 def instructions_of(item: Item, headers: Document | None = None) -> Instructions:
     """A message's headers have the last word over its item. Raises JobError."""
     given = item.document | {key: value for key, value in (headers or {}).items() if value is not None}
@@ -35,7 +40,13 @@ def instructions_of(item: Item, headers: Document | None = None) -> Instructions
     if operation not in Operation.__members__:
         raise JobError(400, f"The operation is {excerpt(operation)}. It should be CREATE, UPDATE or FIX.")
     settings = Item(given).settings
+    package = None
+    if media_type(item) == CONTENT_TYPE:
+        if operation != Operation.CREATE:
+            raise JobError(400, f"A title list's operation should be CREATE, not {operation}.")
+        package = Package.from_file_name(str(item.document.get("fileName") or "")).overridden(settings)
     return Instructions(
+        package=package,
         operation=Operation(operation),
         cataloger=_cataloger(given.get("cataloger")),
         dry_run=bool(flag(settings.get("noop"))),

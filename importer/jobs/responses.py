@@ -67,6 +67,8 @@ def refusal_message(rejected: Rejected, *, from_payload: bool) -> str:
 
 
 def dry_run_message(outcome: Outcome, fix_type: str) -> str:
+    if outcome.link:
+        return f"{' '.join(outcome.link.reasons)} Route: {outcome.link.route}. - Noop."
     action = {
         Operation.CREATE: "Would create a new record.",
         Operation.UPDATE: f"Would update record {outcome.record_id}.",

@@ -22,6 +22,7 @@ class Entry(Struct):
     problem: Problem | None = None
     raw: bytes = b""  # Of an unreadable record, so that it can be handed back.
     position: int = 0
+    cells: dict[str, str] | None = None  # In place of a record, if the payload is a title list.
 
 
 class Parser(Protocol):

@@ -14,7 +14,7 @@ from importer.problem import Problem, excerpt
 BLOCK_BYTES = 1 << 18
 _OTHER_FILES = {
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"PK\x03\x04": "a zip archive or an office document. Unpack it, or export the records as MARC",
+    b"PK\x03\x04": "a zip archive or an office document. Unpack it, or export it as MARC or tab-separated text",
     b"%PDF": "a PDF document. Export the records as MARC",
 }
 
@@ -22,12 +22,15 @@ _OTHER_FILES = {
 class RecordReader:
     """The parser sees blocks of one size, so the result cannot depend on how the payload arrived."""
 
-    def __init__(self, declared: Format | None = None, *, authorities: bool = False) -> None:
+    def __init__(
+        self, declared: Format | None = None, *, authorities: bool = False, parser: Parser | None = None
+    ) -> None:
+        """With a `parser`, the format is not looked for."""
         self.format = declared
         self.count = 0
         self._authorities = authorities
         self._buffer = bytearray()
-        self._parser: Parser | None = None
+        self._parser = parser
         self._transcoder: Transcoder | None = None
         self._is_first_block = True
         self._notes: list[Problem] = []
@@ -55,6 +58,9 @@ class RecordReader:
     def _read(self, block: bytes, *, last: bool) -> Iterator[Entry]:
         if self._is_first_block and (encoding := wide_encoding(block)):
             self._transcoder = Transcoder(encoding)
+        for signature, description in _OTHER_FILES.items() if self._is_first_block else ():
+            if block.startswith(signature):
+                raise BrokenPayloadError(f"The file is {description}.")
         self._is_first_block = False
         try:
             if self._transcoder:
@@ -73,9 +79,6 @@ class RecordReader:
             raise BrokenPayloadError(f"After record {self.count}: {error}") from None
 
     def _choose_parser(self, head: bytes) -> Parser:
-        for signature, description in _OTHER_FILES.items():
-            if head.startswith(signature):
-                raise BrokenPayloadError(f"The file is {description}.")
         declared, self.format = self.format, formats.recognise(head) or self.format
         if self.format is None:
             raise BrokenPayloadError(
@@ -91,16 +94,3 @@ class RecordReader:
 def file_chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         yield from iter(partial(file.read, BLOCK_BYTES), b"")
-
-
-def content_type_of(path: Path) -> str:
-    """By its first bytes. Raises BrokenPayloadError if it is no MARC file."""
-    reader = RecordReader()
-    try:
-        next(reader.read_all(file_chunks(path)), None)
-    except BrokenPayloadError:
-        if reader.format is None:
-            raise
-    if reader.format is None:
-        raise BrokenPayloadError("The file is empty.")
-    return reader.format.content_type

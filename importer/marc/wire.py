@@ -57,6 +57,12 @@ class WireRecord(Struct, gc=False, forbid_unknown_fields=True):
         return document
 
 
+def data_field(tag: str, indicators: str, **values: str) -> WireField:
+    """Empty values are left out. A digit code is written `_2`."""
+    subfields = [WireSubfield(code[-1], value) for code, value in values.items() if value]
+    return WireField(tag, None, indicators[0], indicators[1], subfields)
+
+
 def to_pymarc(wire: WireRecord) -> Record:
     record = Record(fields=[_pymarc_field(field) for field in wire.fields])
     # Set afterwards, because the constructor overwrites parts of the leader.

@@ -137,6 +137,25 @@ class Merge(Section):
     final_link: Patterns
 
 
+class Provider(Section):
+    names: tuple[str, ...] = ()
+    prefixes: tuple[str, ...] = ()
+
+
+class Points(Section):
+    online_id: NonNegativeInt
+    print_id_linked: NonNegativeInt
+    print_id_direct: NonNegativeInt
+    doi: NonNegativeInt
+    date_author_title: NonNegativeInt
+
+
+class Kbart(Section):
+    only_known_providers: bool
+    providers: dict[str, Provider]
+    points: Points
+
+
 class Profile(Section):
     version: Literal[1]
     name: str
@@ -150,6 +169,7 @@ class Profile(Section):
     validation: Validation
     prepublication: Prepublication
     merge: Merge
+    kbart: Kbart
 
     @property
     def conventions(self) -> Conventions:

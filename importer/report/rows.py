@@ -15,6 +15,8 @@ _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INV
 def status_of(outcome: Outcome) -> str:
     """The same word as a job's `recordStatus`."""
     verdict = outcome.verdict
+    if isinstance(verdict, Accepted) and outcome.link and not outcome.result:
+        return "LINKED" if outcome.link.id else "UNLINKED"
     if isinstance(verdict, Accepted):
         return _DONE[outcome.operation]
     return "SKIPPED" if isinstance(verdict, Skipped) else _REFUSED.get(verdict.reason, "ERROR")
@@ -37,8 +39,8 @@ def explanation_of(found: Found) -> dict[str, Any]:
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
-    verdict = outcome.verdict
-    return {
+    verdict, link = outcome.verdict, outcome.link
+    row = {
         "position": outcome.position,
         "title": title_of(outcome),
         "status": status_of(outcome),
@@ -49,3 +51,7 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         "account": outcome.merging.account if outcome.merging else [],
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }
+    if link is None:
+        return row
+    result = {"id": link.id, "route": link.route.value, "reasons": link.reasons}
+    return row | result | {"ids": [link.id] if link.id else [], "notes": [*link.reasons, f"Route: {link.route}."]}

@@ -12,4 +12,6 @@ WITHDRAWN = book("001 000005003", "STA ## $a DELETED", title="A withdrawn work")
 CROWD = [
     book(f"001 {6000 + n:09}", title=f"Collected poems {n}", author=f"Poet{n}, Ann", year=1900 + n) for n in range(70)
 ]
-CATALOGUE = [SALT, OWLS, WITHDRAWN, *CROWD, *generated_books(300, brief=True)]
+# Zebra knows an index only once a record fills it.
+CHAPTER = book("001 000005004", "773 0# $w (FI-MELINDA)000005002", title="The barn in winter", author="Wren, Tove")
+CATALOGUE = [SALT, OWLS, WITHDRAWN, CHAPTER, *CROWD, *generated_books(300, brief=True)]

@@ -11,7 +11,7 @@ from tests.rig.generated import generated_books
 from tests.rig.records import book, payload, text
 
 MARKUP = '</script><img src=x onerror="document.title=1"><b>Bold</b> & more'
-REFUSED = book("500 ## $a a\x01b", title="=HYPERLINK(1)")
+REFUSED = book("500 ## $a a\x01b", title="=1+HYPERLINK")
 RECORDS = [
     book(title=MARKUP),
     book("LDR 00000ncm a2200000 i 4500", "035 ## $a (X)1", title="תולדות המלח 盐的历史"),
@@ -54,7 +54,7 @@ def test_the_page_shows_markup_as_text_and_filters(check, tmp_path, browser):
     browser.find_element(By.ID, "next").click()
     assert browser.find_element(By.ID, "count").text == "101–200 of 255"
     browser.find_element(By.XPATH, "//*[@id='causes']//b[.='control character']").click()
-    assert titles(browser) == ["=HYPERLINK(1)"]
+    assert titles(browser) == ["=1+HYPERLINK"]
 
 
 @pytest.mark.parametrize(("flags", "shown"), [([], "ISBN: same"), (["--merge"], "added 650 #0 $a Salt.")])
@@ -76,7 +76,7 @@ def test_the_csv_keeps_text_as_text(check, tmp_path):
     assert (tmp_path / "r.csv").read_bytes().startswith(b"\xef\xbb\xbfposition,")
     with (tmp_path / "r.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
-    assert (len(rows), rows[2]["ids"], rows[3]["title"]) == (255, "#000005001", "'=HYPERLINK(1)")
+    assert (len(rows), rows[2]["ids"], rows[3]["title"]) == (255, "#000005001", "'=1+HYPERLINK")
 
 
 def test_the_json_report_and_the_rejected_records(check, tmp_path):

@@ -1,0 +1,45 @@
+"""`importer kbart`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from importer.cli import options
+
+
+def kbart(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
+    catalogue: options.CatalogueSource = None,
+    output: Annotated[Path | None, typer.Option(help="Write the list back as clean KBART, with best_ppn.")] = None,
+    create: Annotated[Path | None, typer.Option(help="Write the new records, in this extension's format.")] = None,
+    report: options.ReportFile = None,
+    provider: options.Provider = None,
+    package: options.Package = None,
+    force: options.Force = False,
+    bypass: options.Bypass = False,
+    profile: options.ProfileName = "marc21",
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the best catalogue record for each line of a KBART title list.
+
+    \b
+    Unless forced, a line that cannot be decided blocks the file: only the report is written, and the exit status is 1.
+    Example:
+      importer kbart Tern_Global_Books_2025-01-15.tsv --catalogue catalogue.db --output linked.tsv --create new.mrc
+    """
+    import asyncio
+
+    from importer.cli.checking import CheckOptions, check_files
+    from importer.cli.outputs import Destinations
+    from importer.kbart.line import Package
+    from importer.problem import UsageError
+
+    given = {"provider": provider, "package": package, "force": force, "bypass": bypass}
+    named = Package.from_file_name(file.name).overridden(given)
+    if catalogue is None and not named.bypass:
+        raise UsageError("Give --catalogue to look the lines up in, or --bypass to only read them.")
+    destinations = Destinations(accepted=create, report=report, title_list=output)
+    wanted = CheckOptions(profile, as_json, destinations, None if named.bypass else catalogue, package=named)
+    if not asyncio.run(check_files([file], wanted)):
+        raise typer.Exit(1)

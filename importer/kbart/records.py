@@ -1,0 +1,92 @@
+"""E-book records for the lines that have none."""
+
+import re
+from datetime import date
+
+from importer.kbart.holding import Holding
+from importer.kbart.line import Line
+from importer.marc.wire import WireField, WireRecord, from_pymarc
+from importer.marc.wire import data_field as field
+from importer.merge.tables import ARTICLES, is_among
+from importer.rules.marc21_format import is_local
+from matchers import identifiers
+
+_ONLINE = (WireField("006", "m     o  d        "), WireField("007", "cr |||||||||||"))
+_CARRIER = (
+    field("337", "  ", a="computer", b="c", _2="rdamedia"),
+    field("338", "  ", a="online resource", b="cr", _2="rdacarrier"),
+)
+# The print record's identity, carrier, links and holdings.
+_PRINT_ONLY = (
+    "001 003 005 006 007 01X 02X 030 035 037 04X 074 088 300 337 338 340 506 530 533 563 776 84X 85X 86X 87X 883 884"
+)
+_KEPT_ALL_THE_SAME = "041 043 044 045"
+
+
+def brief_record(line: Line, provider: str) -> WireRecord:
+    year = line.year
+    fixed = f"{date.today():%y%m%d}{f's{year}    ' if year else 'nuuuuuuuu'}xx |||||o|||||||| ||und d"
+    article = next((article for article in ARTICLES["eng"] if line.title.lower().startswith(article)), "")
+    indicators = f"{int(bool(line['first_author']))}{len(article)}"
+    fields = [
+        WireField("008", fixed),
+        field("020", "  ", z=line.print_id if "-" not in line.print_id else ""),
+        field("100", "1 ", a=line["first_author"]),
+        field("245", indicators, a=line.title, n=line["monograph_volume"]),
+        field("250", "  ", a=line["monograph_edition"]),
+        field("264", " 1", b=line["publisher_name"], c=year),
+        field("300", "  ", a="1 online resource"),
+        field("336", "  ", a="text", b="txt", _2="rdacontent"),
+        *([field("700", "1 ", a=line["first_editor"], e="editor")] if line["first_editor"] else []),
+        *([field("776", "08", i="Print version:", **_print_number(line))] if line.print_id else []),
+    ]
+    return _finished("00000nam a22000003c 4500", fields, line, provider)
+
+
+def derived_record(printed: Holding, line: Line, provider: str) -> WireRecord:
+    record = from_pymarc(printed.facts.record)
+    fields = [kept for kept in record.fields if _describes_the_work(kept)]
+    for fixed in (kept for kept in fields if kept.tag == "008" and len(kept.value or "") == 40):
+        at, old = 29 if record.leader[6] in "efgkor" else 23, fixed.value or ""
+        fixed.value = f"{date.today():%y%m%d}{old[6:at]}o{old[at + 1 : 39]}d"
+    extent, details = (" ".join(printed.facts.values("300", code)[:1]).rstrip(" :;+") for code in "ab")
+    organisation = printed.facts.conventions.organisation
+    link = f"({organisation}){printed.id}" if organisation else printed.id
+    title = " ".join(printed.facts.values("245", "a")[:1]).rstrip(" :/;=")
+    fields += [
+        field(
+            "300",
+            "  ",
+            a="1 online resource" + (f" ({extent})" if extent else "") + (" :" if details else ""),
+            b=details,
+        ),
+        field("776", "08", i="Print version:", t=title, **_print_number(line), w=link),
+    ]
+    return _finished(f"00000n{record.leader[6:8]} a22000007{record.leader[18:]}", fields, line, provider)
+
+
+def _describes_the_work(candidate: WireField) -> bool:
+    codes = {subfield.code: subfield.value for subfield in candidate.subfields}
+    tag = codes.get("6", "")[:3] if candidate.tag == "880" else candidate.tag
+    return is_among(_KEPT_ALL_THE_SAME, tag) or not (is_local(tag) or is_among(_PRINT_ONLY, tag) or "5" in codes)
+
+
+def _print_number(line: Line) -> dict[str, str]:
+    return {"x" if "-" in line.print_id else "z": line.print_id}
+
+
+def _finished(leader: str, fields: list[WireField], line: Line, provider: str) -> WireRecord:
+    """With all that the line says of the online version."""
+    isbn = line.online_id if "-" not in line.online_id else ""
+    url = line["title_url"] if line.host else ""
+    online = [
+        field("020", "  ", **{"a" if identifiers.is_valid_isbn(isbn) else "z": isbn}),
+        *([field("024", "7 ", a=line.doi, _2="doi")] if line.doi else []),
+        field("035", "  ", a=f"({provider}){line['title_id']}" if provider and line["title_id"] else ""),
+        field("506", "0 ", a="Open access" if line["access_type"] == "F" else ""),
+        field("856", "40", u=re.sub("^www", "https://www", url)),
+    ]
+    everything = [*_ONLINE, *online, *fields, *_CARRIER, field("264", " 2", b=provider)]
+    return WireRecord(
+        leader, sorted((f for f in everything if f.value is not None or f.subfields), key=lambda f: f.tag)
+    )
