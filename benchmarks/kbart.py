@@ -1,0 +1,28 @@
+"""Does a title list take time in step with its length? The index holds the first 10,000 books, in print."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.jobs import peak_megabytes
+from tests.rig.generated import generated_books
+from tests.rig.records import payload
+from tests.rig.title_lists import generated_lines, title_list
+from tests.rig.workers import IMPORTER
+
+
+def kbart() -> Iterator[dict[str, object]]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "books.json").write_bytes(payload(generated_books(10_000, brief=True)))
+        subprocess.run([*IMPORTER, "index", "books.json", "--output", "books.db"], cwd=folder, check=True)
+        for size in (10_000, 100_000):
+            Path(folder, "list.tsv").write_bytes(title_list(generated_lines(size)))
+            command = [*IMPORTER, "kbart", "list.tsv", "--catalogue", "books.db", "--output", "out.tsv"]
+            start = time.perf_counter()
+            with subprocess.Popen([*command, "--create", "new.mrc"], cwd=folder, stdout=subprocess.DEVNULL) as run:
+                megabytes = peak_megabytes(run.pid, lambda: run.poll() is not None)
+            if run.returncode:
+                raise subprocess.CalledProcessError(run.returncode, command)
+            yield {"name": f"kbart/{size}", "seconds": time.perf_counter() - start, "megabytes": megabytes}
