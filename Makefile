@@ -2,8 +2,10 @@ BIN := .venv/bin
 SHARED ?= ../shared
 export SHARED
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The tests start hundreds of processes, which is slow without cached bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install servers demo test test-shared bench lint
+.PHONY: install servers demo test test-faults test-shared bench lint
 
 install:
 	@sh tests/rig/setup.sh python
@@ -16,11 +18,15 @@ demo: servers
 
 test: servers
 	@sh tests/rig/setup.sh browser
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 3 --dist loadfile
+
+# Random kills and server restarts: too slow for CI.
+test-faults: servers
+	$(BIN)/pytest -q -m slow
 
 # Needs the real records and the outside rig in $(SHARED).
 test-shared: servers
-	$(BIN)/pytest -q -m shared
+	$(BIN)/pytest -q -n 2 --dist loadfile -m shared
 	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker'
 
 # make bench FILE=records.mrc ONLY="split match"

@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import index, jobs, kbart, merge
+from benchmarks import harvest, index, jobs, kbart, merge
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -20,7 +20,7 @@ USUAL = {
     "merge": merge.merge,
     "index": lambda _: index.index(),
 }
-SLOW = {"unique": jobs.unique, "kbart": lambda _: kbart.kbart()}
+SLOW = {"unique": jobs.unique, "kbart": lambda _: kbart.kbart(), "harvest": lambda _: harvest.harvest()}
 
 
 def _records(path: Path | None) -> list[WireRecord]:

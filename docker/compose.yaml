@@ -27,6 +27,15 @@ services:
     <<: *importer
     environment: *settings
 
+  harvester:
+    <<: *importer
+    command: ["importer", "harvest"]
+    healthcheck:
+      disable: true # It has no HTTP port.
+    environment:
+      <<: *settings
+      SMTP_URL: ${SMTP_URL:-}
+
   mongodb:
     image: mongo:7
     restart: unless-stopped

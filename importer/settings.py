@@ -51,6 +51,10 @@ def http_url(text: str) -> str:
     return _checked_url(text, "http", "https")
 
 
+def _smtp_url(text: str) -> str:
+    return _checked_url(text, "smtp", "smtps")
+
+
 def _amqp_url(text: str) -> str:
     if text.lstrip().startswith("{"):
         try:
@@ -106,6 +110,12 @@ class StoreSettings(BaseSettings):
 
 class BrokerSettings(StoreSettings):
     amqp_url: Annotated[str, AfterValidator(_amqp_url)] = Field(repr=False)
+
+
+class HarvestSettings(BrokerSettings):
+    event_exchange: str = Field("importer.events", pattern=r"^[A-Za-z0-9_.:-]{1,127}$")
+    smtp_url: Annotated[str, AfterValidator(_smtp_url)] | None = Field(None, repr=False)
+    mail_from: str = Field("importer@localhost", pattern=r"^[ -~]+@[!-~]+$")
 
 
 class MatchSettings(BaseSettings):

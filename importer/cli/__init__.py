@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from importer.cli import check, jobs, kbart, matching, merging, setup, worker
+from importer.cli import check, jobs, kbart, matching, merging, setup, sources, worker
 from importer.problem import OutageError, UsageError
 
 app = typer.Typer(
@@ -26,6 +26,9 @@ app.command()(matching.evaluate)
 for command in (jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, setup.doctor):
     app.command()(command)
 app.command()(kbart.kbart)
+app.command()(sources.harvest)
+app.command()(sources.fetch)
+app.add_typer(sources.sources, name="source")
 app.add_typer(setup.profiles, name="profile")
 
 

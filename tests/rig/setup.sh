@@ -27,7 +27,7 @@ python_environment() {
             .tools/bin/pip install --quiet uv
         fi
     fi
-    $uv sync --quiet --frozen
+    $uv sync --quiet --frozen --compile-bytecode
 }
 
 servers() {

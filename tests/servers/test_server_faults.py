@@ -37,6 +37,7 @@ def settle(api):
     eventually(answers)
 
 
+@pytest.mark.slow
 def test_rabbitmq_restarts_in_mid_job_and_is_absent_when_a_worker_starts(mongo, own_rabbit, start_worker):
     with closing(Neighbours(mongo.url, own_rabbit.url)) as api:
         start_worker(AMQP_URL=own_rabbit.url)
@@ -53,6 +54,7 @@ def test_rabbitmq_restarts_in_mid_job_and_is_absent_when_a_worker_starts(mongo, 
         assert queued_positions(api, api.prio(text(book()))) == [1]
 
 
+@pytest.mark.slow
 def test_a_memory_alarm_only_delays_the_job(mongo, own_rabbit, start_worker):
     with closing(Neighbours(mongo.url, own_rabbit.url)) as api:
         own_rabbit.control("set_vm_memory_high_watermark", "0")
@@ -70,6 +72,7 @@ def test_a_memory_alarm_only_delays_the_job(mongo, own_rabbit, start_worker):
         assert queued_positions(api, job) == ALL
 
 
+@pytest.mark.slow
 def test_a_batch_may_outlast_the_acknowledgement_timeout(mongo, own_rabbit, zebra, start_worker):
     def slowly(asked):
         time.sleep(0.5)
@@ -83,6 +86,7 @@ def test_a_batch_may_outlast_the_acknowledgement_timeout(mongo, own_rabbit, zebr
         assert api.item(job)["lease"]["epoch"] == 1
 
 
+@pytest.mark.slow
 def test_mongodb_restarts_in_mid_job_and_is_absent_when_a_worker_starts(rabbit, start_worker):
     with MongoDb() as mongo, closing(Neighbours(mongo.url, rabbit.url)) as api:
         start_worker(MONGO_URI=mongo.url, LEASE_SECONDS="2")
@@ -100,6 +104,7 @@ def test_mongodb_restarts_in_mid_job_and_is_absent_when_a_worker_starts(rabbit, 
         assert queued_positions(api, api.prio(text(book()))) == [1]
 
 
+@pytest.mark.slow
 def test_a_primary_steps_down_in_mid_job(rabbit, start_worker):
     with ExitStack() as stack:
         hosts = [f"127.0.0.1:{stack.enter_context(MongoDb('--replSet', 'set')).port}" for _ in range(3)]

@@ -44,6 +44,7 @@ def submit(api, kind):
     return [api.batch(list(map(text, MIXED)), merge=True) if kind == "batch" else api.bulk(payload(MIXED), merge=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["prio", "split", "stream", "batch"])
 def test_killed_at_random_moments_a_job_ends_as_if_undisturbed(api, start_worker, slow_catalogue, kind):
     settings = QUICK | {"POLL_REQUEST": str(int(kind == "prio")), "SRU_URL": slow_catalogue.url}

@@ -1,0 +1,66 @@
+"""Harvesting to a file."""
+
+import re
+import sqlite3
+from contextlib import aclosing, closing
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import msgspec
+
+from importer.cli import terminal
+from importer.harvest.api import HarvestError, Visit
+from importer.harvest.kinds import completed, kind_named
+from importer.harvest.marks import marked
+from importer.harvest.source import Source, source_of
+from importer.harvest.web import Web
+from importer.marc.entry import UnwritableError
+from importer.marc.formats import format_of
+from importer.marc.wire import WireRecord
+from importer.marc.writer import RecordWriter
+from importer.report.text import printable
+
+
+async def fetch_to_file(url: str, name: str | None, given: dict[str, object], output: Path) -> bool:
+    """Whether every record that was found is in the file. A failed harvest writes none."""
+    form = format_of(output)
+    terminal.refuse_overwriting([Path(url)], output)
+    name = name or re.sub("[^A-Za-z0-9.-]+", "-", urlsplit(url).hostname or Path(url).stem).strip("-.")[:64] or "source"
+    # A temporary database on disk, because a list may repeat a record and the last version holds.
+    with closing(sqlite3.connect("")) as found, terminal.replacing(output) as file:
+        found.execute("create table records (key text primary key, record blob)")
+        try:
+            is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url})), found)
+        except HarvestError as error:
+            terminal.discard(output)
+            _tell(str(error))
+            return False
+        writer = RecordWriter(file, form)
+        for key, data in found.execute("select key, record from records where record is not null order by rowid"):
+            try:
+                writer.write(msgspec.json.decode(data, type=WireRecord))
+            except UnwritableError as error:
+                _tell(f"{key} was left out: {error}. Write .json to keep it.")
+                is_whole = False
+        writer.finish()
+        deleted = found.execute("select count(*) from records where record is null").fetchone()[0]
+    _tell(f"Wrote {writer.count:,} records to {output}." + (f" The source has deleted {deleted:,}." if deleted else ""))
+    return is_whole
+
+
+async def _collect(source: Source, database: sqlite3.Connection) -> bool:
+    is_whole = True
+    async with aclosing(Web(source.url, allow_private=source.allow_private)) as web:
+        async for found in kind_named(source.kind)(Visit(source.url, source.options, {}, web, _tell)):
+            if found.record or found.is_deleted:
+                data = found.record and msgspec.json.encode(marked(found.record, source.name, found.key))
+                database.execute("insert or replace into records values (?, ?)", (found.key, data))
+                continue
+            is_whole = False
+            if found.title_list:
+                _tell(f"{found.key} is a KBART list and was left out. `importer kbart` reads it.")
+    return is_whole
+
+
+def _tell(text: str) -> None:
+    terminal.note(printable(text))

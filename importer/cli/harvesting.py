@@ -1,0 +1,125 @@
+"""What the commands on sources do, and print."""
+
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+
+import typer
+
+from importer.cli import operating, terminal
+from importer.cli.service import run_service
+from importer.control.desk import Desk, RefusalError
+from importer.harvest.harvester import Harvester
+from importer.harvest.kinds import completed
+from importer.harvest.registry import Registry
+from importer.harvest.source import source_of
+from importer.harvest.summary import run_lines
+from importer.harvest.web import HarvestError
+from importer.logs import without_secrets
+from importer.problem import UsageError
+from importer.report.text import printable
+from importer.settings import HarvestSettings, read_settings
+from importer.store.database import Document
+
+_SHOWN_RUNS = 20
+
+
+def at_registry(action: Callable[[Registry], Awaitable[None]]) -> None:
+    operating.run(lambda desk: action(Registry(desk)))
+
+
+def _view(stored: Document) -> Document:
+    expires = stored.get("lease", {}).get("expires")
+    state = (
+        "paused"
+        if stored["paused"]
+        else "failing"
+        if stored.get("failures")
+        else "waiting"
+        if stored["nextRun"]
+        else "done"
+    )
+    return dict(stored["definition"]) | {
+        "url": without_secrets(stored["definition"]["url"]),
+        "state": "running" if expires and expires > datetime.now(UTC) else state,
+        "nextRun": stored["nextRun"],
+    }
+
+
+def _line(view: Document) -> str:
+    due = f"next {view['nextRun']:%Y-%m-%d %H:%M} UTC" if view["nextRun"] else "no next run"
+    return printable(f"{view['name']:20}  {view['kind']:6}  {view['state']:7}  {due:25}  {view['url']}")
+
+
+async def add(registry: Registry, definition: Document, *, as_json: bool) -> None:
+    try:
+        source = await completed(source_of(definition))
+    except HarvestError as error:
+        raise RefusalError(f"{error} With --kind (and --prefix) it is added without being asked.") from None
+    if not await registry.sources.add(source.model_dump(), source.first_run):
+        raise UsageError(f"There is already a source named {source.name}. Remove it, or choose another name.")
+    if not source.settings["unique"]:
+        terminal.note("Without --merge or --unique, a record that changes at the source is queued as a new one.")
+    await show(registry, source.name, as_json=as_json)
+
+
+async def list_sources(registry: Registry, *, as_json: bool) -> None:
+    views = list(map(_view, await registry.sources.all()))
+    for view in views:
+        if as_json:
+            terminal.print_json(view)
+        else:
+            print(_line(view))
+    if not views:
+        terminal.note("There are no sources. `importer source add` registers one.")
+
+
+async def show(registry: Registry, name: str, *, as_json: bool, most_runs: int = _SHOWN_RUNS) -> None:
+    view, runs = _view(await registry.named(name)), await registry.runs.newest(name, most_runs)
+    if as_json:
+        shown = ("started", "ended", "counts", "jobs", "deleted", "problems", "error")
+        terminal.print_json(view | {"runs": [{key: run.get(key) for key in shown} for run in runs]})
+        return
+    schedule = (
+        f"{view['cron']} ({view['time_zone']})"
+        if view["cron"]
+        else view["every_seconds"] and f"every {view['every_seconds']} s"
+    )
+    details = [*(f"{key}={value}" for key, value in view["options"].items()), schedule or "once", view["operation"]]
+    print(_line(view))
+    print(printable(", ".join([*details, *(key for key, value in view["settings"].items() if value)])))
+    for run in runs:
+        print(*map(printable, run_lines(run)), sep="\n")
+
+
+async def run(registry: Registry, name: str, *, full: bool, as_json: bool) -> None:
+    harvester = Harvester(registry, read_settings(HarvestSettings))
+    went_well = await harvester.run_now(name, full=full)
+    await harvester.send_mail()
+    await show(registry, name, as_json=as_json, most_runs=1)
+    if not went_well:
+        raise typer.Exit(1)
+
+
+async def set_paused(registry: Registry, name: str, *, paused: bool) -> None:
+    await registry.named(name)
+    await registry.sources.change(name, {"paused": paused})
+    print(_line(_view(await registry.named(name))))
+
+
+async def remove(registry: Registry, name: str) -> None:
+    await registry.named(name)
+    await registry.remove(name)
+    terminal.note(f"Removed {name}.")
+
+
+def harvest(*, once: bool) -> None:
+    settings = read_settings(HarvestSettings)
+
+    async def run_once(registry: Registry) -> None:
+        if not await Harvester(registry, settings).once():
+            raise RefusalError("A source failed. `importer source list` shows which, and `source show` why.")
+
+    if once:
+        at_registry(run_once)
+    else:
+        run_service(settings, lambda: Harvester(Registry(Desk(settings)), settings).serve())

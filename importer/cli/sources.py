@@ -1,0 +1,181 @@
+"""`importer source`, `importer harvest` and `importer fetch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from importer.cli import options
+from importer.problem import UsageError
+
+sources = typer.Typer(help="Register and run the sources that are harvested.", no_args_is_help=True)
+Name = Annotated[str, typer.Argument(help="The source's name, which is also the prefix of its 035.")]
+Url = Annotated[str, typer.Argument(help="An OAI-PMH repository, a feed, a folder, a file or a zip archive.")]
+Kind = Annotated[str, typer.Option(help="oai, feed, folder, file, or an installed kind. [default: recognised]")]
+Prefix = Annotated[str | None, typer.Option(help="OAI-PMH metadataPrefix. [default: MARCXML if offered, else oai_dc]")]
+Set = Annotated[str | None, typer.Option("--set", help="OAI-PMH set.")]
+From = Annotated[str | None, typer.Option("--from", help="OAI-PMH: changed on or after this date.")]
+Until = Annotated[str | None, typer.Option(help="OAI-PMH: changed on or before this date.")]
+More = Annotated[list[str] | None, typer.Option("--option", help="NAME=VALUE for the kind. May be repeated.")]
+AllowPrivate = Annotated[bool, typer.Option("--allow-private", help="Let links lead to private addresses.")]
+
+
+def _kind_options(
+    prefix: str | None, set_name: str | None, start: str | None, until: str | None, more: list[str] | None
+) -> dict[str, str]:
+    if any("=" not in pair for pair in more or ()):
+        raise UsageError("Write each --option as NAME=VALUE.")
+    named = {"prefix": prefix, "set": set_name, "from": start, "until": until}
+    return dict(pair.split("=", 1) for pair in more or ()) | {name: value for name, value in named.items() if value}
+
+
+@sources.command()
+def add(
+    name: Name,
+    url: Url,
+    kind: Kind = "",
+    prefix: Prefix = None,
+    set_name: Set = None,
+    start: From = None,
+    until: Until = None,
+    more: More = None,
+    every: Annotated[
+        str | None, typer.Option("--every", "--interval", help="Such as 30m or 1d. [default: once]")
+    ] = None,
+    cron: Annotated[str | None, typer.Option(help="Such as '30 2 * * *'.")] = None,
+    time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="For --cron.")] = "UTC",
+    email: Annotated[str | None, typer.Option(help="Mail each run's summary here. Needs SMTP_URL.")] = None,
+    related_files: Annotated[
+        bool, typer.Option("--related-files", help="Store the files that records link to.")
+    ] = False,
+    allow_private: AllowPrivate = False,
+    operation: options.Operation = "CREATE",
+    cataloger: options.Cataloger = "HARVESTER",
+    dry_run: options.DryRun = False,
+    validate: options.Validate = False,
+    unique: options.Unique = False,
+    merge: options.Merge = False,
+    skip_unchanged: options.SkipUnchanged = True,
+    as_new: options.AsNew = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Register a source.
+
+    \b
+    Example:
+      importer source add theses https://repository.example.org/oai --set theses --every 1d --merge
+    """
+    from importer.cli import harvesting, operating
+
+    settings = {"noop": dry_run, "validate": validate or unique or merge, "unique": unique or merge, "merge": merge}
+    settings |= {"skipNoChangeUpdates": skip_unchanged} | ({} if as_new is None else {"matchFailuresAsNew": as_new})
+    definition = {
+        "name": name,
+        "url": url,
+        "kind": kind,
+        "options": _kind_options(prefix, set_name, start, until, more),
+        "every_seconds": int(operating.span_of(every, "--every").total_seconds()) if every else None,
+        "cron": cron,
+        "time_zone": time_zone,
+        "operation": operation.upper(),
+        "settings": settings,
+        "cataloger": cataloger,
+        "email": email,
+        "related_files": related_files,
+        "allow_private": allow_private,
+    }
+    harvesting.at_registry(lambda registry: harvesting.add(registry, definition, as_json=as_json))
+
+
+@sources.command("list")
+def list_sources(as_json: options.AsJson = False) -> None:
+    """List the sources, and when each is due."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.list_sources(registry, as_json=as_json))
+
+
+@sources.command()
+def show(name: Name, as_json: options.AsJson = False) -> None:
+    """Show a source and its latest runs."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.show(registry, name, as_json=as_json))
+
+
+@sources.command()
+def run(
+    name: Name,
+    full: Annotated[bool, typer.Option("--full", help="Read the whole source again, not only its changes.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Harvest a source now, whether or not it is due."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.run(registry, name, full=full, as_json=as_json))
+
+
+@sources.command()
+def pause(name: Name) -> None:
+    """Start no more runs of a source."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.set_paused(registry, name, paused=True))
+
+
+@sources.command()
+def resume(name: Name) -> None:
+    """Let a paused source run again."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.set_paused(registry, name, paused=False))
+
+
+@sources.command()
+def remove(name: Name) -> None:
+    """Forget a source, its history and what it has delivered. Its jobs and related files stay."""
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.remove(registry, name))
+
+
+def harvest(
+    once: Annotated[bool, typer.Option("--once", help="Exit when those that are due have run.")] = False,
+) -> None:
+    """Run the sources as they fall due. Any number of harvesters may run."""
+    from importer.cli import harvesting
+
+    harvesting.harvest(once=once)
+
+
+def fetch(
+    url: Url,
+    output: Annotated[Path, typer.Option(help="The MARC file to write, in this extension's format.")],
+    name: Annotated[
+        str | None, typer.Option(help="The prefix of the 035. [default: the host or the file's name]")
+    ] = None,
+    kind: Kind = "",
+    prefix: Prefix = None,
+    set_name: Set = None,
+    start: From = None,
+    until: Until = None,
+    more: More = None,
+    allow_private: AllowPrivate = False,
+) -> None:
+    """Harvest to a file, with no server or settings.
+
+    \b
+    Example:
+      importer fetch https://repository.example.org/oai --set theses --output theses.xml
+    """
+    import asyncio
+
+    from importer.cli.fetching import fetch_to_file
+
+    given = {
+        "kind": kind,
+        "options": _kind_options(prefix, set_name, start, until, more),
+        "allow_private": allow_private,
+    }
+    if not asyncio.run(fetch_to_file(url, name, given, output)):
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Sources whose new and changed records become bulk jobs. `api` is public."""

@@ -1,0 +1,127 @@
+"""The first half of a run: find the changes, and draft their jobs. Nothing here is seen outside until the commit."""
+
+import asyncio
+import hashlib
+import itertools
+import json
+from collections.abc import AsyncIterable, AsyncIterator
+from contextlib import aclosing
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+import msgspec
+
+from importer.control.enqueue import Order
+from importer.harvest.api import Found, Visit
+from importer.harvest.kinds import kind_named
+from importer.harvest.marks import content_hash, marked
+from importer.harvest.registry import Registry, document_uri
+from importer.harvest.source import Source
+from importer.harvest.web import Web
+from importer.kbart.line import CONTENT_TYPE
+from importer.marc import formats
+from importer.marc.reader import file_chunks
+from importer.store.database import Document
+from importer.store.sources import keep_problem
+from importer.store.states import State
+
+_BATCH = 200
+_NO_CONTENT: Document = {"hash": None, "record": None, "links": []}
+
+
+class Gathering:
+    def __init__(self, registry: Registry, source: Source, run: Document, epoch: int, source_tag: str) -> None:
+        self._registry, self._documents = registry, registry.documents
+        self._source, self._source_tag = source, source_tag
+        self._run, self._epoch = run, epoch
+        self._order = itertools.count()
+
+    async def gather(self, position: str) -> str:
+        """Fills in the run's counts and jobs, and returns the new position."""
+        source = self._source
+        async with aclosing(Web(source.url, allow_private=source.allow_private, contact=source.email)) as web:
+            visit = Visit(source.url, source.options, json.loads(position), web, partial(keep_problem, self._run))
+            batch: list[Found] = []
+            async for found in kind_named(source.kind)(visit):
+                batch.append(found)
+                if len(batch) == _BATCH or found.title_list:
+                    await self._stage(batch)
+                    batch = []
+            await self._stage(batch)
+        if visit.saw_everything:
+            async for missing in self._documents.unseen(source.name, self._run["_id"]):
+                await self._stage([Found(document["key"], is_deleted=True) for document in missing])
+        if await self._count():
+            await self._draft_job(formats.JSON.content_type, f"{source.name}.json", self._payload())
+        return json.dumps(visit.position)
+
+    async def _stage(self, batch: list[Found]) -> None:
+        name, run, counts = self._source.name, self._run["_id"], self._run["counts"]
+        by_uri = {document_uri(name, found.key): found for found in batch}
+        known = await self._documents.hashes(list(by_uri), run)
+        changes, unchanged = [], []
+        for uri, found in by_uri.items():
+            if not (found.record or found.title_list or found.is_deleted):
+                continue
+            content = await self._content(found)
+            if uri in known and known[uri] == content["hash"]:
+                unchanged.append(uri)
+                continue
+            if found.title_list:
+                await self._draft_job(CONTENT_TYPE, PurePosixPath(found.key).name, _chunks(found.title_list))
+            event = "deleted" if found.is_deleted else "opened" if known.get(uri) else "new"
+            place = {"source": name, "epoch": self._epoch, "order": next(self._order)}
+            changes.append(place | content | {"uri": uri, "key": found.key, "event": f"document.{event}"})
+        counts["unchanged"] += len(unchanged)
+        counts["repeated"] += len(batch) - len(by_uri) + await self._documents.stage(run, changes, unchanged)
+
+    async def _content(self, found: Found) -> Document:
+        if found.title_list:
+            with found.title_list.open("rb") as file:
+                return _NO_CONTENT | {
+                    "hash": (await asyncio.to_thread(hashlib.file_digest, file, "sha256")).hexdigest()
+                }
+        if found.is_deleted or found.record is None:
+            return _NO_CONTENT
+        linking = (field for field in found.record.fields if field.tag == "856")
+        stated = [subfield.value for field in linking for subfield in field.subfields if subfield.code == "u"]
+        return {
+            "hash": content_hash(found.record),
+            "record": msgspec.json.encode(marked(found.record, self._source.name, found.key, self._source_tag)),
+            "links": list(dict.fromkeys(stated if found.links is None else found.links)),
+        }
+
+    async def _count(self) -> bool:
+        """Whether any change has a record."""
+        names = {"document.new": "new", "document.opened": "changed", "document.deleted": "deleted"}
+        has_records = False
+        async for changes in self._documents.staged(self._run["_id"]):
+            for change in changes:
+                self._run["counts"][names[change["event"]]] += 1
+                has_records = has_records or bool(change["record"])
+                if change["hash"] is None and len(self._run["deleted"]) < 100:
+                    self._run["deleted"].append(change["key"][:200])
+        return has_records
+
+    async def _payload(self) -> AsyncIterator[bytes]:
+        separator = b"["
+        async for changes in self._documents.staged(self._run["_id"]):
+            if records := [change["record"] for change in changes if change["record"]]:
+                yield separator + b",\n".join(records)
+                separator = b",\n"
+        yield b"]"
+
+    async def _draft_job(self, content_type: str, file_name: str, chunks: AsyncIterable[bytes]) -> None:
+        source, desk = self._source, self._registry.desk
+        settings = {"failOnError": False} | source.settings | {"prio": False, "noStream": False}
+        origin = {"source": source.name, "run": self._run["_id"], "epoch": self._epoch}
+        order = Order(source.operation, settings, source.cataloger, {"harvest": origin, "fileName": file_name})
+        # The item comes first, so that a payload left by a crash can be found and removed.
+        await order.insert(desk.bulk, State.UPLOADING, contentType=content_type)
+        await desk.payloads.store(order.id, chunks)
+        self._run["jobs"].append(order.id)
+
+
+async def _chunks(path: Path) -> AsyncIterator[bytes]:
+    for chunk in file_chunks(path):
+        yield chunk

@@ -1,0 +1,72 @@
+"""RSS and Atom."""
+
+import asyncio
+import io
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+from xml.sax import SAXParseException
+
+import feedparser  # type: ignore[import-untyped]
+from lxml import html
+
+from importer.harvest import dublin_core
+from importer.harvest.api import Found, Visit
+from importer.harvest.marks import content_hash
+from importer.harvest.web import HarvestError
+
+
+async def harvest(visit: Visit) -> AsyncIterator[Found]:
+    position = visit.position
+    async with visit.web.get(position.get("url", visit.url), position.get("conditions")) as reply:
+        if reply.has_moved:
+            position["url"] = str(reply.url)
+        if reply.status == 304:
+            return
+        reply.require_success()
+        data = reply.body.read_bytes()
+    if b"<!ENTITY" in data.replace(b"\0", b""):
+        raise HarvestError("The feed declares entities, and those are never expanded. Ask its keeper for plain XML.")
+    # As a stream: feedparser would take bytes for a file's name.
+    headers = {"content-type": reply.headers.get("Content-Type", "application/xml")}
+    feed = await asyncio.to_thread(feedparser.parse, io.BytesIO(data), response_headers=headers)
+    if not feed.get("version"):
+        raise HarvestError("The answer is neither RSS nor Atom. Check the address.")
+    fault = feed.get("bozo_exception")
+    if isinstance(fault, SAXParseException):
+        if not data.rstrip().endswith((b"rss>", b"feed>", b"RDF>")):
+            raise HarvestError(f"The feed breaks off at line {fault.getLineNumber()}. Tell its keeper if that lasts.")
+        visit.report(f"The feed is not well formed at line {fault.getLineNumber()}. Check its records.")
+    for entry in reversed(feed.entries):  # The newest comes first, and must have the last word.
+        record = dublin_core.to_marc(_elements(entry, feed.feed))
+        links = tuple(enclosure["href"] for enclosure in entry.get("enclosures", []) if enclosure.get("href"))
+        yield Found(entry.get("id") or entry.get("link") or content_hash(record), record, links=links)
+    position["conditions"] = reply.conditions
+
+
+def _elements(entry: Any, channel: Any) -> dublin_core.Elements:
+    moment = entry.get("published_parsed") or dict(entry).get("updated_parsed")
+    enclosures = [enclosure.get("href", "") for enclosure in entry.get("enclosures", [])]
+    return {
+        "title": [_plain(entry.get("title_detail"))],
+        "creator": [author.get("name", "") for author in entry.get("authors", [])],
+        "contributor": [person.get("name", "") for person in entry.get("contributors", [])],
+        "subject": [tag.get("label") or tag.get("term") or "" for tag in entry.get("tags", [])],
+        "description": [_plain(entry.get("summary_detail") or next(iter(entry.get("content", [])), None))],
+        "publisher": [entry.get("publisher", "")],
+        "date": [time.strftime("%Y-%m-%d", moment) if moment else ""],
+        "source": [_plain(channel.get("title_detail"))],
+        "language": [entry.get("language") or channel.get("language") or ""],
+        "rights": [_plain(entry.get("rights_detail"))],
+        "identifier": [entry.get("link", ""), entry.get("dc_identifier", ""), *enclosures],
+    }
+
+
+def _plain(detail: Any) -> str:
+    value = str(detail["value"]) if detail else ""
+    if not value.strip() or "html" not in detail["type"]:
+        return value
+    spaced = (
+        "".join(char if char.isprintable() else " " for char in value).replace("</p>", " </p>").replace("<br", " <br")
+    )
+    return str(html.fragment_fromstring(f"<div>{spaced}</div>", create_parent=True).text_content())

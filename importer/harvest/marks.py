@@ -1,0 +1,28 @@
+"""How a harvested record is known again."""
+
+import hashlib
+
+import msgspec
+
+from importer.marc.wire import WireRecord, data_field
+
+
+def digest(data: str | bytes) -> str:
+    return hashlib.sha256(data.encode(errors="replace") if isinstance(data, str) else data).hexdigest()[:32]
+
+
+def content_hash(record: WireRecord) -> str:
+    """Leaves out what changes with each export: lengths, the time stamp, and the date entered."""
+    fields = [(field.value or "")[6:] if field.tag == "008" else field for field in record.fields if field.tag != "005"]
+    return digest(msgspec.json.encode([record.leader[5:9], record.leader[17:20], fields]))
+
+
+def marked(record: WireRecord, source: str, key: str, source_tag: str = "") -> WireRecord:
+    """With an 035, and the profile's source id field, since some catalogues can be searched only by that."""
+    number = data_field("035", "  ", a=f"({source}){key}")
+    fields = list(record.fields)
+    if number not in fields:
+        fields.insert(next((at for at, field in enumerate(fields) if field.tag > "035"), len(fields)), number)
+    if source_tag:
+        fields.append(data_field(source_tag, "  ", c=digest(key), b=source))
+    return WireRecord(record.leader, fields)

@@ -1,0 +1,57 @@
+"""The sources, and all that is kept about them."""
+
+from contextlib import suppress
+
+from gridfs.errors import NoFile
+
+from importer.control.desk import Desk
+from importer.harvest.marks import digest
+from importer.problem import UsageError
+from importer.store.database import Document, outages
+from importer.store.documents import Documents
+from importer.store.sources import Runs, Sources
+from importer.store.states import State
+
+SOURCE_URI = "urn:importer:source:"
+
+
+def document_uri(source: str, key: str) -> str:
+    return f"urn:importer:document:{source}:{digest(key)}"
+
+
+class Registry:
+    def __init__(self, desk: Desk) -> None:
+        self.desk = desk
+        self.sources, self.runs = Sources(desk.database), Runs(desk.database)
+        self.documents = Documents(desk.database)
+
+    async def ensure_indexes(self) -> None:
+        await self.runs.ensure_indexes()
+        await self.documents.ensure_indexes()
+
+    async def named(self, name: str) -> Document:
+        if stored := await self.sources.get(name):
+            return stored
+        raise UsageError(f"There is no source named {name!r}. `importer source list` shows them.")
+
+    async def remove(self, name: str) -> None:
+        await self.sources.remove(name)
+        await self.discard_drafts(name, before_epoch=1 << 62)
+        await self.documents.forget(name)
+        await self.runs.forget(name)
+
+    async def discard_drafts(self, name: str, *, before_epoch: int) -> None:
+        """What runs left that never reached their commit. No worker has seen any of it."""
+        await self.documents.unstage_before(name, before_epoch)
+        database = self.desk.database
+        drafts = {
+            "queueItemState": State.UPLOADING.value,
+            "harvest.source": name,
+            "harvest.epoch": {"$lt": before_epoch},
+        }
+        with outages():
+            for item in await database["bulk"].find(drafts).to_list(None):
+                async for file in database["bulk.files"].find({"filename": item["correlationId"]}):
+                    with suppress(NoFile):
+                        await database.bucket("bulk").delete(file["_id"])
+                await database["bulk"].delete_one({"_id": item["_id"]})

@@ -1,0 +1,97 @@
+"""Harvested sources, and the history of their runs."""
+
+from datetime import UTC, datetime
+
+from pymongo.errors import DuplicateKeyError
+
+from importer.store.database import Database, Document, insert_missing, outages
+from importer.store.leases import IS_FREE, Lease
+
+SOURCE_FORMAT = 1
+_KEPT_PROBLEMS = 100
+
+
+class Sources:
+    def __init__(self, database: Database) -> None:
+        self._collection = database["sources"]
+
+    async def add(self, definition: Document, first_run: datetime | None) -> bool:
+        """False if the name is taken."""
+        document = {"_id": definition["name"], "version": SOURCE_FORMAT, "definition": definition}
+        try:
+            with outages():
+                await self._collection.insert_one(document | {"paused": False, "nextRun": first_run})
+        except DuplicateKeyError:
+            return False
+        return True
+
+    async def get(self, name: str) -> Document | None:
+        with outages():
+            return await self._collection.find_one({"_id": name})
+
+    async def all(self) -> list[Document]:
+        with outages():
+            return await self._collection.find({}, {"position": 0}).sort("_id").to_list(None)
+
+    async def change(self, name: str, changes: Document) -> None:
+        with outages():
+            await self._collection.update_one({"_id": name}, {"$set": changes})
+
+    async def remove(self, name: str) -> None:
+        with outages():
+            await self._collection.delete_one({"_id": name})
+
+    async def claim(self, name: str, seconds: float) -> Lease | None:
+        """It stays due until the run has ended, so that a crash hands it on."""
+        due = {"nextRun": datetime.now(UTC)}
+        return await Lease.claim(self._collection, {"_id": name} | IS_FREE, due, seconds=seconds, held_while={})
+
+    async def claim_due(self, by: datetime, seconds: float) -> Lease | None:
+        query = {"paused": False, "nextRun": {"$lte": by}} | IS_FREE
+        return await Lease.claim(self._collection, query, {}, seconds=seconds, held_while={})
+
+
+class Runs:
+    def __init__(self, database: Database) -> None:
+        self._collection = database["sourceRuns"]
+
+    async def ensure_indexes(self) -> None:
+        with outages():
+            await self._collection.create_index([("source", 1), ("started", -1)])
+            await self._collection.create_index("mailTo", sparse=True)
+
+    async def add(self, run: Document) -> None:
+        await insert_missing(self._collection, [run | {"version": SOURCE_FORMAT}])
+
+    async def add_problem(self, run: str, problem: str) -> None:
+        change = {"$push": {"problems": {"$each": [problem], "$slice": _KEPT_PROBLEMS}}, "$inc": {"counts.problems": 1}}
+        with outages():
+            await self._collection.update_one({"_id": run}, change)
+
+    async def end(self, run: str, mail_to: str | None) -> None:
+        ending = {"ended": datetime.now(UTC), "mailTo": mail_to}
+        with outages():
+            await self._collection.update_one({"_id": run, "ended": None}, {"$set": ending})
+
+    async def newest(self, source: str, limit: int) -> list[Document]:
+        with outages():
+            return await self._collection.find({"source": source}).sort("started", -1).limit(limit).to_list(None)
+
+    async def unmailed(self) -> list[Document]:
+        with outages():
+            return await self._collection.find({"mailTo": {"$gt": ""}}, {"jobs": 1}).to_list(None)
+
+    async def claim_mail(self, run: str, seconds: float) -> Lease | None:
+        query = {"_id": run, "mailTo": {"$gt": ""}} | IS_FREE
+        return await Lease.claim(self._collection, query, {}, seconds=seconds, held_while={})
+
+    async def forget(self, source: str) -> None:
+        with outages():
+            await self._collection.delete_many({"source": source})
+
+
+def keep_problem(run: Document, problem: str) -> None:
+    """All are counted, and the first are kept."""
+    run["counts"]["problems"] += 1
+    if len(run["problems"]) < _KEPT_PROBLEMS:
+        run["problems"].append(problem[:1000])

@@ -1,0 +1,106 @@
+"""Schedules, the rule for links, Dublin Core, archives, and `importer fetch`."""
+
+import asyncio
+import zipfile
+from contextlib import aclosing
+from datetime import UTC, datetime
+
+import pytest
+
+from importer.harvest.addresses import refusal
+from importer.harvest.api import HarvestError, Visit
+from importer.harvest.dublin_core import MAPPING, to_marc
+from importer.harvest.kinds import files
+from importer.harvest.source import source_of
+from importer.harvest.web import Web
+from importer.problem import UsageError
+from tests.rig.generated import generated_books
+from tests.rig.records import book, lines, payload
+from tests.rig.repository import Repository
+from tests.rig.web import Answer, WebServer
+
+PRIVATE = "127.0.0.1 10.1.2.3 192.168.0.9 169.254.0.7 100.64.0.1 0.0.0.0 224.0.0.1 ::1 fe80::1 fd00::1"
+DISGUISED = "::ffff:10.0.0.1 64:ff9b::7f00:1 2002:a00:1::"
+
+
+@pytest.mark.parametrize("address", f"{PRIVATE} {DISGUISED}".split())
+def test_a_link_may_not_lead_to_a_private_address(address):
+    assert "private" in refusal("https", ["93.184.216.34", address], allow_private=False)
+    assert refusal("https", [address], allow_private=True) is None
+
+
+def test_a_link_is_http_or_https():
+    refused = [
+        bool(refusal(scheme, ["93.184.216.34"], allow_private=False)) for scheme in ("http", "https", "file", "")
+    ]
+    assert refused == [False, False, True, True]
+
+
+async def test_a_redirect_is_held_to_the_rule():
+    with (
+        WebServer(lambda _: Answer()) as other,
+        WebServer(lambda _: Answer(status=302, headers={"Location": other.url})) as home,
+    ):
+        async with aclosing(Web(home.url)) as web:
+            with pytest.raises(HarvestError, match="private"):
+                async with web.get(home.url):
+                    pass
+    assert other.asked == []
+
+
+def test_cron_follows_its_time_zone():
+    source = source_of({"name": "a", "url": "x", "cron": "30 5 * * *", "time_zone": "Europe/Helsinki"})
+    assert [source.next_after(datetime(2025, month, 1, tzinfo=UTC)).hour for month in (1, 7)] == [3, 2]
+
+
+@pytest.mark.parametrize("wrong", [{"cron": "often"}, {"time_zone": "Mars"}, {"name": "a b"}, {"email": "a@b\nBcc: c"}])
+def test_a_wrong_source_is_refused(wrong):
+    with pytest.raises(UsageError):
+        source_of({"name": "a", "url": "x"} | wrong)
+
+
+def test_dublin_core_becomes_valid_marc(importer, tmp_path):
+    everything = {name: [f"A {name}", f"Another {name}"] for name in MAPPING}
+    stated = {"date": ["2019-05-01"], "language": ["fi-FI"], "identifier": ["doi:10.5555/x", "9781861972712", "x1"]}
+    records = [
+        to_marc(everything | stated),
+        to_marc({}),
+        *(to_marc({"type": [t]}) for t in ("Image", "Sound", "Dataset")),
+    ]
+    (tmp_path / "dc.json").write_bytes(payload(records))
+
+    assert [row["problems"] for row in importer("check", "dc.json", "--json").rows] == [[]] * 5
+    assert lines(records[0], "020", "245") == ["020 ## $a 9781861972712", "245 10 $a A title"]
+    assert (records[0].control("008")[7:11], records[0].control("008")[35:38]) == ("2019", "fin")
+
+
+async def test_a_file_that_is_being_written_waits(tmp_path):
+    async def write():
+        with (tmp_path / "growing.json").open("wb", buffering=0) as file:
+            while True:
+                file.write(b" ")
+                await asyncio.sleep(0.01)
+
+    writing, reports = asyncio.create_task(write()), []
+    await asyncio.sleep(0)
+    visit = Visit(str(tmp_path), {"settle_seconds": "0.3"}, {}, None, reports.append)
+    assert ([found async for found in files.folder(visit)], visit.position, reports) == ([], {}, [])
+    writing.cancel()
+
+
+def test_an_archive_stays_in_its_place_and_within_bounds(importer, tmp_path):
+    with zipfile.ZipFile(tmp_path / "odd.zip", "w") as archive:
+        archive.writestr("../outside.json", payload([book()]))
+    with zipfile.ZipFile(tmp_path / "vast.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("vast.json", b" " * (20 << 20))
+
+    assert "Wrote 1 " in importer("fetch", "odd.zip", "--output", "odd.xml").stderr
+    assert "Unpack it by hand" in importer("fetch", "vast.zip", "--output", "vast.xml").stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"odd.zip", "odd.xml", "vast.zip"}
+    assert not (tmp_path.parent / "outside.json").exists()
+
+
+def test_fetch_recognises_a_repository(importer, tmp_path):
+    with WebServer(Repository(generated_books(25), page=10)) as web:
+        assert importer("fetch", web.url, "--output", "all.mrk", "--name", "repo").returncode == 0
+    assert (tmp_path / "all.mrk").read_text().count("$a(repo)oai:test:") == 25
