@@ -167,9 +167,9 @@ def by_title_words(facts: Facts) -> Iterator[Search]:
     if not proper or not (author or _years(facts)):
         return
     if author and facts.fields("100"):
-        # One word of each pair may be misspelt or missing.
-        pairs = [proper[:2], proper[2:4]] if len(proper) > 3 else [proper[:3] + whole[:3]]
-        words = (*(term for pair in pairs for term in _any_of(Role.TITLE, pair)), *author)
+        # One word of each group is enough. A short title's last words may be only a part's label, so it has one group.
+        groups = [proper[:2], proper[2:6]] if len(proper) > 5 else [proper[:3] + whole[:3]]
+        words = (*(term for group in groups for term in _any_of(Role.TITLE, group)), *author)
     else:
         words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_years(facts) if len(whole) < 3 else ())
     narrowings = (_years(facts), _all_of(Role.TITLE, whole[:5]), _title_start(facts), *facts.derived(_narrowings))
