@@ -64,6 +64,10 @@ class KbartParser:
         if not self.columns:
             self._separator = max("\t,;", key=text.count)
         cells, is_open = self._split(text)
+        if is_open and len(cells) > len(self.columns) > 0:
+            with_tabs, is_still_open = self._split(text, quoted_tabs=True)
+            if not is_still_open and len(with_tabs) == len(self.columns):
+                return with_tabs, 1
         if is_open and len(cells) < len(self.columns):
             for count, more in enumerate(self._lines[at + 1 : at + _LINES_IN_A_CELL], 2):
                 text += f" {decode_text(more, warnings)}"
@@ -72,12 +76,12 @@ class KbartParser:
                     return joined, count
         return cells, 1
 
-    def _split(self, text: str) -> tuple[list[str], bool]:
+    def _split(self, text: str, *, quoted_tabs: bool = False) -> tuple[list[str], bool]:
         """Quotes count only around a whole cell, since a title may well start with one. Also: is one left open?"""
         separator = self._separator
         if '"' not in text:
             return [cell.strip() for cell in text.split(separator)], False
-        inside = r'[^"\t]' if separator == "\t" else '[^"]'
+        inside = r'[^"\t]' if separator == "\t" and not quoted_tabs else '[^"]'
         found = re.findall(
             rf'(?:^|{separator})(?: *"((?:{inside}|"")*+)" *(?={separator}|$)|([^{separator}]*))', f" {text}"
         )

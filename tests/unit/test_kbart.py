@@ -32,6 +32,7 @@ def cells(data, size=1 << 16):
     "saved",
     [
         b"\xef\xbb\xbf" + CLEAN,
+        CLEAN.replace("Café tides".encode(), '"Café\ttides"'.encode(), 1),
         CLEAN.decode().encode("utf-16"),
         CLEAN.decode().encode("cp1252"),
         CLEAN.replace(b"\n", b"\r\n"),
@@ -43,7 +44,7 @@ def cells(data, size=1 << 16):
         CLEAN.replace(b"\t\t\t\t\t\t\t\t\n", b"\n").replace(b"\tnotes", b"\tcoverage_notes"),
         CLEAN.replace(b"tides\t\t", b"tides\tn/a\t", 1),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 @pytest.mark.parametrize("size", [7, 1 << 16])
 def test_a_list_as_people_save_it_reads_as_a_clean_one(saved, size):

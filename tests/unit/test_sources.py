@@ -10,9 +10,9 @@ import pytest
 from importer.harvest.addresses import refusal
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.dublin_core import MAPPING, to_marc
-from importer.harvest.kinds import files
+from importer.harvest.kinds import feed, files
 from importer.harvest.source import source_of
-from importer.harvest.web import Web
+from importer.harvest.web import GoneError, Web
 from importer.problem import UsageError
 from tests.rig.generated import generated_books
 from tests.rig.records import book, lines, payload
@@ -104,3 +104,28 @@ def test_fetch_recognises_a_repository(importer, tmp_path):
     with WebServer(Repository(generated_books(25), page=10)) as web:
         assert importer("fetch", web.url, "--output", "all.mrk", "--name", "repo").returncode == 0
     assert (tmp_path / "all.mrk").read_text().count("$a(repo)oai:test:") == 25
+
+
+async def test_a_feed_moves_with_301_and_ends_with_410():
+    atom = b'<feed xmlns="http://www.w3.org/2005/Atom"><entry><id>urn:x:1</id><title>Fog</title></entry></feed>'
+    answers = [Answer(status=301, headers={"Location": "/new"}), Answer(atom), Answer(status=410)]
+    with WebServer(lambda _: answers.pop(0)) as server:
+        async with aclosing(Web(server.url)) as web:
+            visit = Visit(server.url, {}, {}, web, print)
+            assert [found.key async for found in feed.harvest(visit)] == ["urn:x:1"]
+            with pytest.raises(GoneError):
+                await anext(feed.harvest(visit))
+    assert [asked.path for asked in server.asked] == ["/", "/new", "/new"]
+
+
+def test_a_kind_is_added_through_an_entry_point(importer, tmp_path):
+    (tmp_path / "ours-1.dist-info").mkdir()
+    (tmp_path / "ours-1.dist-info/METADATA").write_text("Name: ours\nVersion: 1\n")
+    (tmp_path / "ours-1.dist-info/entry_points.txt").write_text("[importer.sources]\nshelf = ours:shelf\n")
+    (tmp_path / "ours.py").write_text(
+        "from importer.harvest.api import Found, WireRecord\n"
+        "async def shelf(visit):\n"
+        "    yield Found(visit.url, WireRecord('00000nam a2200000 i 4500', []))\n"
+    )
+    importer("fetch", "top", "--kind", "shelf", "--name", "ours", "--output", "out.mrk", PYTHONPATH=str(tmp_path))
+    assert "$a(ours)top" in (tmp_path / "out.mrk").read_text()
