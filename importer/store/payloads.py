@@ -2,13 +2,17 @@
 
 from collections.abc import AsyncIterable, AsyncIterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
+
+from bson import ObjectId
 
 from importer.marc.entry import BrokenPayloadError
 from importer.store.database import Collection, Database, Document, outages
 
 _BUCKET = "bulk"
 _READ_BYTES = 1 << 20
+_CHUNK_BYTES = 255 << 10
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,37 @@ class Payload:
 
 
 async def store_file(database: Database, bucket: str, name: str, chunks: AsyncIterable[bytes]) -> Any:
-    """Returns its id. A file that breaks off leaves nothing behind."""
+    """Returns its id. A file that breaks off leaves nothing behind.
+
+    Chunk by chunk: the driver's own stream gathers 48 MB before it writes, and then copies that twice.
+    """
+    files, parts = database[f"{bucket}.files"], database[f"{bucket}.chunks"]
+    file_id, held, length = ObjectId(), bytearray(), 0
+
+    async def write_part() -> None:
+        nonlocal length
+        data = bytes(held[:_CHUNK_BYTES])
+        await parts.insert_one({"files_id": file_id, "n": length // _CHUNK_BYTES, "data": data})
+        del held[:_CHUNK_BYTES]
+        length += len(data)
+
     with outages():
-        upload = database.bucket(bucket).open_upload_stream(name)
+        if await files.find_one({}, {"_id": 1}) is None:
+            await files.create_index([("filename", 1), ("uploadDate", 1)])
+            await parts.create_index([("files_id", 1), ("n", 1)], unique=True)
         try:
             async for chunk in chunks:
-                await upload.write(chunk)
+                held += chunk
+                while len(held) >= _CHUNK_BYTES:
+                    await write_part()
+            if held:
+                await write_part()
         except BaseException:
-            await upload.abort()
+            await parts.delete_many({"files_id": file_id})
             raise
-        await upload.close()
-    return upload._id
+        sizes = {"length": length, "chunkSize": _CHUNK_BYTES}
+        await files.insert_one({"_id": file_id, "filename": name, "uploadDate": datetime.now(UTC)} | sizes)
+    return file_id
 
 
 class Payloads:
