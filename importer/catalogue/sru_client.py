@@ -22,8 +22,8 @@ _OLDER_VERSION = {"2.0": "1.2", "1.2": "1.1"}
 _UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
 # General error, temporarily unavailable, authentication error, no such database.
 _SERVER_DIAGNOSTICS = (1, 2, 3, 235)
-# A query is blamed once it has failed this often while another query succeeded.
-_STRIKES = 3
+# A query is blamed once it has failed this often in a row, each time while another query succeeded.
+_STRIKES = 5
 
 
 @dataclass
@@ -92,6 +92,7 @@ class SruClient:
                 if strikes >= _STRIKES:
                     raise SearchError(f"SRU error for query: {query}: {failure.cause}", is_refusal=False)
             else:
+                strikes = 0  # A server that comes and goes says nothing about the query.
                 self._note_outage(failure.cause)
                 if self._patience is not None and time.monotonic() + pause - began > self._patience:
                     raise OutageError(self.outage)

@@ -1,10 +1,11 @@
 from contextlib import asynccontextmanager
+from itertools import repeat
 from xml.sax.saxutils import escape
 
 import pytest
 
 from importer.backoff import retry_after
-from importer.catalogue import SearchError
+from importer.catalogue import SearchError, sru_client
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.marc.marcxml import write_marcxml
@@ -97,3 +98,15 @@ def test_retry_after_is_seconds_or_a_date():
     headers = ["3", "Wed, 01 Jan 2020 00:00:00 GMT", "Wed, 01 Jan 2200 00:00:00 GMT", "soon", None]
 
     assert list(map(retry_after, headers)) == [3, 0, 600, None, None]
+
+
+async def test_a_server_that_comes_and_goes_does_not_get_a_query_blamed(monkeypatch):
+    monkeypatch.setattr(sru_client, "pauses", lambda: repeat(0))
+    empty = Answer(b"<searchRetrieveResponse><numberOfRecords>0</numberOfRecords></searchRetrieveResponse>")
+    # The query fails while the probe succeeds; then both fail. Six times over.
+    answers = [Answer(status=500), empty, Answer(status=500), Answer(status=500)] * 6 + [empty]
+    with WebServer(lambda _: answers.pop(0)) as server:
+        client = sru_client.SruClient(server.url, load_profile("marc21").sru)
+        await client.search("title=fog")
+        await client.close()
+    assert answers == []
