@@ -32,6 +32,7 @@ from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
 from importer.rules import description, fixes, identity, storable, updates
 from importer.rules.checks import Checker
+from matchers.facts import Facts
 
 log = structlog.get_logger()
 
@@ -44,6 +45,7 @@ class _Draft:
     outcome: Outcome
     record: Record
     stored: Record | None = None
+    facts: Facts | None = None  # As it was searched for.
 
 
 class Pipeline:
@@ -99,11 +101,17 @@ class Pipeline:
 
     async def process(self, request: Request) -> Outcome:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
+        outcome, _ = await self.process_with_facts(request)
+        return outcome
+
+    async def process_with_facts(self, request: Request) -> tuple[Outcome, Facts | None]:
+        """Also what matching has worked out, if it holds for the result: it is costly to work out again."""
         outcome = self.identify(request)
         if not outcome.is_accepted or request.is_decided:
-            return outcome
+            return outcome, None
+        draft = _Draft(request.instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
         try:
-            outcome.verdict = await self._decide(request.instructions, outcome)
+            outcome.verdict = await self._decide(draft)
         except OutageError:
             raise
         except SearchError as error:
@@ -116,16 +124,16 @@ class Pipeline:
             outcome.result = None
             if outcome.link:
                 outcome.link.route = Route.ERROR
-        return outcome
+        return outcome, draft.facts if outcome.result == outcome.incoming else None
 
-    async def _decide(self, instructions: Instructions, outcome: Outcome) -> Verdict:
+    async def _decide(self, draft: _Draft) -> Verdict:
+        instructions, outcome = draft.instructions, draft.outcome
         if outcome.link and instructions.package:
             verdict = await resolve(outcome, outcome.link, instructions.package, self._lookups)
             return (outcome.result and storable.check_fit(to_pymarc(outcome.result), self.profile)) or verdict
         if self.authorities and (instructions.wants_matching or instructions.wants_merging):
             message = "Only bibliographic records can be matched or merged."
             return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without unique and merge")
-        draft = _Draft(instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
         if instructions.operation is not Operation.CREATE and (refusal := await self._fetch_stored(draft)):
             return refusal
         if instructions.operation is Operation.FIX:
@@ -150,7 +158,8 @@ class Pipeline:
         if self.catalogue is None:  # Only the job's own records are left to compare it with.
             outcome.matching = Matching([], [], [])
             return None
-        outcome.matching, doubt = await self.finder.find(self.finder.facts(draft.record), self.catalogue)
+        draft.facts = self.finder.facts(draft.record)
+        outcome.matching, doubt = await self.finder.find(draft.facts, self.catalogue)
         if doubt:
             return doubt
         outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")

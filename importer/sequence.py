@@ -12,6 +12,7 @@ from importer.ordered import in_order
 from importer.outcome import Found, Matching, Outcome, Reason, Rejected, rejection
 from importer.pipeline import Pipeline, failure
 from importer.request import Operation, Request
+from matchers.facts import Facts
 
 # Records in flight for each search allowed, so that one slow record does not leave the connections idle.
 _LOOK_AHEAD = 4
@@ -35,11 +36,12 @@ class Sequence:
         self._against_earlier_lines(outcome)
 
     async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
-        async with aclosing(in_order(requests, self._pipeline.process, _LOOK_AHEAD * concurrency)) as outcomes:
-            async for outcome in outcomes:
+        processed = in_order(requests, self._pipeline.process_with_facts, _LOOK_AHEAD * concurrency)
+        async with aclosing(processed):
+            async for outcome, facts in processed:
                 try:
                     self._against_earlier_lines(outcome)
-                    refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome)
+                    refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome, facts)
                 except Exception as error:
                     refusal = failure(outcome, error)
                 if refusal:
@@ -67,12 +69,12 @@ class Sequence:
             Reason.CONFLICT, "second_merge", message, "Send it again once the job is loaded", ids=(record_id,)
         )
 
-    async def _against_earlier(self, outcome: Outcome) -> Rejected | None:
+    async def _against_earlier(self, outcome: Outcome, facts: Facts | None) -> Rejected | None:
         matching = _to_compare(outcome)
         if matching is None or outcome.result is None:
             return None
         finder = self._pipeline.finder
-        facts = finder.facts(to_pymarc(outcome.result))
+        facts = facts or finder.facts(to_pymarc(outcome.result))
         earlier, doubt = await finder.find(facts, self._created)
         matching.reports = matching.reports or earlier.reports
         if earlier.matches:

@@ -1,7 +1,8 @@
 """The one engine that runs any list of packages against any catalogue."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Protocol
 
 from pymarc import Record
@@ -95,6 +96,12 @@ class Matcher:
         )
 
 
+@cache
+def _listed(make_searches: Callable[[Facts], Iterable[Search]]) -> Callable[[Facts], list[Search]]:
+    """So that a record's searches can be kept: they are made in the catalogue, and again among its job's records."""
+    return lambda facts: list(make_searches(facts))
+
+
 class _Run:
     """One record's searches. What one package has fetched, the next scores without fetching it again."""
 
@@ -110,7 +117,8 @@ class _Run:
         scores: dict[str, Score | None] = {}
         searched, is_complete, failures_before = False, True, len(self.failures)
         for make_searches in package.searches:
-            searches = [search for search in make_searches(self._incoming) if self._is_possible(search.terms)]
+            wanted = self._incoming.derived(_listed(make_searches))
+            searches = [search for search in wanted if self._is_possible(search.terms)]
             if not searches:
                 continue
             searched = True
@@ -159,12 +167,13 @@ class _Run:
 
     async def _fetch(self, search: Search, limit: int) -> bool:
         """Whether the search, narrowed as far as was needed, was read to its end."""
-        ladder = [search.terms]
+        terms = search.terms
+        if await self._read(terms, limit):
+            return True
         for step in filter(self._is_possible, search.narrowings):
-            if added := [term for term in step if term not in ladder[-1]]:
-                ladder.append((*ladder[-1], *added))
-        for terms in ladder:
-            if await self._read(terms, limit):
+            added = tuple(term for term in step if term not in terms)
+            terms += added
+            if added and await self._read(terms, limit):
                 return True
         return False
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pymarc import Field, Record
 
 Value = TypeVar("Value")
+_NOT_YET: Any = object()
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,16 @@ class Facts:
         ]
 
     def control(self, tag: str) -> str:
-        return next((field.data or "" for field in self._by_tag.get(tag, ())), "")
+        fields = self._by_tag.get(tag)
+        return (fields[0].data or "") if fields else ""
 
     def derived(self, reader: Callable[["Facts"], Value]) -> Value:
         """What the function makes of these facts. It is called only the first time."""
-        if reader not in self._derived:
-            self._derived[reader] = reader(self)
-        value: Value = self._derived[reader]
+        value: Value = self._derived.get(reader, _NOT_YET)
+        if value is _NOT_YET:
+            value = self._derived[reader] = reader(self)
         return value
 
 
 def joined(field: Field, codes: str) -> str:
-    return " ".join(value for code, value in field.subfields if code in codes)
+    return " ".join([value for code, value in field.subfields if code in codes])

@@ -1,14 +1,14 @@
 """How probable it is that two records describe one thing, and why."""
 
 import math
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from matchers.api import VETO, Comparison, Feature, MatcherPackage
 from matchers.facts import Facts
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(Struct, frozen=True, gc=False):
     feature: str
     finding: str
     incoming: str
@@ -19,8 +19,7 @@ class Evidence:
         return f"{self.points:+5.1f} {self.feature} ({self.finding}): {self.incoming!r} / {self.candidate!r}"
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(Struct, frozen=True, gc=False):
     package: str
     probability: float
     points: float

@@ -10,6 +10,7 @@ MOST_CHARACTERS = 2000  # Of one value. Longer ones are told apart well before t
 _PLAIN_LETTERS = {"ø": "o", "æ": "ae", "œ": "oe", "đ": "d", "ð": "d", "þ": "th", "ł": "l", "ı": "i"}
 _APOSTROPHES = "'’‘`´ʹʺʻʼʾʿ"
 _WORD = re.compile(r"[^\W\d_]+[+#]*|\d+")
+_ASCII_WORD = re.compile("[A-Za-z0-9]+")
 _INITIALS = re.compile(r"\b(?:[^\W\d_]\.){2,}")
 _THOUSANDS = re.compile(r"(?<=\d)[,.' ](?=000\b)|(?<=\d),(?=\d{3}\b)")
 _ROMAN = re.compile("m{0,3}(?:cm|cd|d?c{0,3})(?:xc|xl|l?x{0,3})(?:ix|iv|v?i{0,3})")
@@ -156,6 +157,8 @@ _SPELLINGS = (("ae", "a"), ("oe", "o"), ("ue", "u"), ("ae", "e"), ("ph", "f"), (
 def search_text(text: str) -> str:
     """As catalogues index it: accents kept, apostrophes gone, other punctuation as spaces."""
     text = unicodedata.normalize("NFC", text[:MOST_CHARACTERS]).replace("'", "").replace("’", "")
+    if text.isascii():
+        return " ".join(_ASCII_WORD.findall(text))
     return " ".join("".join(c if unicodedata.category(c)[0] in "LNM" else " " for c in text).split())
 
 

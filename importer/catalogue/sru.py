@@ -1,12 +1,16 @@
 """A catalogue behind an SRU server."""
 
 from collections.abc import Collection
+from operator import attrgetter
+from typing import NamedTuple
 
+from cachetools import LRUCache
 from pymarc import Record
 
 from importer.catalogue import SearchError, cql
 from importer.catalogue.sru_client import SruClient
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.catalogue.sru_reply import Hit
+from importer.marc.wire import to_pymarc
 from importer.profiles import Profile
 from importer.rules.identity import is_deleted, stated_id, valid_id
 from matchers.api import Term
@@ -15,6 +19,12 @@ from matchers.facts import Facts
 
 # Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
 _FIRST_PAGE = 6
+_RECENT_BYTES = 4 << 20  # Of XML. The candidates take about seven times that.
+
+
+class _Recent(NamedTuple):
+    candidate: Candidate
+    size: int
 
 
 class SruCatalogue:
@@ -22,6 +32,9 @@ class SruCatalogue:
         self._client = client
         self._profile = profile
         self._conventions = profile.conventions
+        # The volumes of a series all find each other. Every search is still made, and a hit is known again only
+        # by the whole of its XML, so a record that has changed in the catalogue is never taken from here.
+        self._recent: LRUCache[bytes, _Recent] = LRUCache(_RECENT_BYTES, getsizeof=attrgetter("size"))
 
     def can_search(self, term: Term) -> bool:
         return bool(cql.alternatives(term, self._profile.sru))
@@ -38,30 +51,38 @@ class SruCatalogue:
         read, count = 0, min(_FIRST_PAGE, page_size, limit)
         while True:
             reply = await self._client.search(query, start=read + 1, count=count)
-            read += len(reply.records)
-            for record in reply.records:
-                self._add(record, hits)
+            read += len(reply.hits)
+            for hit in reply.hits:
+                self._add(hit, hits)
             if read >= reply.total:
                 return
-            if reply.total > limit or not reply.records:
+            if reply.total > limit or not reply.hits:
                 hits.is_complete = False
                 return
             count = min(page_size, reply.total - read)
 
-    def _add(self, wire: WireRecord | None, hits: Hits) -> None:
+    def _add(self, hit: Hit, hits: Hits) -> None:
+        if recent := self._recent.get(hit.xml):
+            hits.candidates.append(recent.candidate)
+            return
+        wire = hit.read()
         record_id = valid_id(stated_id(wire, self._profile), self._profile) if wire else None
         if not wire or not record_id:
             hits.unusable += 1
         elif not is_deleted(record := to_pymarc(wire), self._profile):
-            hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
+            candidate = Candidate(record_id, Facts(record, self._conventions))
+            hits.candidates.append(candidate)
+            if len(hit.xml) <= _RECENT_BYTES:
+                self._recent[hit.xml] = _Recent(candidate, len(hit.xml))
 
     async def fetch(self, record_id: str) -> Record | None:
         query = f"{self._profile.sru.indexes.id}={cql.quoted(record_id)}"
         reply = await self._client.search(query, count=self._profile.sru.page_size)
         # An index may fold ids together, and the wrong record must never be overwritten.
-        for record in reply.records:
+        records = [hit.read() for hit in reply.hits]
+        for record in records:
             if record and valid_id(stated_id(record, self._profile), self._profile) == record_id:
                 return to_pymarc(record)
-        if None in reply.records or (reply.total and not reply.records):
+        if None in records or (reply.total and not records):
             raise SearchError(f"SRU error for query: {query}: the record is not readable MARCXML", is_refusal=False)
         return None

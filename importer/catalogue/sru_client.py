@@ -5,8 +5,10 @@ import time
 from dataclasses import dataclass
 from urllib.parse import quote, urlencode
 
+import aiohttp
 import httpx
 import structlog
+from httpx_aiohttp import HttpxAiohttpClient
 
 from importer import metrics
 from importer.backoff import pauses, retry_after
@@ -53,7 +55,7 @@ class SruClient:
         context = httpx.create_ssl_context()
         # One httpx client slows down as its pool grows, so each connection gets a client of its own.
         self._clients = [
-            httpx.AsyncClient(auth=auth, verify=context, timeout=None, follow_redirects=True)
+            HttpxAiohttpClient(auth=auth, verify=context, timeout=None, follow_redirects=True)
             for _ in range(concurrency)
         ]
         self._idle: asyncio.LifoQueue[httpx.AsyncClient] = asyncio.LifoQueue()
@@ -122,7 +124,7 @@ class SruClient:
         if diagnostic and diagnostic.number in _SERVER_DIAGNOSTICS:
             raise _AttemptError(diagnostic.message, is_busy=diagnostic.number != 1, diagnostic=diagnostic.message)
         self.outage = ""
-        if diagnostic and diagnostic.number != _PAST_THE_END and not reply.records:
+        if diagnostic and diagnostic.number != _PAST_THE_END and not reply.hits:
             metrics.SRU_ERRORS.inc()
             raise _refusal(query, diagnostic.message)
         return reply
@@ -137,9 +139,10 @@ class SruClient:
                     body = await _limited_body(response)
         except TimeoutError:
             raise _AttemptError(f"no reply in {self._timeout:g} s") from None
-        except httpx.HTTPError as error:
+        except (httpx.HTTPError, aiohttp.ClientError) as error:
             cause = f"{type(error).__name__} {error}".strip()
-            raise _AttemptError(cause, is_busy=isinstance(error, httpx.ConnectError)) from None
+            # A connection that was made and then dropped may be this query's doing.
+            raise _AttemptError(cause, is_busy=isinstance(error.__cause__, aiohttp.ClientConnectorError)) from None
         status = response.status_code
         if status in (429, 503):
             wait = retry_after(response.headers.get("Retry-After")) or 0.0

@@ -1,7 +1,10 @@
 """A searchRetrieve response of SRU 1.1, 1.2 or 2.0."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from lxml import etree
 
 from importer.marc import safexml
 from importer.marc.entry import BrokenPayloadError
@@ -24,17 +27,25 @@ class Diagnostic:
 
 
 @dataclass(frozen=True)
+class Hit:
+    """A record of the reply. It is read only on demand, since the caller may know it by its XML."""
+
+    xml: bytes
+    read: Callable[[], WireRecord | None]  # None: it cannot be read as MARC.
+
+
+@dataclass(frozen=True)
 class Reply:
     total: int
-    records: list[WireRecord | None]  # None: a hit that cannot be read as MARC.
+    hits: list[Hit]
     diagnostic: Diagnostic | None
 
 
 def parse_reply(body: bytes) -> Reply:
-    plain: list[WireRecord | None] = []
+    plain: list[bytes] = []
 
     def set_aside(found: re.Match[bytes]) -> bytes:
-        plain.append(read_plain(found[0]).record)
+        plain.append(found[0])
         return b'<record %b="%d"/>' % (_SET_ASIDE.encode(), len(plain) - 1)
 
     try:
@@ -48,16 +59,19 @@ def parse_reply(body: bytes) -> Reply:
     total = (root.findtext("{*}numberOfRecords") or "").strip()
     if diagnostic is None and (local_name(root) != "searchRetrieveResponse" or not total.isdecimal()):
         raise NotSruError(f"the reply is <{local_name(root)}>, not an SRU search result")
-    records = [_record(hit, plain) for hit in root.iterfind("{*}records/{*}record")]
-    return Reply(int(total) if total.isdecimal() else 0, records, diagnostic)
+    hits = [_hit(element, plain) for element in root.iterfind("{*}records/{*}record")]
+    return Reply(int(total) if total.isdecimal() else 0, hits, diagnostic)
 
 
-def _record(hit: Element, plain: list[WireRecord | None]) -> WireRecord | None:
-    element = unpack(hit.find("{*}recordData"))
+def _hit(container: Element, plain: list[bytes]) -> Hit:
+    element = unpack(container.find("{*}recordData"))
     if element is None:
-        return None
+        return Hit(b"", lambda: None)
     place = element.get(_SET_ASIDE)
-    return read_element(element).record if place is None else plain[int(place)]
+    if place is None:
+        return Hit(etree.tostring(element, encoding="utf-8"), lambda: read_element(element).record)
+    xml = plain[int(place)]
+    return Hit(xml, lambda: read_plain(xml).record)
 
 
 def _diagnostic(element: Element) -> Diagnostic:

@@ -71,17 +71,17 @@ def to_pymarc(wire: WireRecord) -> Record:
 
 
 def _pymarc_field(wire: WireField) -> Field:
-    # pymarc tells the kind of field from its tag, which would empty an FMT or a 009 with subfields.
-    if wire.value is not None:
-        field = Field("001", data=wire.value)
-    else:
-        # The constructors' own checks would double the time, and a wire record has passed stricter ones.
-        field = Field("500", _indicators(wire.ind1, wire.ind2))
-        field.subfields = [tuple.__new__(Subfield, (sub.code, sub.value)) for sub in wire.subfields]
-    field.tag = wire.tag
+    # pymarc's constructors tell the kind of field from its tag, which would empty an FMT or a 009 with subfields.
+    # Their checks would also treble the time, and a wire record has passed stricter ones.
+    field = _new(Field)
+    field.tag, field.data = wire.tag, wire.value
+    field.control_field = wire.value is not None
+    field._indicators = None if field.control_field else _indicators(wire.ind1, wire.ind2)
+    field.subfields = [_new_tuple(Subfield, (sub.code, sub.value)) for sub in wire.subfields]
     return field
 
 
+_new, _new_tuple = object.__new__, tuple.__new__
 _indicators = lru_cache(maxsize=1024)(Indicators)
 
 

@@ -1,7 +1,8 @@
 """What kind of thing it is: its type, carrier, extent and scale."""
 
 import re
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from matchers.api import Comparison
 from matchers.facts import Facts
@@ -131,8 +132,7 @@ def compare_formats(a: Facts, b: Facts) -> Comparison | None:
     return by_overlap(a.derived(_formats), b.derived(_formats))
 
 
-@dataclass(frozen=True)
-class _Extent:
+class _Extent(Struct, frozen=True):
     shown: str
     volumes: int
     counts: set[int]  # Of pages, leaves or minutes.

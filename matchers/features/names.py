@@ -1,8 +1,8 @@
 """Who made it, and who published it where."""
 
 import re
-from dataclasses import dataclass
 
+from msgspec import Struct
 from pymarc import Field
 from rapidfuzz.distance import OSA
 
@@ -23,8 +23,7 @@ _TRADE_WORDS = frozenset(
 )
 
 
-@dataclass(frozen=True)
-class Name:
+class Name(Struct, frozen=True):
     shown: str
     family: list[str]  # Of a body, its whole name.
     given: list[str]
@@ -115,8 +114,17 @@ def _stated(facts: Facts, code: str) -> list[str]:
     return [value.strip(" :;,") for value in values[:10] if not _UNKNOWN.search(fold(value))]
 
 
+def _stated_places(facts: Facts) -> list[str]:
+    return _stated(facts, "a")
+
+
+def _stated_publishers(facts: Facts) -> list[str]:
+    return _stated(facts, "b")
+
+
 def _publishers(facts: Facts) -> list[list[str]]:
-    each = ([word for word in significant(value) if word not in _TRADE_WORDS] for value in _stated(facts, "b"))
+    stated = facts.derived(_stated_publishers)
+    each = ([word for word in significant(value) if word not in _TRADE_WORDS] for value in stated)
     return [[word for word in name if len(word) > 1] or name for name in each if name]
 
 
@@ -148,11 +156,12 @@ def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
     best = max(_agreement(one, other) for one in ours for other in theirs)
     is_related = best > 0.3 or _is_its_body(ours, b) or _is_its_body(theirs, a)
     finding = "same" if best > 0.6 else "similar" if is_related else "different"
-    return found(finding, _stated(a, "b"), _stated(b, "b"))
+    return found(finding, a.derived(_stated_publishers), b.derived(_stated_publishers))
 
 
 def _places(facts: Facts) -> list[str]:
-    return [word for value in _stated(facts, "a") for word in significant(value) if len(word) > 2 and word != "new"]
+    stated = facts.derived(_stated_places)
+    return [word for value in stated for word in significant(value) if len(word) > 2 and word != "new"]
 
 
 def compare_places(a: Facts, b: Facts) -> Comparison | None:
@@ -160,4 +169,4 @@ def compare_places(a: Facts, b: Facts) -> Comparison | None:
     if not ours or not theirs:
         return None
     is_same = any(one[:4] == other[:4] for one in ours for other in theirs)
-    return found("same" if is_same else "different", _stated(a, "a"), _stated(b, "a"))
+    return found("same" if is_same else "different", a.derived(_stated_places), b.derived(_stated_places))

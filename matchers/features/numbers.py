@@ -3,7 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from matchers import identifiers
 from matchers.api import Comparison
@@ -17,8 +18,7 @@ _WHOLE_SET = re.compile(
 _OWN_FEATURES = ("ocolc", "dlc")
 
 
-@dataclass(frozen=True)
-class Numbers:
+class Numbers(Struct, frozen=True):
     own: set[str]
     doubtful: set[str]  # Cancelled, invalid, or another version's.
 

@@ -1,7 +1,8 @@
 """Which publication of a work this is: its date, edition, language, series and host."""
 
 import re
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from matchers import identifiers
 from matchers.api import Comparison
@@ -22,8 +23,7 @@ _REVISED = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Dates:
+class Dates(Struct, frozen=True):
     main: str  # May have a u for each unknown digit.
     others: set[int]  # Of copyright, of a reprint, or within an uncertain span.
     is_uncertain: bool
@@ -66,8 +66,7 @@ def compare_years(a: Facts, b: Facts) -> Comparison | None:
     return found(finding, ours.main, theirs.main)
 
 
-@dataclass(frozen=True)
-class _Edition:
+class _Edition(Struct, frozen=True):
     shown: str
     numbers: frozenset[int]
     is_revised: bool

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
+from msgspec import Struct
 from pymarc import Field
 from rapidfuzz.distance import LCSseq
 
@@ -37,8 +37,7 @@ _BEST_FIRST = (
 )
 
 
-@dataclass(frozen=True)
-class Title:
+class Title(Struct, frozen=True):
     shown: str
     proper: list[str]
     subtitle: list[str]
@@ -84,16 +83,22 @@ def titles(facts: Facts) -> list[Title]:
 def _aligned(ours: list[str], theirs: list[str], abbreviated: frozenset[str]) -> list[str]:
     """Their words, with each misspelling or abbreviation of one of ours replaced by ours."""
     spare = [word for word in dict.fromkeys(ours) if word not in theirs]
+    if not spare:
+        return theirs
+    lenient = len(ours) > 5
+
+    def abbreviates(short: str, long: str) -> bool:
+        return long.startswith(short) and not short.isdecimal()
 
     def counterpart(word: str) -> str:
-        for own in spare if word not in ours else ():
-            short, long = sorted((own, word), key=len)
-            is_abbreviation = short in abbreviated and not short.isdecimal() and long.startswith(short)
-            if is_abbreviation or is_misspelling(own, word, lenient=len(ours) > 5):
+        for own in spare:
+            if (own in abbreviated and abbreviates(own, word)) or (word in abbreviated and abbreviates(word, own)):
+                return own
+            if is_misspelling(own, word, lenient=lenient):
                 return own
         return word
 
-    return [counterpart(word) for word in theirs]
+    return [word if word in ours else counterpart(word) for word in theirs]
 
 
 def _leftovers(ours: list[str], theirs: list[str], abbreviated: frozenset[str] = frozenset()) -> tuple[int, int, int]:
