@@ -15,7 +15,7 @@ from importer.request import Operation, Request
 from matchers.facts import Facts
 
 # Records in flight for each search allowed, so that one slow record does not leave the connections idle.
-_LOOK_AHEAD = 4
+_LOOK_AHEAD = 8
 
 
 class Sequence:

@@ -3,23 +3,20 @@
 import asyncio
 import time
 from dataclasses import dataclass
-from urllib.parse import quote, urlencode
 
-import aiohttp
 import httpx
 import structlog
-from httpx_aiohttp import HttpxAiohttpClient
 
 from importer import metrics
 from importer.backoff import pauses, retry_after
 from importer.catalogue import SearchError
+from importer.catalogue.sru_http import ExchangeError, SruHttp
 from importer.catalogue.sru_reply import NotSruError, Reply, parse_reply
 from importer.problem import OutageError
 from importer.profiles.model import Sru
 
 log = structlog.get_logger()
 
-MAX_REPLY_BYTES = 64 << 20
 _OLDER_VERSION = {"2.0": "1.2", "1.2": "1.1"}
 _UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
 # General error, temporarily unavailable, authentication error, no such database.
@@ -43,51 +40,37 @@ class SruClient:
         """`patience` is how long an outage is waited out. None: until it ends."""
         address = httpx.URL(url)
         self.outage = ""
-        self._url = address.copy_with(userinfo=b"", query=None)
+        self._http = SruHttp(address, connections=concurrency, timeout=timeout)
+        self._turns = asyncio.Semaphore(concurrency)
         schema = {"recordSchema": [server.record_schema]} if server.record_schema else {}
         self._own_parameters = schema | {name: address.params.get_list(name) for name in address.params}
         self._version = address.params.get("version", server.version)
         self._server = server
-        self._timeout = timeout
         self._patience = patience
         self._not_before = 0.0
-        auth = (address.username, address.password) if address.userinfo else None
-        context = httpx.create_ssl_context()
-        # One httpx client slows down as its pool grows, so each connection gets a client of its own.
-        self._clients = [
-            HttpxAiohttpClient(auth=auth, verify=context, timeout=None, follow_redirects=True)
-            for _ in range(concurrency)
-        ]
-        self._idle: asyncio.LifoQueue[httpx.AsyncClient] = asyncio.LifoQueue()
-        for client in self._clients:
-            self._idle.put_nowait(client)
 
     async def close(self) -> None:
-        for client in self._clients:
-            await client.aclose()
+        await self._http.close()
 
     async def search(self, query: str, *, start: int = 1, count: int = 1) -> Reply:
         """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
-        client = await self._idle.get()
-        try:
-            return await self._persist(client, query, start, count)
-        finally:
-            self._idle.put_nowait(client)
+        async with self._turns:
+            return await self._persist(query, start, count)
 
-    async def _persist(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+    async def _persist(self, query: str, start: int, count: int) -> Reply:
         began, strikes, waits = time.monotonic(), 0, pauses()
         while True:
             if (wait := self._not_before - time.monotonic()) > 0:
                 await asyncio.sleep(wait)
             try:
-                return await self._attempt(client, query, start, count)
+                return await self._attempt(query, start, count)
             except _AttemptError as error:
                 metrics.SRU_ERRORS.inc()
                 failure = error
             pause = max(next(waits), failure.wait)
             if failure.wait:
                 self._not_before = max(self._not_before, time.monotonic() + failure.wait)
-            if not failure.is_busy and await self._answers_others(client):
+            if not failure.is_busy and await self._answers_others():
                 strikes += 1
                 if strikes >= _STRIKES and failure.diagnostic:
                     raise _refusal(query, failure.diagnostic)
@@ -102,25 +85,25 @@ class SruClient:
 
     def _note_outage(self, cause: str) -> None:
         if not self.outage:
-            log.warning("catalogue unavailable", url=str(self._url), cause=cause)
-        self.outage = f"The catalogue at {self._url} is unavailable: {cause}"
+            log.warning("catalogue unavailable", url=str(self._http.url), cause=cause)
+        self.outage = f"The catalogue at {self._http.url} is unavailable: {cause}"
 
-    async def _answers_others(self, client: httpx.AsyncClient) -> bool:
+    async def _answers_others(self) -> bool:
         try:
-            await self._attempt(client, f"{self._server.indexes.id}=0", 1, 1)
+            await self._attempt(f"{self._server.indexes.id}=0", 1, 1)
         except _AttemptError:
             return False
         except SearchError:
             pass
         return True
 
-    async def _attempt(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+    async def _attempt(self, query: str, start: int, count: int) -> Reply:
         version = self._version
-        reply = await self._request(client, query, start, count)
+        reply = await self._request(query, start, count)
         diagnostic = reply.diagnostic
         if diagnostic and diagnostic.number == _UNSUPPORTED_VERSION and version in _OLDER_VERSION:
             self._version = min(self._version, _OLDER_VERSION[version])
-            return await self._attempt(client, query, start, count)
+            return await self._attempt(query, start, count)
         if diagnostic and diagnostic.number in _SERVER_DIAGNOSTICS:
             raise _AttemptError(diagnostic.message, is_busy=diagnostic.number != 1, diagnostic=diagnostic.message)
         self.outage = ""
@@ -129,20 +112,13 @@ class SruClient:
             raise _refusal(query, diagnostic.message)
         return reply
 
-    async def _request(self, client: httpx.AsyncClient, query: str, start: int, count: int) -> Reply:
+    async def _request(self, query: str, start: int, count: int) -> Reply:
         search = {"operation": "searchRetrieve", "version": self._version, "query": query}
-        parameters = self._own_parameters | search | {"startRecord": start, "maximumRecords": count}
-        url = self._url.copy_with(query=urlencode(parameters, doseq=True, quote_via=quote).encode())
+        page = {"startRecord": start, "maximumRecords": count}
         try:
-            with metrics.SRU_SECONDS.time():
-                async with asyncio.timeout(self._timeout), client.stream("GET", url) as response:
-                    body = await _limited_body(response)
-        except TimeoutError:
-            raise _AttemptError(f"no reply in {self._timeout:g} s") from None
-        except (httpx.HTTPError, aiohttp.ClientError) as error:
-            cause = f"{type(error).__name__} {error}".strip()
-            # A connection that was made and then dropped may be this query's doing.
-            raise _AttemptError(cause, is_busy=isinstance(error.__cause__, aiohttp.ClientConnectorError)) from None
+            response, body = await self._http.get({**self._own_parameters, **search, **page})
+        except ExchangeError as error:
+            raise _AttemptError(error.cause, is_busy=error.is_unreachable) from None
         status = response.status_code
         if status in (429, 503):
             wait = retry_after(response.headers.get("Retry-After")) or 0.0
@@ -158,12 +134,3 @@ class SruClient:
 
 def _refusal(query: str, diagnostic: str) -> SearchError:
     return SearchError(f"SRU SruSearchError for query: {query}: Error: {diagnostic}", is_refusal=True)
-
-
-async def _limited_body(response: httpx.Response) -> bytes:
-    body = bytearray()
-    async for part in response.aiter_bytes():
-        body += part
-        if len(body) > MAX_REPLY_BYTES:
-            raise _AttemptError(f"the reply is larger than {MAX_REPLY_BYTES >> 20} MiB")
-    return bytes(body)

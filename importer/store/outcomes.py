@@ -4,6 +4,7 @@ A chunk counts only once the item's `work.saved` names it. That write is under t
 so whatever a worker saves after losing its job is never read.
 """
 
+import asyncio
 import time
 import zlib
 from collections.abc import AsyncIterator
@@ -37,7 +38,7 @@ class SavedOutcomes:
             await self._collection.create_index("expiresAt", expireAfterSeconds=0)
 
     async def save(self, job: str, run: str, first: int, lines: list[bytes]) -> None:
-        data = zlib.compress(b"\n".join(lines), 1)
+        data = await asyncio.to_thread(zlib.compress, b"\n".join(lines), 1)  # zlib lets another core do it.
         parts = [data[at : at + _PART_BYTES] for at in range(0, len(data), _PART_BYTES)]
         common = {
             "version": OUTCOME_FORMAT,

@@ -11,8 +11,9 @@ from importer.catalogue.sru_client import SruClient
 from importer.marc.marcxml import write_marcxml
 from importer.problem import OutageError
 from importer.profiles import load_profile
+from matchers import Role, Term
 from tests.rig.catalogue import OWLS, SALT
-from tests.rig.records import lines
+from tests.rig.records import lines, wire
 from tests.rig.web import Answer, WebServer
 
 VERSION_1, VERSION_2 = "http://www.loc.gov/zing/srw/", "http://docs.oasis-open.org/ns/search-ws/sruResponse"
@@ -110,3 +111,45 @@ async def test_a_server_that_comes_and_goes_does_not_get_a_query_blamed(monkeypa
         await client.search("title=fog")
         await client.close()
     assert answers == []
+
+
+async def test_a_look_alike_is_read_once_until_the_catalogue_changes_it():
+    revised = wire(*lines(SALT), "500 ## $a Revised")
+    answers = [hits(SALT), hits(SALT), hits(revised)]
+    async with serving(lambda _: answers.pop(0)) as (catalogue, _):
+        terms = (Term(Role.TITLE, ("salt",)),)
+        first, again, changed = [(await catalogue.search(terms, limit=5, known=())).candidates[0] for _ in range(3)]
+
+    assert again is first
+    assert lines(changed.record) == lines(revised)
+
+
+async def test_a_load_balancers_cookie_is_sent_back():
+    answer = Answer(hits().body, headers={"Set-Cookie": "node=b"})
+    async with serving(lambda _: answer) as (catalogue, server):
+        await catalogue.fetch("1")
+        await catalogue.fetch("2")
+
+    assert [asked.headers["Cookie"] for asked in server.asked] == [None, "node=b"]
+
+
+async def test_a_query_on_which_the_server_hangs_up_is_blamed(monkeypatch):
+    monkeypatch.setattr(sru_client, "pauses", lambda: repeat(0))
+
+    def answer(asked):
+        if "7" in asked.query["query"]:
+            raise ConnectionError
+        return hits()
+
+    async with serving(answer) as (catalogue, _):
+        with pytest.raises(SearchError, match="the reply is broken"):
+            await catalogue.fetch("7")
+
+
+async def test_a_reply_that_is_not_http_is_an_outage_that_quotes_no_key():
+    broken = Answer(headers={"Content-Length": "many"})
+    async with serving(lambda _: broken, "{url}/bib?x-id=hush") as (catalogue, _):
+        with pytest.raises(OutageError) as raised:
+            await catalogue.fetch("1")
+
+    assert "hush" not in str(raised.value)
