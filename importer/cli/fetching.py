@@ -18,7 +18,6 @@ from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
 from importer.marc.writer import RecordWriter
-from importer.report.text import printable
 
 
 async def fetch_to_file(url: str, name: str | None, given: dict[str, object], output: Path) -> bool:
@@ -33,34 +32,32 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
             is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url})), found)
         except HarvestError as error:
             terminal.discard(output)
-            _tell(str(error))
+            terminal.note(str(error))
             return False
         writer = RecordWriter(file, form)
         for key, data in found.execute("select key, record from records where record is not null order by rowid"):
             try:
                 writer.write(msgspec.json.decode(data, type=WireRecord))
             except UnwritableError as error:
-                _tell(f"{key} was left out: {error}. Write .json to keep it.")
+                terminal.note(f"{key} was left out: {error}. Write .json to keep it.")
                 is_whole = False
         writer.finish()
         deleted = found.execute("select count(*) from records where record is null").fetchone()[0]
-    _tell(f"Wrote {writer.count:,} records to {output}." + (f" The source has deleted {deleted:,}." if deleted else ""))
+    terminal.note(
+        f"Wrote {writer.count:,} records to {output}." + (f" The source has deleted {deleted:,}." if deleted else "")
+    )
     return is_whole
 
 
 async def _collect(source: Source, database: sqlite3.Connection) -> bool:
     is_whole = True
     async with aclosing(Web(source.url, allow_private=source.allow_private)) as web:
-        async for found in kind_named(source.kind)(Visit(source.url, source.options, {}, web, _tell)):
+        async for found in kind_named(source.kind)(Visit(source.url, source.options, {}, web, terminal.note)):
             if found.record or found.is_deleted:
                 data = found.record and msgspec.json.encode(marked(found.record, source.name, found.key))
                 database.execute("insert or replace into records values (?, ?)", (found.key, data))
                 continue
             is_whole = False
             if found.title_list:
-                _tell(f"{found.key} is a KBART list and was left out. `importer kbart` reads it.")
+                terminal.note(f"{found.key} is a KBART list and was left out. `importer kbart` reads it.")
     return is_whole
-
-
-def _tell(text: str) -> None:
-    terminal.note(printable(text))

@@ -8,6 +8,7 @@ import typer
 from importer.cli import operating, terminal
 from importer.cli.service import run_service
 from importer.control.desk import Desk, RefusalError
+from importer.control.status import duration
 from importer.harvest.harvester import Harvester
 from importer.harvest.kinds import completed
 from importer.harvest.registry import Registry
@@ -27,20 +28,27 @@ def at_registry(action: Callable[[Registry], Awaitable[None]]) -> None:
     operating.run(lambda desk: action(Registry(desk)))
 
 
-def _view(stored: Document) -> Document:
+def _state(stored: Document) -> str:
     expires = stored.get("lease", {}).get("expires")
-    state = (
-        "paused"
-        if stored["paused"]
-        else "failing"
-        if stored.get("failures")
-        else "waiting"
-        if stored["nextRun"]
-        else "done"
-    )
+    if expires and expires > datetime.now(UTC):
+        return "running"
+    if stored["paused"]:
+        return "paused"
+    if stored.get("failures"):
+        return "failing"
+    return "waiting" if stored["nextRun"] else "done"
+
+
+def _schedule(view: Document) -> str:
+    if view["cron"]:
+        return f"{view['cron']} ({view['time_zone']})"
+    return f"every {duration(view['every_seconds'])}" if view["every_seconds"] else "once"
+
+
+def _view(stored: Document) -> Document:
     return dict(stored["definition"]) | {
         "url": without_secrets(stored["definition"]["url"]),
-        "state": "running" if expires and expires > datetime.now(UTC) else state,
+        "state": _state(stored),
         "nextRun": stored["nextRun"],
     }
 
@@ -79,14 +87,10 @@ async def show(registry: Registry, name: str, *, as_json: bool, most_runs: int =
         shown = ("started", "ended", "counts", "jobs", "deleted", "problems", "error")
         terminal.print_json(view | {"runs": [{key: run.get(key) for key in shown} for run in runs]})
         return
-    schedule = (
-        f"{view['cron']} ({view['time_zone']})"
-        if view["cron"]
-        else view["every_seconds"] and f"every {view['every_seconds']} s"
-    )
-    details = [*(f"{key}={value}" for key, value in view["options"].items()), schedule or "once", view["operation"]]
+    options = [f"{key}={value}" for key, value in view["options"].items()]
+    settings = [key for key, value in view["settings"].items() if value]
     print(_line(view))
-    print(printable(", ".join([*details, *(key for key, value in view["settings"].items() if value)])))
+    print(printable(", ".join([*options, _schedule(view), view["operation"], *settings])))
     for run in runs:
         print(*map(printable, run_lines(run)), sep="\n")
 

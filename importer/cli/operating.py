@@ -3,7 +3,7 @@
 import asyncio
 import re
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -11,7 +11,6 @@ from pathlib import Path
 
 import msgspec
 import typer
-from rich.progress import Progress
 
 from importer.broker.connection import connect
 from importer.broker.frames import publish_one
@@ -78,15 +77,11 @@ async def submit(desk: Desk, order: Order, file: Path, record_id: str | None, *,
             content_type = enqueue.content_type_of(file)
         except BrokenPayloadError as error:
             raise UsageError(f"{file}: {error}") from None
+        order = replace(order, settings=order.settings | {"noStream": False}, more={"fileName": file.name})
         with terminal.progress_bar() as progress:
-            order = replace(order, settings=order.settings | {"noStream": False}, more={"fileName": file.name})
-            await enqueue.release(desk.bulk, await enqueue.upload(desk, order, content_type, _chunks(file, progress)))
+            item = await enqueue.upload(desk, order, content_type, terminal.tracked_chunks(file, progress))
+        await enqueue.release(desk.bulk, item)
     await _announce(desk, order.id, wait=wait, as_json=as_json)
-
-
-async def _chunks(file: Path, progress: Progress) -> AsyncIterator[bytes]:
-    for chunk in terminal.tracked_chunks(file, progress):
-        yield chunk
 
 
 async def _announce(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:

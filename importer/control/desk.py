@@ -7,10 +7,10 @@ from importer.outcome import Outcome
 from importer.problem import UsageError
 from importer.settings import StoreSettings
 from importer.store.database import Database
+from importer.store.files import Bucket
 from importer.store.items import Item, Items
 from importer.store.log_items import LogItems
 from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
-from importer.store.payloads import Payloads
 from importer.store.scratch import Scratch
 
 
@@ -30,7 +30,7 @@ class Desk:
         self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
         self.logs = LogItems(database)
         self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
-        self.payloads = Payloads(database)
+        self.payloads = Bucket(database, "bulk")
         self.scratch = Scratch(database)
 
     def close(self) -> None:

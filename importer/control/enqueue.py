@@ -17,6 +17,7 @@ from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.request import Operation
 from importer.store.database import Document
+from importer.store.files import Content
 from importer.store.items import Item, Items
 from importer.store.states import State
 
@@ -78,9 +79,13 @@ def content_type_of(path: Path) -> str:
     return reader.format.content_type
 
 
-async def upload(desk: Desk, order: Order, content_type: str, chunks: AsyncIterable[bytes]) -> Item:
-    """A stream job that no worker takes until it is released."""
-    await desk.payloads.store(order.id, chunks)
+async def upload(desk: Desk, order: Order, content_type: str, content: Content) -> Item:
+    """A stream job that no worker takes until it is released. One that breaks off leaves nothing behind."""
+    try:
+        await desk.payloads.store(order.id, content)
+    except BaseException:
+        await desk.payloads.discard(order.id)
+        raise
     return await order.insert(desk.bulk, State.UPLOADING, contentType=content_type)
 
 

@@ -13,10 +13,10 @@ from importer.jobs import endings, queues
 from importer.marc.entry import BrokenPayloadError
 from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
+from importer.store.files import StoredFile
 from importer.store.items import Item
 from importer.store.leases import LEASE_FORMAT, Computed
 from importer.store.outcomes import saved_runs
-from importer.store.payloads import Payload
 from importer.store.states import WAITING, WORKING, State
 
 _BEFORE_THE_LOADER = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING)
@@ -127,7 +127,7 @@ async def _mark_approved(located: Located, new: Item) -> None:
         raise RefusalError(f"Job {located.item.id} was approved by someone else just now.")
 
 
-async def _payload_of(desk: Desk, item: Item) -> Payload:
+async def _payload_of(desk: Desk, item: Item) -> StoredFile:
     try:
         return await desk.payloads.open(item.id)
     except BrokenPayloadError:

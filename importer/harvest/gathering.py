@@ -1,20 +1,18 @@
 """The first half of a run: find the changes, and draft their jobs. Nothing here is seen outside until the commit."""
 
-import asyncio
-import hashlib
 import itertools
 import json
-from collections.abc import AsyncIterable, AsyncIterator
+from collections.abc import AsyncIterator
 from contextlib import aclosing
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 import msgspec
 
 from importer.control.enqueue import Order
 from importer.harvest.api import Found, Visit
 from importer.harvest.kinds import kind_named
-from importer.harvest.marks import content_hash, marked
+from importer.harvest.marks import checksum, content_hash, marked
 from importer.harvest.registry import Registry, document_uri
 from importer.harvest.source import Source
 from importer.harvest.web import Web
@@ -22,7 +20,8 @@ from importer.kbart.line import CONTENT_TYPE
 from importer.marc import formats
 from importer.marc.reader import file_chunks
 from importer.store.database import Document
-from importer.store.sources import keep_problem
+from importer.store.files import Content
+from importer.store.sources import keep_deletion, keep_problem
 from importer.store.states import State
 
 _BATCH = 200
@@ -68,19 +67,19 @@ class Gathering:
                 unchanged.append(uri)
                 continue
             if found.title_list:
-                await self._draft_job(CONTENT_TYPE, PurePosixPath(found.key).name, _chunks(found.title_list))
-            event = "deleted" if found.is_deleted else "opened" if known.get(uri) else "new"
+                await self._draft_job(CONTENT_TYPE, PurePosixPath(found.key).name, file_chunks(found.title_list))
+            event = "opened" if known.get(uri) else "new"
+            if found.is_deleted:
+                event = "deleted"
             place = {"source": name, "epoch": self._epoch, "order": next(self._order)}
             changes.append(place | content | {"uri": uri, "key": found.key, "event": f"document.{event}"})
+        replaced = await self._documents.stage(run, changes, unchanged)
         counts["unchanged"] += len(unchanged)
-        counts["repeated"] += len(batch) - len(by_uri) + await self._documents.stage(run, changes, unchanged)
+        counts["repeated"] += len(batch) - len(by_uri) + replaced
 
     async def _content(self, found: Found) -> Document:
         if found.title_list:
-            with found.title_list.open("rb") as file:
-                return _NO_CONTENT | {
-                    "hash": (await asyncio.to_thread(hashlib.file_digest, file, "sha256")).hexdigest()
-                }
+            return _NO_CONTENT | {"hash": await checksum(found.title_list)}
         if found.is_deleted or found.record is None:
             return _NO_CONTENT
         linking = (field for field in found.record.fields if field.tag == "856")
@@ -99,8 +98,8 @@ class Gathering:
             for change in changes:
                 self._run["counts"][names[change["event"]]] += 1
                 has_records = has_records or bool(change["record"])
-                if change["hash"] is None and len(self._run["deleted"]) < 100:
-                    self._run["deleted"].append(change["key"][:200])
+                if change["hash"] is None:
+                    keep_deletion(self._run, change["key"])
         return has_records
 
     async def _payload(self) -> AsyncIterator[bytes]:
@@ -111,17 +110,12 @@ class Gathering:
                 separator = b",\n"
         yield b"]"
 
-    async def _draft_job(self, content_type: str, file_name: str, chunks: AsyncIterable[bytes]) -> None:
+    async def _draft_job(self, content_type: str, file_name: str, content: Content) -> None:
         source, desk = self._source, self._registry.desk
         settings = {"failOnError": False} | source.settings | {"prio": False, "noStream": False}
         origin = {"source": source.name, "run": self._run["_id"], "epoch": self._epoch}
         order = Order(source.operation, settings, source.cataloger, {"harvest": origin, "fileName": file_name})
         # The item comes first, so that a payload left by a crash can be found and removed.
         await order.insert(desk.bulk, State.UPLOADING, contentType=content_type)
-        await desk.payloads.store(order.id, chunks)
+        await desk.payloads.store(order.id, content)
         self._run["jobs"].append(order.id)
-
-
-async def _chunks(path: Path) -> AsyncIterator[bytes]:
-    for chunk in file_chunks(path):
-        yield chunk

@@ -1,6 +1,8 @@
 """How a harvested record is known again."""
 
+import asyncio
 import hashlib
+from pathlib import Path
 
 import msgspec
 
@@ -9,6 +11,12 @@ from importer.marc.wire import WireRecord, data_field
 
 def digest(data: str | bytes) -> str:
     return hashlib.sha256(data.encode(errors="replace") if isinstance(data, str) else data).hexdigest()[:32]
+
+
+async def checksum(path: Path) -> str:
+    """SHA-256, in a thread: a large file would keep the lease from being renewed."""
+    with path.open("rb") as file:
+        return (await asyncio.to_thread(hashlib.file_digest, file, "sha256")).hexdigest()
 
 
 def content_hash(record: WireRecord) -> str:

@@ -1,16 +1,12 @@
 """The sources, and all that is kept about them."""
 
-from contextlib import suppress
-
-from gridfs.errors import NoFile
-
 from importer.control.desk import Desk
 from importer.harvest.marks import digest
 from importer.problem import UsageError
-from importer.store.database import Document, outages
+from importer.store.database import Document
 from importer.store.documents import Documents
+from importer.store.files import Bucket
 from importer.store.sources import Runs, Sources
-from importer.store.states import State
 
 SOURCE_URI = "urn:importer:source:"
 
@@ -24,6 +20,7 @@ class Registry:
         self.desk = desk
         self.sources, self.runs = Sources(desk.database), Runs(desk.database)
         self.documents = Documents(desk.database)
+        self.related_files = Bucket(desk.database, "items")
 
     async def ensure_indexes(self) -> None:
         await self.runs.ensure_indexes()
@@ -43,15 +40,6 @@ class Registry:
     async def discard_drafts(self, name: str, *, before_epoch: int) -> None:
         """What runs left that never reached their commit. No worker has seen any of it."""
         await self.documents.unstage_before(name, before_epoch)
-        database = self.desk.database
-        drafts = {
-            "queueItemState": State.UPLOADING.value,
-            "harvest.source": name,
-            "harvest.epoch": {"$lt": before_epoch},
-        }
-        with outages():
-            for item in await database["bulk"].find(drafts).to_list(None):
-                async for file in database["bulk.files"].find({"filename": item["correlationId"]}):
-                    with suppress(NoFile):
-                        await database.bucket("bulk").delete(file["_id"])
-                await database["bulk"].delete_one({"_id": item["_id"]})
+        for item in await self.desk.bulk.drafts_of(name, before_epoch):
+            await self.desk.payloads.discard(item.id)
+            await self.desk.bulk.delete(item)

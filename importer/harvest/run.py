@@ -5,7 +5,6 @@ Before it, a crash leaves only drafts. After it, every step can be repeated, and
 """
 
 import asyncio
-import uuid
 from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 
@@ -23,10 +22,10 @@ from importer.logs import without_secrets
 from importer.problem import OutageError, UsageError
 from importer.settings import HarvestSettings
 from importer.store.database import Document
-from importer.store.leases import Computed, Lease, LeaseLostError
+from importer.store.leases import MAX_TRIES, Computed, Lease, LeaseLostError
+from importer.store.sources import new_run
 
 log = structlog.get_logger(__name__)
-_COUNTS = ("new", "changed", "deleted", "unchanged", "repeated", "problems")
 
 
 class Run:
@@ -44,7 +43,7 @@ class Run:
         except asyncio.CancelledError:
             working.cancel()
             with suppress(OutageError, LeaseLostError):
-                await self._lease.release({})
+                await self._lease.release({"lease.tries": self._lease.tries - 1})  # A stop is not the source's fault.
             raise
         finally:
             working.cancel()
@@ -59,28 +58,31 @@ class Run:
             if only_if_due:
                 return dict(committed)
         await self._registry.discard_drafts(self._source.name, before_epoch=self._lease.epoch)
-        run: Document = {"_id": str(uuid.uuid4()), "source": self._source.name, "started": datetime.now(UTC)}
-        run |= {"counts": dict.fromkeys(_COUNTS, 0), "jobs": [], "problems": [], "deleted": [], "error": None}
-        position = stored["position"] if stored.get("scope") == self._source.scope and not full else "{}"
+        run = new_run(self._source.name)
+        reached = await self._gather(run, full)
+        await self._lease.write({"committed": run} | reached)
+        await self._deliver(run)
+        return run
+
+    async def _gather(self, run: Document, full: bool) -> Document:
+        """The position to save. A run that fails has none, and no jobs."""
+        source, lease = self._source, self._lease
+        resumes = lease.document.get("scope") == source.scope and not full
         try:
-            gathering = Gathering(self._registry, self._source, run, self._lease.epoch, self._source_tag)
-            reached = {"position": await gathering.gather(position), "scope": self._source.scope}
+            if lease.tries > MAX_TRIES:
+                raise HarvestError(f"{MAX_TRIES} harvesters in a row died on it, perhaps for lack of memory.")
+            gathering = Gathering(self._registry, source, run, lease.epoch, self._source_tag)
+            position = await gathering.gather(lease.document["position"] if resumes else "{}")
         except OutageError:
             raise
         except Exception as error:  # A kind's own bug must back off like any other failure.
             if not isinstance(error, HarvestError | UsageError | OSError):
-                log.exception("source %s failed", self._source.name)
-            await self._lease.write({})
-            await self._registry.discard_drafts(self._source.name, before_epoch=self._lease.epoch + 1)
-            run |= {
-                "jobs": [],
-                "error": without_secrets(str(error) or repr(error)),
-                "isGone": isinstance(error, GoneError),
-            }
-            reached = {}
-        await self._lease.write({"committed": run} | reached)
-        await self._deliver(run)
-        return run
+                log.exception("source %s failed", source.name)
+            await lease.write({})
+            await self._registry.discard_drafts(source.name, before_epoch=lease.epoch + 1)
+            run.update(jobs=[], error=without_secrets(str(error) or repr(error)), isGone=isinstance(error, GoneError))
+            return {}
+        return {"position": position, "scope": source.scope}
 
     async def _deliver(self, run: Document) -> None:
         registry, source, exchange = self._registry, self._source, self._settings.event_exchange
@@ -92,17 +94,20 @@ class Run:
         async with aclosing(web), connect(self._settings.amqp_url) as connection:
             async for changes in registry.documents.staged(run["_id"]):
                 await registry.documents.apply(changes)
-                events = [{key: change[key] for key in ("event", "uri", "source", "key")} for change in changes]
-                for change in changes if source.related_files else ():
-                    events += await fetch_related(registry, web, change)
-                await announce(connection, exchange, run["_id"], events)
+                await announce(connection, exchange, run["_id"], await self._events(changes, web))
                 await registry.documents.unstage(changes)
             is_news = run["jobs"] or run["error"] or run["counts"]["deleted"] or run["counts"]["problems"]
             await registry.runs.end(run["_id"], source.email if is_news and self._settings.smtp_url else None)
             closed = {"event": "source.closed", "uri": SOURCE_URI + source.name}
-            await announce(
-                connection, exchange, run["_id"], [closed | {k: run[k] for k in ("counts", "jobs", "error")}]
-            )
+            summary = {key: run[key] for key in ("counts", "jobs", "error")}
+            await announce(connection, exchange, run["_id"], [closed | summary])
+
+    async def _events(self, changes: list[Document], web: Web) -> list[Document]:
+        events = [{key: change[key] for key in ("event", "uri", "source", "key")} for change in changes]
+        if self._source.related_files:
+            for change in changes:
+                events += await fetch_related(self._registry, web, change)
+        return events
 
     def _next_time(self, run: Document) -> Document:
         stored, now = self._lease.document, datetime.now(UTC)
@@ -112,6 +117,7 @@ class Run:
         is_as_claimed = {"$eq": ["$nextRun", stored["nextRun"]]}
         ending = {
             "committed": None,
+            "lease.tries": 0,
             "failures": failures,
             "nextRun": Computed({"$cond": [is_as_claimed, due, "$nextRun"]}),
         }

@@ -10,14 +10,14 @@ import structlog
 
 from importer.jobs import cleanup, endings, queues
 from importer.jobs.bulk_job import BulkJob
-from importer.jobs.context import MAX_TRIES, Context
+from importer.jobs.context import Context
 from importer.jobs.delivery import emptied_queues
 from importer.jobs.progress import Progress
 from importer.jobs.requests import JobError
 from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item
-from importer.store.leases import Lease, LeaseLostError
+from importer.store.leases import MAX_TRIES, Lease, LeaseLostError
 
 log = structlog.get_logger()
 

@@ -6,15 +6,12 @@ from importer.catalogue.sru_client import SruClient
 from importer.pipeline import Pipeline
 from importer.settings import Settings
 from importer.store.database import Database
+from importer.store.files import Bucket
 from importer.store.items import Items
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
 from importer.store.packages import Packages
-from importer.store.payloads import Payloads
 from importer.store.scratch import Scratch
-
-# A job is given up after this many claims in a row that got it no further.
-MAX_TRIES = 5
 
 
 @dataclass
@@ -29,5 +26,5 @@ class Context:
         self.logs = LogItems(self.database)
         self.outcomes = SavedOutcomes(self.database, self.settings.outcome_ttl_days)
         self.packages = Packages(self.database)
-        self.payloads = Payloads(self.database)
+        self.payloads = Bucket(self.database, "bulk")
         self.scratch = Scratch(self.database)

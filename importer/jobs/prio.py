@@ -12,7 +12,7 @@ import structlog
 from importer.broker.connection import Connection, Incoming, connect
 from importer.broker.frames import pack_headers, publish_one
 from importer.jobs import endings, queues, responses
-from importer.jobs.context import MAX_TRIES, Context
+from importer.jobs.context import Context
 from importer.jobs.messages import MessageMaker
 from importer.jobs.progress import Progress
 from importer.jobs.record_logs import logs_of
@@ -22,7 +22,7 @@ from importer.problem import OutageError
 from importer.request import Request
 from importer.store.database import Document
 from importer.store.items import Item
-from importer.store.leases import IS_FREE, Lease, LeaseLostError
+from importer.store.leases import IS_FREE, MAX_TRIES, Lease, LeaseLostError
 from importer.store.states import State
 
 log = structlog.get_logger()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from motor.motor_asyncio import AsyncIOMotorClient, AsyncIOMotorCollection, AsyncIOMotorGridFSBucket
+from motor.motor_asyncio import AsyncIOMotorClient, AsyncIOMotorCollection
 from pymongo import errors
 from pymongo.read_concern import ReadConcern
 from pymongo.read_preferences import ReadPreference
@@ -59,9 +59,6 @@ class Database:
 
     def __getitem__(self, name: str) -> Collection:
         return self._database[name]
-
-    def bucket(self, name: str) -> AsyncIOMotorGridFSBucket:
-        return AsyncIOMotorGridFSBucket(self._database, name)
 
     async def ping(self) -> None:
         with outages():

@@ -91,6 +91,15 @@ class Items:
         with outages():
             await self._collection.insert_one(document)
 
+    async def delete(self, item: Item) -> None:
+        with outages():
+            await self._collection.delete_one(_unmoved(item))
+
+    async def drafts_of(self, source: str, before_epoch: int) -> list[Item]:
+        """The jobs that earlier runs of a harvested source began, and never released."""
+        origin = {"harvest.source": source, "harvest.epoch": {"$lt": before_epoch}}
+        return await self._find(in_states(State.UPLOADING) | origin, limit=0)
+
     async def starting_with(self, prefix: str) -> list[Item]:
         return await self._find({"correlationId": {"$regex": f"^{re.escape(prefix)}"}}, 6)
 

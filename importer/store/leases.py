@@ -10,6 +10,8 @@ from pymongo import ReturnDocument
 from importer.store.database import Collection, Document, outages
 
 LEASE_FORMAT = 1
+# Work is given up after this many claims in a row that got it no further.
+MAX_TRIES = 5
 OWNER = f"{socket.gethostname()}:{os.getpid()}"
 NOW = "$$NOW"
 # A missing expiry sorts before any date, so a lease that was never taken, or was given back, is free too.

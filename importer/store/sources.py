@@ -1,5 +1,6 @@
 """Harvested sources, and the history of their runs."""
 
+import uuid
 from datetime import UTC, datetime
 
 from pymongo.errors import DuplicateKeyError
@@ -8,7 +9,7 @@ from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.leases import IS_FREE, Lease
 
 SOURCE_FORMAT = 1
-_KEPT_PROBLEMS = 100
+_KEPT = 100  # Of a run's problems, and of its deletions.
 
 
 class Sources:
@@ -64,7 +65,7 @@ class Runs:
         await insert_missing(self._collection, [run | {"version": SOURCE_FORMAT}])
 
     async def add_problem(self, run: str, problem: str) -> None:
-        change = {"$push": {"problems": {"$each": [problem], "$slice": _KEPT_PROBLEMS}}, "$inc": {"counts.problems": 1}}
+        change = {"$push": {"problems": {"$each": [problem], "$slice": _KEPT}}, "$inc": {"counts.problems": 1}}
         with outages():
             await self._collection.update_one({"_id": run}, change)
 
@@ -90,8 +91,26 @@ class Runs:
             await self._collection.delete_many({"source": source})
 
 
+def new_run(source: str) -> Document:
+    return {
+        "_id": str(uuid.uuid4()),
+        "source": source,
+        "started": datetime.now(UTC),
+        "counts": dict.fromkeys(("new", "changed", "deleted", "unchanged", "repeated", "problems"), 0),
+        "jobs": [],
+        "problems": [],
+        "deleted": [],
+        "error": None,
+    }
+
+
+def keep_deletion(run: Document, key: str) -> None:
+    if len(run["deleted"]) < _KEPT:
+        run["deleted"].append(key[:200])
+
+
 def keep_problem(run: Document, problem: str) -> None:
     """All are counted, and the first are kept."""
     run["counts"]["problems"] += 1
-    if len(run["problems"]) < _KEPT_PROBLEMS:
+    if len(run["problems"]) < _KEPT:
         run["problems"].append(problem[:1000])

@@ -158,3 +158,27 @@ def test_events_manage_sources_and_a_failing_one_backs_off(importer, addresses, 
     listed = importer("source", "list", "--json", **addresses).rows
     assert [(row["name"], row["state"]) for row in listed] == [("bad", "failing"), ("good", "waiting")]
     assert (api.db.bulk.count_documents({}), len(api.drain("REFUSED", "HARVESTER"))) == (1, 1)
+
+
+def test_a_payload_that_a_crash_left_half_written_is_removed(importer, addresses, api, tmp_path):
+    (tmp_path / "one.json").write_bytes(payload([book()]))
+    importer("source", "add", "one", "one.json", **addresses)
+    importer("source", "run", "one", **addresses)
+    # As if its harvester had died before the file's last write.
+    api.db["bulk.files"].delete_many({})
+    api.db.bulk.update_many({}, {"$set": {"queueItemState": "UPLOADING"}})
+
+    importer("source", "run", "one", **addresses)
+
+    assert (api.db.bulk.count_documents({}), api.db["bulk.chunks"].count_documents({})) == (0, 0)
+
+
+def test_a_source_that_kills_its_harvesters_backs_off(importer, addresses, api, tmp_path):
+    (tmp_path / "one.json").write_bytes(payload([book()]))
+    importer("source", "add", "one", "one.json", **addresses)
+    api.db.sources.update_one({}, {"$set": {"lease": {"epoch": 5, "tries": 5}}})
+
+    failed, next_time = (importer("source", "run", "one", "--json", **addresses).rows[0] for _ in range(2))
+
+    assert (failed["state"], "in a row died" in failed["runs"][0]["error"]) == ("failing", True)
+    assert next_time["runs"][0]["counts"]["new"] == 1

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from importer.harvest import addresses
 from importer.harvest.addresses import refusal
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.dublin_core import MAPPING, to_marc
@@ -15,7 +16,7 @@ from importer.harvest.source import source_of
 from importer.harvest.web import GoneError, Web
 from importer.problem import UsageError
 from tests.rig.generated import generated_books
-from tests.rig.records import book, lines, payload
+from tests.rig.records import book, lines, payload, text
 from tests.rig.repository import Repository
 from tests.rig.web import Answer, WebServer
 
@@ -129,3 +130,46 @@ def test_a_kind_is_added_through_an_entry_point(importer, tmp_path):
     )
     importer("fetch", "top", "--kind", "shelf", "--name", "ours", "--output", "out.mrk", PYTHONPATH=str(tmp_path))
     assert "$a(ours)top" in (tmp_path / "out.mrk").read_text()
+
+
+def test_fetch_fails_if_a_record_or_a_member_is_left_out(importer, tmp_path):
+    (tmp_path / "some.jsonl").write_text(f'{text(book())}\n{{"fields": 1}}\n')
+    with zipfile.ZipFile(tmp_path / "some.zip", "w") as archive:
+        archive.writestr("good.json", payload([book()]))
+        archive.writestr("cut.json", payload([book()])[:-20])
+
+    for name, place in (("some.jsonl", "some.jsonl, record 2"), ("some.zip", "some.zip/cut.json")):
+        run = importer("fetch", name, "--output", "out.mrk")
+        assert (run.returncode, place in run.stderr, "Wrote 1 " in run.stderr) == (1, True, True)
+
+
+async def test_a_feed_is_read_in_its_order_and_the_first_version_of_an_entry_holds():
+    entries = (("b", "Fog, revised"), ("a", "&lt;p>Sea&lt;/p>&lt;p>mist&lt;/p>"), ("b", "Fog"))
+    items = "".join(
+        f'<item><guid isPermaLink="false">{key}</guid><title>{title}</title></item>' for key, title in entries
+    )
+    reports = []
+    with WebServer(lambda _: Answer(f'<rss version="2.0"><channel>{items}</channel></rss>'.encode())) as server:
+        async with aclosing(Web(server.url)) as web:
+            found = [each async for each in feed.harvest(Visit(server.url, {}, {}, web, reports.append))]
+
+    assert [lines(each.record, "245") for each in found] == [["245 00 $a Fog, revised"], ["245 00 $a Sea mist"]]
+    assert [report[:26] for report in reports] == ["b stands in the feed again"]
+
+
+async def test_a_link_goes_to_the_address_that_was_checked(monkeypatch):
+    """The name is never looked up for real, and loopback stands in for a public address."""
+    looked_up = []
+
+    async def resolve(host, *_, **__):
+        looked_up.append(host)
+        return [(0, 0, 0, "", ("127.0.0.1", 0))]
+
+    monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", resolve)
+    monkeypatch.setattr(addresses, "_is_public", lambda _: True)
+    with WebServer(lambda _: Answer(b"fog")) as server:
+        link = server.url.replace("127.0.0.1", "localhost")
+        async with aclosing(Web("folder")) as web, web.get(link, is_link=True) as reply:
+            assert reply.body.read_bytes() == b"fog"
+
+    assert (looked_up, server.asked[0].headers["Host"]) == (["localhost"], link.removeprefix("http://"))

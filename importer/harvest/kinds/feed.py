@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import re
 import time
 from collections.abc import AsyncIterator
 from typing import Any
@@ -13,7 +14,9 @@ from lxml import html
 from importer.harvest import dublin_core
 from importer.harvest.api import Found, Visit
 from importer.harvest.marks import content_hash
-from importer.harvest.web import HarvestError
+from importer.harvest.web import HarvestError, Reply
+
+_BLOCK_TAG = re.compile(r"(?i)</?(p|br|div|li|tr|td|h\d|blockquote)\b")
 
 
 async def harvest(visit: Visit) -> AsyncIterator[Found]:
@@ -24,7 +27,21 @@ async def harvest(visit: Visit) -> AsyncIterator[Found]:
         if reply.status == 304:
             return
         reply.require_success()
-        data = reply.body.read_bytes()
+        feed = await _parsed(reply, visit)
+    seen: set[str] = set()
+    for entry in feed.entries:
+        record = dublin_core.to_marc(_elements(entry, feed.feed))
+        key = entry.get("id") or entry.get("link") or content_hash(record)
+        if key in seen:
+            visit.report(f"{key} stands in the feed again. The first, which should be the newest, was taken.")
+            continue
+        seen.add(key)
+        yield Found(key, record, links=_enclosures(entry))
+    position["conditions"] = reply.conditions
+
+
+async def _parsed(reply: Reply, visit: Visit) -> Any:
+    data = reply.body.read_bytes()
     if b"<!ENTITY" in data.replace(b"\0", b""):
         raise HarvestError("The feed declares entities, and those are never expanded. Ask its keeper for plain XML.")
     # As a stream: feedparser would take bytes for a file's name.
@@ -37,16 +54,15 @@ async def harvest(visit: Visit) -> AsyncIterator[Found]:
         if not data.rstrip().endswith((b"rss>", b"feed>", b"RDF>")):
             raise HarvestError(f"The feed breaks off at line {fault.getLineNumber()}. Tell its keeper if that lasts.")
         visit.report(f"The feed is not well formed at line {fault.getLineNumber()}. Check its records.")
-    for entry in reversed(feed.entries):  # The newest comes first, and must have the last word.
-        record = dublin_core.to_marc(_elements(entry, feed.feed))
-        links = tuple(enclosure["href"] for enclosure in entry.get("enclosures", []) if enclosure.get("href"))
-        yield Found(entry.get("id") or entry.get("link") or content_hash(record), record, links=links)
-    position["conditions"] = reply.conditions
+    return feed
+
+
+def _enclosures(entry: Any) -> tuple[str, ...]:
+    return tuple(enclosure["href"] for enclosure in entry.get("enclosures", []) if enclosure.get("href"))
 
 
 def _elements(entry: Any, channel: Any) -> dublin_core.Elements:
     moment = entry.get("published_parsed") or dict(entry).get("updated_parsed")
-    enclosures = [enclosure.get("href", "") for enclosure in entry.get("enclosures", [])]
     return {
         "title": [_plain(entry.get("title_detail"))],
         "creator": [author.get("name", "") for author in entry.get("authors", [])],
@@ -58,7 +74,7 @@ def _elements(entry: Any, channel: Any) -> dublin_core.Elements:
         "source": [_plain(channel.get("title_detail"))],
         "language": [entry.get("language") or channel.get("language") or ""],
         "rights": [_plain(entry.get("rights_detail"))],
-        "identifier": [entry.get("link", ""), entry.get("dc_identifier", ""), *enclosures],
+        "identifier": [entry.get("link", ""), entry.get("dc_identifier", ""), *_enclosures(entry)],
     }
 
 
@@ -66,7 +82,6 @@ def _plain(detail: Any) -> str:
     value = str(detail["value"]) if detail else ""
     if not value.strip() or "html" not in detail["type"]:
         return value
-    spaced = (
-        "".join(char if char.isprintable() else " " for char in value).replace("</p>", " </p>").replace("<br", " <br")
-    )
+    printable = "".join(char if char.isprintable() else " " for char in value)
+    spaced = _BLOCK_TAG.sub(r" \g<0>", printable)
     return str(html.fragment_fromstring(f"<div>{spaced}</div>", create_parent=True).text_content())

@@ -40,11 +40,8 @@ async def folder(visit: Visit) -> AsyncIterator[Found]:
             copy = await _steady_copy(root / name, changed[name], Path(scratch), visit)
             if copy is None:
                 continue
-            try:
-                async for found in _contents(copy, name, visit):
-                    yield found
-            except HarvestError as error:
-                visit.report(str(error))
+            async for found in _or_reported(_contents(copy, name, visit), name, visit):
+                yield found
         read[name] = changed[name]
 
 
@@ -90,6 +87,16 @@ async def _steady_copy(path: Path, stamp: list[int], scratch: Path, visit: Visit
     return Path(copy) if _stamp(path) == stamp else None
 
 
+async def _or_reported(contents: AsyncIterator[Found], name: str, visit: Visit) -> AsyncIterator[Found]:
+    """One bad file among others does not fail the run."""
+    try:
+        async for found in contents:
+            yield found
+    except HarvestError as error:
+        visit.report(str(error))
+        yield Found(name)
+
+
 async def _contents(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
     is_archive = next(file_chunks(path), b"").startswith(b"PK")
     async for found in (_members if is_archive else _records)(path, name, visit):
@@ -113,11 +120,9 @@ async def _members(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
                     continue
                 with archive.open(member) as packed, unpacked.open("wb") as target:
                     await asyncio.to_thread(shutil.copyfileobj, packed, target)
-                try:
-                    async for found in _records(unpacked, f"{name}/{member.filename}", visit):
-                        yield found
-                except HarvestError as error:
-                    visit.report(str(error))
+                full_name = f"{name}/{member.filename}"
+                async for found in _or_reported(_records(unpacked, full_name, visit), full_name, visit):
+                    yield found
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         raise HarvestError(f"{name} cannot be unpacked: {error}. Ask for it again, without a password.") from None
 
@@ -134,8 +139,8 @@ async def _records(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
     for entry in RecordReader().read_all(file_chunks(path)):
         for problem in filter(None, (entry.problem, *entry.warnings)):
             visit.report(f"{name}, record {entry.position}: {problem}")
-        if entry.record:
-            yield Found(_key(entry.record, name, entry.position), entry.record)
+        key = _key(entry.record, name, entry.position) if entry.record else f"{name}, record {entry.position}"
+        yield Found(key, entry.record)
 
 
 def _key(record: WireRecord, name: str, position: int) -> str:

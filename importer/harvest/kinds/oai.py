@@ -12,7 +12,6 @@ from importer.harvest.marks import digest
 from importer.harvest.web import HarvestError, Web
 from importer.marc.marcxml import read_element
 from importer.marc.safexml import Element, local_name, restore
-from importer.marc.wire import WireRecord
 from importer.problem import Problem, UsageError
 
 _OPTIONS = ("prefix", "set", "from", "until", "granularity", "prefix_with_token")
@@ -139,11 +138,25 @@ class _Listing:
         if page.has_stand_ins:
             self._mend(element, key)
         try:
-            record, links = _record_in(element)
+            return self._content(element, key)
         except HarvestError as error:
             self._visit.report(f"{key}: {error}")
             return Found(key)
-        return Found(key, record, links=links)
+
+    def _content(self, element: Element, key: str) -> Found:
+        content = element.find("{*}metadata/*")
+        if content is None:
+            raise HarvestError("It is live but has no metadata. Tell the repository.")
+        marc = [each for each in content.iter("{*}record") if each.find("{*}datafield") is not None]
+        if not marc:
+            return _from_dublin_core(content, key)
+        bibliographic = next((each for each in marc if each.get("type") != "Holdings"), marc[0])
+        entry = read_element(bibliographic, has_stand_ins=False)
+        if entry.record is None:
+            raise HarvestError(str(entry.problem))
+        for warning in entry.warnings:
+            self._visit.report(f"{key}: {warning}")
+        return Found(key, entry.record)
 
     def _mend(self, element: Element, key: str) -> None:
         warnings: list[Problem] = []
@@ -154,21 +167,11 @@ class _Listing:
             self._visit.report(f"{key}: {warning.cause}. That was mended; check the record.")
 
 
-def _record_in(element: Element) -> tuple[WireRecord, tuple[str, ...] | None]:
-    content = element.find("{*}metadata/*")
-    if content is None:
-        raise HarvestError("It is live but has no metadata. Tell the repository.")
-    marc = [each for each in content.iter("{*}record") if each.find("{*}datafield") is not None]
-    if marc:
-        entry = read_element(
-            next((each for each in marc if each.get("type") != "Holdings"), marc[0]), has_stand_ins=False
-        )
-        if entry.record is None:
-            raise HarvestError(str(entry.problem))
-        return entry.record, None
+def _from_dublin_core(content: Element, key: str) -> Found:
     elements = defaultdict(list)
     for part in content.iter("{http://purl.org/dc/elements/1.1/}*", "{http://purl.org/dc/terms/}*"):
         elements[local_name(part)].append("".join(map(str, part.itertext())).strip())
     if not elements:
         raise HarvestError("Its metadata is neither MARCXML nor Dublin Core. Choose another prefix.")
-    return dublin_core.to_marc(elements), tuple(filter(dublin_core.is_file, elements["identifier"]))
+    files = tuple(filter(dublin_core.is_file, elements["identifier"]))
+    return Found(key, dublin_core.to_marc(elements), links=files)
