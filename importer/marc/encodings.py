@@ -65,7 +65,7 @@ def decode_text(data: bytes, warnings: list[Problem]) -> str:
     except UnicodeDecodeError:
         if LEGACY_TEXT not in warnings:
             warnings.append(LEGACY_TEXT)
-    if _is_mostly_utf8(data):
+    if is_mostly_utf8(data):
         return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
     return data.decode("latin-1").translate(WINDOWS_1252)
 
@@ -78,7 +78,7 @@ def decode_marc(data: bytes, *, says_utf8: bool, warnings: list[Problem]) -> str
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            is_marc8 = not _is_mostly_utf8(data) and looks_like_marc8(data)
+            is_marc8 = not is_mostly_utf8(data) and looks_like_marc8(data)
         else:
             if not says_utf8:
                 warnings.append(repair("wrong_encoding", "leader/09", "The leader says MARC-8, but the text is UTF-8"))
@@ -130,7 +130,7 @@ def _marc8_evidence(data: bytes, at: int) -> int:
     return -1 if before.isalpha() and before not in _VOWELS else 1
 
 
-def _is_mostly_utf8(data: bytes) -> bool:
+def is_mostly_utf8(data: bytes) -> bool:
     readable = data.decode(errors="ignore")
     stray_bytes = len(data) - len(readable.encode())
     return len(readable) - len(readable.encode("ascii", "ignore")) >= stray_bytes

@@ -28,7 +28,7 @@ class Cleaner:
         prepublication.keep_best_notes(draft, self._profile.prepublication)
         if "reprint-notes" in rules.local_fixes:
             _join_reprint_notes(draft, self._profile.matching.reprint_notes)
-        if rules.authority_prefix:
+        if rules.authority_prefixes:
             self._drop_other_authorities(draft)
         self._drop_duplicate_groups(draft)
         self._drop_duplicates(draft)
@@ -41,18 +41,22 @@ class Cleaner:
     def _drop_other_authorities(self, draft: Draft) -> None:
         """The library's own authority record has them. With $t, only those that surely name the person go."""
         for line in draft:
-            if own := self._counterparts.authority(line):
-                others = {value for value in line.get_subfields("0") if value not in own}
-                if line.get("t"):
-                    others = {value for value in others if re.search("isni|orcid", value.lower())}
-                line.change(
-                    "own-authority", [sub for sub in line.subfields if sub.code != "0" or sub.value not in others]
-                )
+            own = self._counterparts.authority(line)
+            if not own:
+                continue
+            others = {value for value in line.get_subfields("0") if self._values.key(line.tag, "0", value) not in own}
+            if line.get("t"):
+                others = {value for value in others if re.search("isni|orcid", value.lower())}
+            line.change("own-authority", [sub for sub in line.subfields if sub.code != "0" or sub.value not in others])
 
     def _drop_duplicate_groups(self, draft: Draft) -> None:
+        """Those that a library has marked to keep go first, and outlast a copy without the mark."""
         seen: dict[object, list[Line]] = {}
-        for number, members in groups_of(draft).items():
+        groups = sorted(groups_of(draft).items(), key=lambda group: not _is_kept(group[1]))
+        for number, members in groups:
             first = seen.setdefault(group_key(self._values, members), members)
+            if _is_kept(members):
+                seen.setdefault(group_key(self._values, members, without="9"), members)
             if first is not members and not set(first) & set(members):
                 drop_group(number, members, first, DUPLICATE)
 
@@ -97,6 +101,10 @@ class Cleaner:
         for line in lines:
             if text(line) and text(line) in known and not line.scripts:
                 remove(line, DUPLICATE, known[text(line)])
+
+
+def _is_kept(members: list[Line]) -> bool:
+    return any("<KEEP>" in mark for line in members for mark in line.get_subfields("9"))
 
 
 def _join_reprint_notes(draft: Draft, labels: tuple[str, ...]) -> None:

@@ -68,7 +68,8 @@ class Combiner:
             return subfields
         for place, old_key in sorted(present, key=lambda found: found[1] != key):
             is_better = not old_key or is_elaboration(tag, new.code, old_key, key)
-            if is_better or (old_key == key and _is_fuller(tag, new, subfields[place].value)):
+            old = subfields[place].value
+            if is_better or _adds_qualifier(tag, new, old) or (old_key == key and _is_fuller(tag, new, old)):
                 return [*subfields[:place], new, *subfields[place + 1 :]]
             if old_key == key or is_elaboration(tag, new.code, key, old_key):
                 return subfields
@@ -101,6 +102,10 @@ class Combiner:
                 ours.set_indicator(RULE, which, other)
 
 
+def _adds_qualifier(tag: str, new: Subfield, old: str) -> bool:
+    return new.code == "a" and is_among("X10 300", tag) and bare(new.value).startswith(f"{bare(old)} (")
+
+
 def _is_fuller(tag: str, new: Subfield, old: str) -> bool:
     """Of two spellings of one value."""
     code, value = new
@@ -108,6 +113,4 @@ def _is_fuller(tag: str, new: Subfield, old: str) -> bool:
         return value.startswith("https:") and not old.startswith("https:")
     if code in "az" and tag in ("020", "776"):
         return "-" in value and "-" not in old and value.replace("-", "") == old
-    if code == "a" and is_among("X10 300", tag):
-        return bare(value).startswith(f"{bare(old)} (")
     return code == "a" and tag in ("130", "730") and " : " in value and " : " not in old

@@ -5,7 +5,7 @@ import re
 from importer.merge import tables
 from importer.merge.lines import Key, Line
 from importer.merge.tables import CONTROL_CODES, is_among, row_for
-from importer.merge.values import Values, is_elaboration
+from importer.merge.values import Values, is_elaboration, without_qualifier
 from importer.profiles import Profile
 
 _RETENTION = re.compile("<(KEEP|DROP)>")
@@ -58,7 +58,19 @@ class Counterparts:
         rule = row_for(tables.COUNTERPARTS, line.tag, tables.OTHER_COUNTERPART)
         codes = rule.required + rule.paired
         fixed = sorted(key for key in keys if key.code in codes)
-        return [(family(line.tag), *fixed), *((family(line.tag), number) for number in self.authority(line))]
+        others = [*self.authority(line), *filter(None, [self._body_name(line)])]
+        return [(family(line.tag), *fixed), *((family(line.tag), mark) for mark in others)]
+
+    def _body_name(self, line: Line) -> str:
+        """Without a qualifier such as (Whitby)."""
+        if not is_among("X10", line.tag):
+            return ""
+        return self._values.key(line.tag, "a", without_qualifier(line.get("a") or ""))
+
+    def _only_one_is_qualified(self, ours: Line, theirs: Line) -> bool:
+        name = self._body_name(ours)
+        is_bare = ([name] == self._values.of(line, "a") for line in (ours, theirs))
+        return bool(name) and name == self._body_name(theirs) and any(is_bare)
 
     def is_same(self, ours: Line, theirs: Line) -> bool:
         """They say the same, in every script."""
@@ -86,8 +98,9 @@ class Counterparts:
         )
 
     def authority(self, line: Line) -> set[str]:
-        prefix = self._rules.authority_prefix
-        return {value for value in line.get_subfields("0") if value.startswith(prefix)} if prefix else set()
+        """Its ids in the library's own name authority file."""
+        prefixes = self._rules.authority_prefixes
+        return {key for key in self._values.of(line, "0") if key.startswith(prefixes[0])} if prefixes else set()
 
     def _content_agrees(self, ours: Line, theirs: Line) -> bool:
         rule = row_for(tables.COUNTERPARTS, ours.tag, tables.OTHER_COUNTERPART)
@@ -97,6 +110,8 @@ class Counterparts:
             codes -= set(_NAME_CODES)
         elif not all(self._values.of(ours, code) for code in rule.required):
             return self._values.keys(ours) == self._values.keys(theirs)
+        elif self._only_one_is_qualified(ours, theirs):
+            codes.discard("a")
         for code in sorted(codes & set(rule.required + rule.paired + rule.compatible)):
             one, other = self._values.of(ours, code), self._values.of(theirs, code)
             if code in rule.required + rule.paired:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from importer.merge import tables
 from importer.merge.combine import Combiner
 from importer.merge.counterparts import Counterparts, family
-from importer.merge.lines import Draft, Line, group_number, is_identical, remove
+from importer.merge.lines import Draft, Key, Line, group_number, is_identical, remove
 from importer.merge.source import copyright_field
 from importer.merge.tables import is_among
 from importer.merge.values import Values
@@ -160,8 +160,11 @@ def groups_of(draft: Draft) -> dict[str, list[Line]]:
     return groups
 
 
-def group_key(values: Values, members: list[Line]) -> object:
-    return tuple(sorted((family(line.tag), tuple(values.keys(line))) for line in members))
+def group_key(values: Values, members: list[Line], without: str = "") -> object:
+    def content(line: Line) -> tuple[Key, ...]:
+        return tuple(key for key in values.keys(line) if key.code != without)
+
+    return tuple(sorted((family(line.tag), content(line)) for line in members))
 
 
 def drop_group(number: str, members: list[Line], same: list[Line], rule: str) -> None:

@@ -22,7 +22,8 @@ class Values:
     def __init__(self, profile: Profile) -> None:
         self._distinct_letters = profile.merge.decompose_except.lower()
         self._company_words = frozenset(profile.merge.company_words)
-        self._id_prefixes = profile.conventions.id_prefixes
+        rewrites = [pair for by_prefix in profile.fixes.prefixes.values() for pair in by_prefix.items()]
+        self._prefix_spellings = (profile.conventions.id_prefixes, profile.merge.authority_prefixes, *rewrites)
         self.key = lru_cache(maxsize=1 << 13)(self._key)
 
     def of(self, line: Line, code: str) -> list[str]:
@@ -38,11 +39,7 @@ class Values:
 
     def _key(self, tag: str, code: str, value: str) -> str:
         if code in "01uw" or tag == "035":
-            prefix = next((prefix for prefix in self._id_prefixes if value.startswith(prefix)), None)
-            value = value if prefix is None else self._id_prefixes[0] + value.removeprefix(prefix)
-            if oclc := identifiers.oclc_number(value):
-                return f"(OCoLC){oclc}"
-            return value.strip().rstrip(".,").replace("https://", "http://", 1)
+            return self._identifier(value)
         if (tag, code) in (("020", "a"), ("020", "z"), ("776", "z"), ("773", "z")):
             return identifiers.isbn13(value) or value.strip()
         if not tag.isdigit() or code in "2569" or len(value) > text.MOST_CHARACTERS:
@@ -51,18 +48,31 @@ class Values:
             family, _, given = value.partition(",")
             value = f"{given} {family}"
         words = _WORD.findall(text.fold(value, self._distinct_letters))
-        if (tag, code) in (("250", "a"), ("245", "n"), ("490", "v")) or (tag[0] == "8" and code == "v"):
-            words = [
-                word[:3] if word.isalpha() else word for word in text.words(value) if word not in _NUMBERING_WORDS
-            ] or words
-        elif (tag in ("260", "264") and code == "b") or (is_among("X10", tag) and code == "a"):
-            words = [word for word in words if word not in self._company_words] or words
-        elif tag in ("260", "264") and code == "c":
-            words = re.findall(r"\d{4}", value) or words
-        elif tag == "300" and code == "a":
-            words = re.findall(r"\d+", value) or words
-        key = " ".join(words) or value.strip(" .,:;/")
+        key = " ".join(self._telling(tag, code, value, words) or words) or value.strip(" .,:;/")
         return "" if tag in ("260", "264") and (key in _UNKNOWN or key.endswith("not identified")) else key
+
+    def _identifier(self, value: str) -> str:
+        value = value.strip().rstrip(".,").replace("https://", "http://", 1)
+        for spellings in self._prefix_spellings:
+            if prefix := next(filter(value.startswith, spellings), None):
+                return spellings[0] + value.removeprefix(prefix)
+        oclc = identifiers.oclc_number(value)
+        return f"(OCoLC){oclc}" if oclc else value
+
+    def _telling(self, tag: str, code: str, value: str, words: list[str]) -> list[str]:
+        """Of a value that can be worded in many ways, the part that tells it from another."""
+        if (tag, code) in (("250", "a"), ("245", "n"), ("490", "v")) or (tag[0] == "8" and code == "v"):
+            numbering = (word for word in text.words(value) if word not in _NUMBERING_WORDS)
+            return [word[:3] if word.isalpha() else word for word in numbering]
+        if (tag in ("260", "264") and code == "b") or (is_among("X10", tag) and code == "a"):
+            return [word for word in words if word not in self._company_words]
+        if tag in ("260", "264") and code == "c":
+            return re.findall(r"\d{4}", value)
+        return re.findall(r"\d+", value) if (tag, code) == ("300", "a") else words
+
+
+def without_qualifier(name: str) -> str:
+    return re.sub(r" \([^()]*\)[.,]?$", "", name)
 
 
 def is_elaboration(tag: str, code: str, brief: str, full: str) -> bool:

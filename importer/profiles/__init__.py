@@ -1,6 +1,7 @@
 """What differs between libraries, as data."""
 
 import difflib
+import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -22,7 +23,7 @@ def profile_text(name: str) -> str:
     if name.lower() in BUILT_IN:
         return files(__package__).joinpath(f"{name.lower()}.toml").read_text(encoding="utf-8")
     try:
-        return decode_file(Path(name).read_bytes())
+        return re.sub("\r\n?", "\n", decode_file(Path(name).read_bytes()))
     except OSError as error:
         known = ", ".join(BUILT_IN)
         raise UsageError(f"Profile {name!r}: {error.strerror}. Give a TOML file or one of: {known}.") from None

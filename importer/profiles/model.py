@@ -123,7 +123,7 @@ class Merge(Section):
     tidy_when_nothing_is_new: bool
     local_fixes: tuple[LocalFix, ...]
     decompose_except: str
-    authority_prefix: str
+    authority_prefixes: tuple[str, ...]
     company_words: tuple[str, ...]
     redundant_title: Tag
     subject_sources: tuple[str, ...]

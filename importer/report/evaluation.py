@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from importer.report.text import evidence_lines, printable
 from matchers.scoring import Score
 
 _LABELS = {"true": True, "1": True, "false": False, "0": False}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SHAPE = 'Each line should be {"label": true or false, "a": RECORD, "b": RECORD}, in UTF-8.'
 
 
@@ -28,8 +30,10 @@ def read_pairs(path: Path) -> Iterator[tuple[str, bool, Record, Record]]:
         stream: Any = gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file  # noqa: SIM115
         number = count = 0
         try:
-            lines = io.TextIOWrapper(stream, wide_encoding(stream.peek(4)[:4]) or "utf-8-sig")
+            lines = io.TextIOWrapper(stream, wide_encoding(stream.peek(4)[:4]) or "utf-8-sig", "surrogateescape")
             for number, line in enumerate(iter(lambda: lines.readline(2 * MAX_RECORD_BYTES), ""), 1):
+                if _STRAY_BYTE.search(line):
+                    raise ValueError("the text is not UTF-8")
                 if line.strip():
                     count += 1
                     yield _pair(msgspec.json.decode(line), number)

@@ -65,3 +65,5 @@ def test_evaluate_counts_and_names_the_errors(importer, tmp_path):
     assert [error["id"] for error in figures["worstFalseMatches"] + figures["worstMissed"]] == ["2", "1"]
     assert "Missed: 1" in importer("evaluate", "pairs.jsonl").stdout
     assert "line 1" in importer("evaluate", "in.json").stderr
+    (tmp_path / "pairs.jsonl").write_bytes(json.dumps(pairs[0]).encode() + b'\n{"id": "\xe4"}')
+    assert "line 2: the text is not UTF-8" in importer("evaluate", "pairs.jsonl").stderr

@@ -31,6 +31,11 @@ CASES = {
         ["700 1# $a Smith, John, $d 1900-1950, $e author. $0 (X)1"],
         ["700 1# $a Smith, John, $d 1900-1950, $e author, $e illustrator. $0 (X)1"],
     ),
+    "a body gains its qualifier, and two with other qualifiers stay two": (
+        ["710 2# $a Tern Society.", "710 2# $a Gull Club (Whitby)"],
+        ["710 2# $a Tern Society (Whitby)", "710 2# $a Gull Club (Oslo)"],
+        ["710 2# $a Tern Society (Whitby)", "710 2# $a Gull Club (Whitby)", "710 2# $a Gull Club (Oslo)"],
+    ),
     "a subtitle is kept": (
         ["245 00 $a Salt roads / $c Edith Marsh."],
         ["245 00 $a Salt roads : $b a history."],
@@ -197,3 +202,17 @@ FIELDS = st.builds(
 @given(st.lists(FIELDS, min_size=1, max_size=8), st.lists(FIELDS, min_size=1, max_size=8))
 def test_any_merge_is_sound(base, source):
     assert_sound_merge(PLAIN, marc(*base), marc(*source))
+
+
+@pytest.mark.parametrize("prefix", ["(FIN11)", "https://urn.fi/URN:NBN:fi:au:finaf:"])
+def test_an_authority_id_tells_namesakes_apart_in_any_spelling(prefix):
+    ours = "700 1# $a Marsh, Edith. $0 (FI-ASTERI-N)000000001"
+    same, other = (f"700 1# $a Marsh, Edith. $0 {prefix}00000000{number}" for number in (1, 2))
+
+    assert lines(MELINDA.merge(marc(TITLE, ours), marc(TITLE, same, other)).record, "700") == [ours, other]
+
+
+def test_a_group_that_a_library_keeps_outlasts_its_unmarked_copy():
+    plain, kept = "505 8# $8 1.1\\x $a Fog", "505 8# $8 2.1\\x $a Fog $9 FENNI<KEEP>"
+
+    assert lines(MELINDA.merge(marc(TITLE, plain, kept), marc(TITLE)).record, "505") == [kept]

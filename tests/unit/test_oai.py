@@ -37,6 +37,10 @@ def error(code, status=200):
 
 
 FIRST, LAST = page(record("a"), token="t+/&amp;1"), page(record("b"), day=11)
+MENDED = (
+    "<record><leader>00000nam a2200000 i 4500</leader>"
+    '<datafield tag="245" ind1="#" ind2="0"><subfield code="a">Fog</subfield></datafield></record>'
+)
 TRUNCATED = Answer(LAST.body[:-30])
 
 
@@ -72,6 +76,8 @@ CASES = {
     "connection cut": ([FIRST, Answer(LAST.body, cut_at=20), LAST], "ab", 0),
     "429": ([FIRST, Answer(status=429, headers={"Retry-After": "0"}), LAST], "ab", 0),
     "out of order": ([page(record("a", stamp="2024-01-09"), record("b", stamp="2024-01-02"))], "ab", 0),
+    "UTF-16": ([Answer(page(record("b")).body.decode().encode("utf-16"))], "b", 0),
+    "a MARC record that needs mending": ([page(record("b").replace("<dc>", f"<dc>{MENDED}"))], "b", 1),
     "gzip": ([Answer(gzip.compress(FIRST.body), headers={"Content-Encoding": "gzip"}), LAST], "ab", 0),
 }
 

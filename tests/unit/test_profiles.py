@@ -7,9 +7,10 @@ from tests.rig.records import marc
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_profile_needs_only_what_differs(tmp_path, encoding):
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_profile_needs_only_what_differs(tmp_path, encoding, newline):
     path = tmp_path / "ours.toml"
-    path.write_bytes('extends = "melinda"\r\n[identity]\r\norganisation = "SE-Växjö"\r\n'.encode(encoding))
+    path.write_text('extends = "melinda"\n[identity]\norganisation = "SE-Växjö"\n', encoding, newline=newline)
 
     identity = load_profile(str(path)).identity
 

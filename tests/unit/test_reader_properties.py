@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pymarc import Field, Indicators, Subfield
 
 from importer.marc import formats, marcxml, reader
 from importer.marc.entry import BrokenPayloadError, UnwritableError
@@ -22,6 +23,16 @@ records = st.builds(
     st.lists(control_fields | data_fields, max_size=5),
 )
 every_format = pytest.mark.parametrize("form", formats.FORMATS, ids=lambda form: form.extensions[0])
+
+
+@given(records)
+def test_fields_are_built_as_pymarc_builds_them(record):
+    def state(field):
+        return {slot: getattr(field, slot, "unset") for slot in Field.__slots__}
+
+    for wired, built in zip(record.fields, to_pymarc(record).fields, strict=True):
+        subfields = [Subfield(subfield.code, subfield.value) for subfield in wired.subfields]
+        assert state(built) == state(Field(wired.tag, Indicators(wired.ind1, wired.ind2), subfields, wired.value))
 
 
 def result(chunks, form):

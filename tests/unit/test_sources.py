@@ -173,3 +173,17 @@ async def test_a_link_goes_to_the_address_that_was_checked(monkeypatch):
             assert reply.body.read_bytes() == b"fog"
 
     assert (looked_up, server.asked[0].headers["Host"]) == (["localhost"], link.removeprefix("http://"))
+
+
+@pytest.mark.parametrize(
+    ("declared", "title", "warned"),
+    [("utf-8", "Sää".encode() + b" caf\xe9", True), ("utf-8", "Sää café".encode("cp1252"), True),
+     ("iso-8859-1", "Sää café".encode(), False), ("iso-8859-1", "Sää café".encode("cp1252"), False)],
+)  # fmt: skip
+async def test_a_feed_is_read_in_the_encoding_that_it_really_has(declared, title, warned):
+    body, reports = b'<rss version="2.0"><channel><item><title>%b</title></item></channel></rss>' % title, []
+    with WebServer(lambda _: Answer(body, headers={"Content-Type": f"application/xml; charset={declared}"})) as server:
+        async with aclosing(Web(server.url)) as web:
+            (found,) = [each async for each in feed.harvest(Visit(server.url, {}, {}, web, reports.append))]
+
+    assert (lines(found.record, "245"), bool(reports)) == (["245 00 $a Sää café"], warned)

@@ -15,6 +15,8 @@ from importer.harvest import dublin_core
 from importer.harvest.api import Found, Visit
 from importer.harvest.marks import content_hash
 from importer.harvest.web import HarvestError, Reply
+from importer.marc.encodings import decode_text, is_mostly_utf8, wide_encoding
+from importer.problem import Problem
 
 _BLOCK_TAG = re.compile(r"(?i)</?(p|br|div|li|tr|td|h\d|blockquote)\b")
 
@@ -41,15 +43,21 @@ async def harvest(visit: Visit) -> AsyncIterator[Found]:
 
 
 async def _parsed(reply: Reply, visit: Visit) -> Any:
-    data = reply.body.read_bytes()
+    data, content_type = reply.body.read_bytes(), reply.headers.get("Content-Type", "application/xml")
     if b"<!ENTITY" in data.replace(b"\0", b""):
         raise HarvestError("The feed declares entities, and those are never expanded. Ask its keeper for plain XML.")
+    warnings: list[Problem] = []
+    # For one stray byte, or a server's default charset, feedparser would misread every accent in the feed.
+    if not data.isascii() and not wide_encoding(data) and is_mostly_utf8(data):
+        data, content_type = decode_text(data, warnings).encode(), "application/xml; charset=utf-8"
     # As a stream: feedparser would take bytes for a file's name.
-    headers = {"content-type": reply.headers.get("Content-Type", "application/xml")}
+    headers = {"content-type": content_type}
     feed = await asyncio.to_thread(feedparser.parse, io.BytesIO(data), response_headers=headers)
     if not feed.get("version"):
         raise HarvestError("The answer is neither RSS nor Atom. Check the address.")
     fault = feed.get("bozo_exception")
+    if warnings or (isinstance(fault, feedparser.CharacterEncodingOverride) and not feed.encoding.startswith("utf")):
+        visit.report("The feed is not wholly in the encoding that it declares. Check its accented letters.")
     if isinstance(fault, SAXParseException):
         if not data.rstrip().endswith((b"rss>", b"feed>", b"RDF>")):
             raise HarvestError(f"The feed breaks off at line {fault.getLineNumber()}. Tell its keeper if that lasts.")

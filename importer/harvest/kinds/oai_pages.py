@@ -9,6 +9,7 @@ import httpx
 
 from importer.backoff import pauses
 from importer.harvest.web import TRIES, HarvestError, Web
+from importer.marc.encodings import decode_file, wide_encoding
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.safexml import Element, XmlCleaner, parse_clean
 from importer.problem import excerpt
@@ -46,6 +47,8 @@ async def ask(url: str, arguments: dict[str, str], web: Web, report: Callable[[s
     while True:
         async with web.get(str(httpx.URL(url).copy_merge_params(arguments))) as reply:
             data = reply.body.read_bytes()
+        if wide_encoding(data):
+            data = decode_file(data).encode()
         if reply.status == 413:
             raise TooManyError("The repository refuses a list this long (HTTP 413). Give the source a set.")
         if reply.status >= 500 or (data.strip() and b"OAI-PMH" not in data) or re.search(rb"(?i)<html", data[:200]):
