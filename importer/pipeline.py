@@ -7,7 +7,8 @@ from pymarc import Record
 
 from importer import duplicates
 from importer.catalogue import Catalogue, SearchError
-from importer.kbart.line import Line, Link, Route
+from importer.intake import identify
+from importer.kbart.line import Route
 from importer.kbart.lookups import Lookups
 from importer.kbart.resolving import resolve
 from importer.marc.wire import from_pymarc, to_pymarc
@@ -16,7 +17,6 @@ from importer.merge.merger import MergeError, Merger
 from importer.merge.validation import NAMED_BY_UPDATE, Validation, validate_match
 from importer.outcome import (
     Accepted,
-    Description,
     Found,
     Matching,
     Merging,
@@ -27,10 +27,10 @@ from importer.outcome import (
     Verdict,
     rejection,
 )
-from importer.problem import OutageError, Problem, excerpt
+from importer.problem import OutageError
 from importer.profiles import Profile
 from importer.request import Instructions, Operation, Request
-from importer.rules import description, fixes, identity, storable, updates
+from importer.rules import fixes, identity, storable, updates
 from importer.rules.checks import Checker
 from matchers.facts import Facts
 
@@ -65,40 +65,6 @@ class Pipeline:
         self._checker = Checker(profile)
         self._lookups = Lookups(catalogue, profile) if catalogue else None
 
-    def identify(self, request: Request) -> Outcome:
-        """Only what must be known to queue a record: that it was read, and what it is."""
-        entry, operation = request.entry, request.instructions.operation
-        outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
-        if entry.cells is not None:
-            line = Line(entry.cells)
-            outcome.link = Link(
-                entry.cells,
-                Route.ERROR if entry.problem else Route.LOAD,
-                reasons=[str(entry.problem)] if entry.problem else [],
-            )
-            outcome.description = Description(line.title, [], [n for n in (line.online_id, line.print_id) if n])
-        if entry.problem:
-            outcome.verdict = Rejected(Reason.UNREADABLE, str(entry.problem), (entry.problem,))
-            outcome.raw = entry.raw
-            return outcome
-        if entry.record:
-            outcome.incoming = outcome.result = entry.record
-            outcome.description = description.describe(
-                entry.record,
-                source_tag=self.profile.fields.source_id,
-                every_source_id=operation is Operation.CREATE,
-                stand_in_id=request.stand_in_id,
-            )
-            if description.is_too_long(outcome.description):
-                outcome.description, outcome.verdict = None, _OVERSIZED_DESCRIPTION
-                return outcome
-        if operation is not Operation.CREATE:
-            stated = request.record_id or (identity.stated_id(entry.record, self.profile) if entry.record else "")
-            outcome.record_id = identity.valid_id(stated, self.profile) or ""
-            if not outcome.record_id:
-                outcome.verdict = self._no_id(outcome, stated)
-        return outcome
-
     async def process(self, request: Request) -> Outcome:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
         outcome, _ = await self.process_with_facts(request)
@@ -106,7 +72,7 @@ class Pipeline:
 
     async def process_with_facts(self, request: Request) -> tuple[Outcome, Facts | None]:
         """Also what matching has worked out, if it holds for the result: it is costly to work out again."""
-        outcome = self.identify(request)
+        outcome = identify(request, self.profile)
         if not outcome.is_accepted or request.is_decided:
             return outcome, None
         draft = _Draft(request.instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
@@ -143,13 +109,13 @@ class Pipeline:
             return storable.invalid_record(errors)
         if not self.authorities:
             fixes.add_source_ids(draft.record, self.profile)
-        if (
-            draft.stored is not None
-            and instructions.merge
-            and (refusal := self._merge(draft, draft.stored, NAMED_BY_UPDATE))
-        ):
-            return refusal
-        return self._check_owners(draft) or await self._match(draft) or self._finish(draft)
+        # Each step gives a verdict, or None to go on.
+        return self._merge_update(draft) or self._check_owners(draft) or await self._match(draft) or self._finish(draft)
+
+    def _merge_update(self, draft: _Draft) -> Rejected | None:
+        if draft.stored is None or not draft.instructions.merge:
+            return None
+        return self._merge(draft, draft.stored, NAMED_BY_UPDATE)
 
     async def _match(self, draft: _Draft) -> Verdict | None:
         if not draft.instructions.wants_matching:
@@ -180,9 +146,8 @@ class Pipeline:
             if found.validation and found.validation.is_allowed:
                 outcome.operation, outcome.record_id = Operation.UPDATE, found.id
                 draft.stored = to_pymarc(found.record)
-                return self._skip_same_version(draft, draft.stored) or self._merge(
-                    draft, draft.stored, found.validation
-                )
+                skipped = self._skip_same_version(draft, draft.stored)
+                return skipped or self._merge(draft, draft.stored, found.validation)
         if not as_new:
             return duplicates.all_vetoed(matches)
         outcome.notes.append(duplicates.vetoes(matches))
@@ -229,29 +194,27 @@ class Pipeline:
         return updates.check_owners(draft.record, draft.stored, draft.instructions.cataloger, self.profile)
 
     def _finish(self, draft: _Draft) -> Verdict:
-        record, stored, record_id = draft.record, draft.stored, draft.outcome.record_id
-        merged = draft.outcome.merging is not None
-        if stored is not None and (
-            stale := updates.check_history(record, stored, record_id, self.profile, merged=merged)
-        ):
-            return stale
-        if foreign := storable.check_organisation(record, self.profile):
-            return foreign
-        if (
-            stored is not None
-            and draft.instructions.skip_unchanged
-            and updates.is_unchanged(record, stored, self.profile)
-        ):
-            return Skipped(f"No changes detected while trying to update existing record {record_id}, update skipped.")
-        fixes.prepare_for_loading(record, self.profile)
+        record, profile = draft.record, self.profile
+        verdict = self._check_history(draft) or storable.check_organisation(record, profile) or self._skip_same(draft)
+        if verdict:
+            return verdict
+        fixes.prepare_for_loading(record, profile)
         draft.outcome.result = from_pymarc(record)
-        return storable.check_fit(record, self.profile) or Accepted()
+        return storable.check_fit(record, profile) or Accepted()
 
-    def _no_id(self, outcome: Outcome, stated: str) -> Rejected:
-        cause = f"{excerpt(stated)} is not a catalogue id" if stated else "The catalogue id is missing"
-        problem = Problem("no_id", self.profile.identity.id_field, cause, "Put the id of the record to change there")
-        message = f"Invalid payload! Record {outcome.position} has no valid id for {outcome.operation}. {problem}"
-        return Rejected(Reason.NO_ID, message, (problem,))
+    def _check_history(self, draft: _Draft) -> Rejected | None:
+        if draft.stored is None:
+            return None
+        merged = draft.outcome.merging is not None
+        return updates.check_history(draft.record, draft.stored, draft.outcome.record_id, self.profile, merged=merged)
+
+    def _skip_same(self, draft: _Draft) -> Skipped | None:
+        if draft.stored is None or not draft.instructions.skip_unchanged:
+            return None
+        if not updates.is_unchanged(draft.record, draft.stored, self.profile):
+            return None
+        attempt = f"while trying to update existing record {draft.outcome.record_id}"
+        return Skipped(f"No changes detected {attempt}, update skipped.")
 
 
 def failure(outcome: Outcome, error: Exception) -> Rejected:
@@ -259,11 +222,3 @@ def failure(outcome: Outcome, error: Exception) -> Rejected:
     log.error("record failed", position=outcome.position, exc_info=error)
     message = f"Unexpected error: {type(error).__name__}: {str(error)[:300]}"
     return rejection(Reason.FAILED, "bug", message, "Report this, with the record")
-
-
-_OVERSIZED_DESCRIPTION = rejection(
-    Reason.UNREADABLE,
-    "too_large",
-    f"The title and identifiers come to more than {description.MAX_DESCRIPTION_BYTES} bytes.",
-    "Shorten 245 $a, or remove identifiers",
-)

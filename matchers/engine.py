@@ -82,9 +82,9 @@ class Matcher:
             reports.append(await run.apply(package, stop_when_found=self.stop_when_found))
             if reports[-1].match_ids and self.stop_when_found:
                 break
-        ranked = run.ranked()
+        ranked = run.likely()
         match_ids = {record_id for report in reports for record_id in report.match_ids}
-        near = [match for match in ranked if not match.score.is_match and match.score.probability >= NEAR_MISS]
+        near = [match for match in ranked if not match.score.is_match]
         skipped = [package for package, report in zip(self.packages, reports, strict=False) if not report.searched]
         return MatchResult(
             matches=[match for match in ranked if match.candidate.id in match_ids],
@@ -128,9 +128,7 @@ class _Run:
             if stop_when_found and any(score and score.is_match for score in scores.values()):
                 break
         self.was_cut_short |= not is_complete
-        matched = [
-            key for match in self.ranked() if (score := scores.get(key := match.candidate.id)) and score.is_match
-        ]
+        matched = sorted((key for key, score in scores.items() if score and score.is_match), key=self._rank)
         unusable = len(self.failures) - failures_before
         reasons = {
             "maxMatches": len(matched) > package.max_matches,
@@ -138,29 +136,22 @@ class _Run:
             "matchErrors": unusable,
         }
         stop_reason = next((reason for reason, applies in reasons.items() if applies), "")
-        return PackageReport(
-            package.name, searched, tuple(matched[: package.max_matches]), len(scores), unusable, stop_reason
-        )
+        match_ids = tuple(matched[: package.max_matches])
+        return PackageReport(package.name, searched, match_ids, len(scores), unusable, stop_reason)
 
-    def ranked(self) -> list[Match]:
+    def likely(self) -> list[Match]:
+        """The matches and the near misses, the most probable first."""
+        keys = [key for key, score in self._best.items() if score.is_match or score.probability >= NEAR_MISS]
+        keys.sort(key=self._rank)
+        return [Match(Candidate(key, self._pairs[key].candidate), self._best[key]) for key in keys]
+
+    def _rank(self, key: str) -> tuple[float, int, bool, float]:
         """Among equally probable ones, a preferred library's record, and one not typed in capitals, come first."""
-        conventions = self._incoming.conventions
-
-        def rank(key: str) -> tuple[float, int, bool, float]:
-            facts, score = self._pairs[key].candidate, self._best[key]
-            owners = facts.values(conventions.owner_tag, "a")
-            places = [place for place, owner in enumerate(conventions.preferred_owners) if owner in owners]
-            in_capitals = " ".join(facts.values("245", "a")).isupper()
-            return (
-                -score.probability,
-                min(places, default=len(conventions.preferred_owners)),
-                in_capitals,
-                -score.points,
-            )
-
-        return [
-            Match(Candidate(key, self._pairs[key].candidate), self._best[key]) for key in sorted(self._best, key=rank)
-        ]
+        facts, score = self._pairs[key].candidate, self._best[key]
+        preferred, owners = facts.conventions.preferred_owners, facts.values(facts.conventions.owner_tag, "a")
+        owner_place = next((place for place, owner in enumerate(preferred) if owner in owners), len(preferred))
+        in_capitals = " ".join(facts.values("245", "a")).isupper()
+        return -score.probability, owner_place, in_capitals, -score.points
 
     def _is_possible(self, terms: tuple[Term, ...]) -> bool:
         return bool(terms) and all(map(self._catalogue.can_search, terms))

@@ -137,18 +137,16 @@ def numbers(text: str) -> list[int]:
 @lru_cache(maxsize=1 << 14)
 def is_misspelling(one: str, other: str, *, lenient: bool = False) -> bool:
     """A slip late in a long word. One near the start makes another word: micro- and macroeconomics."""
-    if (
-        min(len(one), len(other)) < (4 if lenient else 5)
-        or one.isdecimal()
-        or OSA.distance(one, other, score_cutoff=3) > 3
-    ):
+    length = min(len(one), len(other))
+    shortest, long_enough_for_two = (4, 9) if lenient else (5, 12)
+    slips = OSA.distance(one, other, score_cutoff=3)
+    if length < shortest or one.isdecimal() or slips > 3:
         return False
     if any(one.replace(long, short) == other.replace(long, short) for long, short in _SPELLINGS):
         return True
-    allowed = (
-        2 if min(len(one), len(other)) > (8 if lenient else 11) or one == f"{other}es" or other == f"{one}es" else 1
-    )
-    return one[:3] == other[:3] and OSA.distance(one, other, score_cutoff=2) <= allowed
+    is_plural = one == f"{other}es" or other == f"{one}es"
+    allowed = 2 if length >= long_enough_for_two or is_plural else 1
+    return one[:3] == other[:3] and slips <= allowed
 
 
 _SPELLINGS = (("ae", "a"), ("oe", "o"), ("ue", "u"), ("ae", "e"), ("ph", "f"), ("th", "t"), ("k", "c"), ("v", "u"))

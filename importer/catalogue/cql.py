@@ -27,8 +27,12 @@ def quoted(text: str, before: str = "", after: str = "") -> str:
 def alternatives(term: Term, server: Sru) -> dict[str, int]:
     """A clause for each value that the server can take, with that value's length."""
     index = getattr(server.indexes, term.role)
+    if not index:
+        return {}
     longest = server.identifier_characters if term.role in _LIMITED else _LONGEST_VALUE
-    values = [value[:longest] if term.truncated else value for value in term.values if index and value.strip()]
+    values = [value for value in term.values if value.strip()]
+    if term.truncated:
+        values = [value[:longest] for value in values]
     return {_clause(index, value, term, server): len(value) for value in values if len(value) <= longest}
 
 

@@ -61,10 +61,8 @@ class LocalIndex:
     def open(cls, path: Path, profile: Profile) -> "LocalIndex":
         index = cls(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True), profile)
         try:
-            marks = [
-                index._database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
-            ]
-            if marks != [_APPLICATION_ID, INDEX_FORMAT]:
+            marks = index._database.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
+            if marks != (_APPLICATION_ID, INDEX_FORMAT):
                 raise sqlite3.DatabaseError("it is another program's, or from a later release")
             index._database.execute("SELECT 1 FROM about, records LIMIT 1")
         except sqlite3.DatabaseError as error:
@@ -117,7 +115,9 @@ class LocalIndex:
         rows = self._database.execute(query, (" AND ".join(map(_expression, terms)), limit + len(known) + 1))
         ids = [record_id for (record_id,) in rows if record_id not in known]
         hits = Hits(is_complete=len(ids) <= limit)
-        for record_id in ids if hits.is_complete else ids[:_SAMPLE]:
+        if not hits.is_complete:
+            ids = ids[:_SAMPLE]
+        for record_id in ids:
             if (record := await self.fetch(record_id)) is not None:
                 hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
         return hits

@@ -11,7 +11,7 @@ from importer.cli import terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
 from importer.duplicates import Finder
-from importer.kbart.best import provider_named
+from importer.kbart.best import provider_refusal
 from importer.kbart.line import Package
 from importer.kbart.table import KbartParser
 from importer.marc.entry import BrokenPayloadError, Entry
@@ -44,14 +44,11 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     instructions = Instructions(
         unique=options.unique or options.catalogue is not None, merge=options.merge, package=options.package
     )
-    rules = profile.kbart
-    if options.package and rules.only_known_providers and not provider_named(options.package.provider, rules)[1]:
-        raise UsageError(f"The provider {options.package.provider!r} is not in the profile's kbart.providers.")
+    if options.package and (refusal := provider_refusal(options.package.provider, profile.kbart)):
+        raise UsageError(refusal)
     with ExitStack() as stack:
-        title, remark = (
-            ", ".join(path.name for path in files),
-            f"Checked with profile {profile.name}. Nothing was loaded.",
-        )
+        title = ", ".join(path.name for path in files)
+        remark = f"Checked with profile {profile.name}. Nothing was loaded."
         outputs = Outputs(stack, options.destinations, title, remark, as_json=options.as_json)
         progress = stack.enter_context(terminal.progress_bar())
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:

@@ -24,7 +24,7 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
     """Whether every record that was found is in the file. A failed harvest writes none."""
     form = format_of(output)
     terminal.refuse_overwriting([Path(url)], output)
-    name = name or re.sub("[^A-Za-z0-9.-]+", "-", urlsplit(url).hostname or Path(url).stem).strip("-.")[:64] or "source"
+    name = name or _name_from(url)
     # A temporary database on disk, because a list may repeat a record and the last version holds.
     with closing(sqlite3.connect("")) as found, terminal.replacing(output) as file:
         found.execute("create table records (key text primary key, record blob)")
@@ -43,10 +43,15 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
                 is_whole = False
         writer.finish()
         deleted = found.execute("select count(*) from records where record is null").fetchone()[0]
-    terminal.note(
-        f"Wrote {writer.count:,} records to {output}." + (f" The source has deleted {deleted:,}." if deleted else "")
-    )
+    terminal.note(f"Wrote {writer.count:,} records to {output}.")
+    if deleted:
+        terminal.note(f"The source has deleted {deleted:,}.")
     return is_whole
+
+
+def _name_from(url: str) -> str:
+    host_or_file = urlsplit(url).hostname or Path(url).stem
+    return re.sub("[^A-Za-z0-9.-]+", "-", host_or_file).strip("-.")[:64] or "source"
 
 
 async def _collect(source: Source, database: sqlite3.Connection) -> bool:

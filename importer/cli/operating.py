@@ -133,18 +133,20 @@ async def list_jobs(desk: Desk, wanted: Filter, *, as_json: bool) -> None:
     since = now - span_of(wanted.since, "--since") if wanted.since else None
     until = now - span_of(wanted.older_than, "--older-than") if wanted.older_than else None
     states = [state.strip().upper() for given in wanted.states for state in given.split(",")]
-    found = [
-        Located(items, item)
-        for items in (desk.bulk, desk.prio)
-        for item in await items.newest(
+    found = []
+    for items in (desk.bulk, desk.prio):
+        newest = await items.newest(
             wanted.limit + 1, states=states, cataloger=wanted.cataloger, since=since, until=until
         )
-    ]
+        found += [Located(items, item) for item in newest]
     found.sort(key=lambda one: one.item.created, reverse=True)
     if found and not as_json:
         print(status.LIST_HEADING)
     for view in map(status.view_of, found[: wanted.limit]):
-        terminal.print_json(view) if as_json else print(printable(status.list_line(view)))
+        if as_json:
+            terminal.print_json(view)
+        else:
+            print(printable(status.list_line(view)))
     if not found or len(found) > wanted.limit:
         terminal.note("There are more; raise --limit to see them." if found else "No job fits.")
 

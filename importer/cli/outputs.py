@@ -81,9 +81,9 @@ class Outputs:
             for path in (destinations.accepted, destinations.rejected, destinations.before)
         )
         self.own_columns: list[str] = []  # A title list's, filled in by its reader before the first line comes.
-        self._list_file = (
-            stack.enter_context(terminal.replacing(destinations.title_list)) if destinations.title_list else None
-        )
+        self._list_file = None
+        if destinations.title_list:
+            self._list_file = stack.enter_context(terminal.replacing(destinations.title_list))
         self._list: KbartWriter | None = None
         self._report = None
         if destinations.report:
@@ -113,7 +113,11 @@ class Outputs:
                 print(line)
 
     def finish(self, *, all_or_nothing: bool = False) -> None:
-        (terminal.note if self._as_json else print)(summary_line(self.statuses, self._warned))
+        summary = summary_line(self.statuses, self._warned)
+        if self._as_json:
+            terminal.note(summary)
+        else:
+            print(summary)
         if all_or_nothing and self.refused:
             for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):
                 terminal.discard(path)

@@ -29,13 +29,12 @@ def doctor(as_json: AsJson = False) -> None:
 
     configure_logging("error", sys.stderr)
     found = asyncio.run(findings())
+    is_well = all(finding.ok for finding in found)
     if as_json:
-        terminal.print_json({"ok": all(finding.ok for finding in found), "checks": found})
-    for finding in () if as_json else found:
-        print(
-            f"ok      {finding.check}" if finding.ok else f"FAILED  {finding.check}: {finding.cause}. {finding.remedy}."
-        )
-    raise typer.Exit(0 if all(finding.ok for finding in found) else 1)
+        terminal.print_json({"ok": is_well, "checks": found})
+    else:
+        print(*found, sep="\n")
+    raise typer.Exit(0 if is_well else 1)
 
 
 @profiles.command()

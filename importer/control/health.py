@@ -27,6 +27,9 @@ class Finding(Struct):
     cause: str = ""
     remedy: str = ""
 
+    def __str__(self) -> str:
+        return f"ok      {self.check}" if self.ok else f"FAILED  {self.check}: {self.cause}. {self.remedy}."
+
 
 async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> Finding:
     try:

@@ -15,7 +15,7 @@ _SHOWN_SETTINGS = ("noop", "validate", "unique", "merge", "noStream")
 
 def view_of(located: Located) -> Document:
     item = located.item
-    document, cataloger, error = item.document, item.document.get("cataloger"), item.document.get("errorMessage")
+    document = item.document
     created = as_time(document.get("creationTime"))
     return {
         "correlationId": item.id,
@@ -23,7 +23,7 @@ def view_of(located: Located) -> Document:
         "state": item.state,
         "operation": str(document.get("operation")),
         "settings": [name for name in _SHOWN_SETTINGS if item.settings.get(name)],
-        "cataloger": str((cataloger.get("id") if isinstance(cataloger, dict) else cataloger) or ""),
+        "cataloger": _text(document.get("cataloger"), "id"),
         "created": created and created.isoformat(timespec="seconds"),
         "records": document.get("blobSize"),
         "worker": item.holder if item.state in (*WAITING, *WORKING) else None,
@@ -31,9 +31,16 @@ def view_of(located: Located) -> Document:
         "summary": item.part("summary"),
         "recordsLeftOut": document.get("recordsLeftOut", 0),
         "errorStatus": document.get("errorStatus") or None,
-        "errorMessage": str((error.get("message") if isinstance(error, dict) else error) or "") or None,
+        "errorMessage": _text(document.get("errorMessage"), "message") or None,
         "approvedAs": document.get("approvedAs"),
     }
+
+
+def _text(value: object, key: str) -> str:
+    """An item has these as text, or as an object with the text under a key."""
+    if isinstance(value, dict):
+        value = value.get(key)
+    return str(value or "")
 
 
 def duration(seconds: float) -> str:
@@ -44,11 +51,9 @@ def duration(seconds: float) -> str:
 
 
 def _age(view: Document) -> str:
-    return (
-        duration((datetime.now(UTC) - datetime.fromisoformat(view["created"])).total_seconds())
-        if view["created"]
-        else "?"
-    )
+    if not view["created"]:
+        return "?"
+    return duration((datetime.now(UTC) - datetime.fromisoformat(view["created"])).total_seconds())
 
 
 def list_line(view: Document) -> str:
@@ -69,9 +74,8 @@ def detail_lines(view: Document) -> Iterator[str]:
     if view["state"] in (*WAITING, *WORKING):
         yield f"Worker:   {view['worker'] or 'none yet; one takes it when it is free'}"
         if progress:
-            left = (
-                f", about {duration(progress['secondsLeft'])} left" if progress.get("secondsLeft") is not None else ""
-            )
+            seconds = progress.get("secondsLeft")
+            left = "" if seconds is None else f", about {duration(seconds)} left"
             yield f"Progress: {progress['phase']}, {progress['done']:,} records, {progress['percent']}%{left}"
         if progress.get("waitingFor"):
             yield f"Waiting:  {progress['waitingFor']}"

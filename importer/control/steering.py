@@ -31,11 +31,8 @@ async def abort(desk: Desk, located: Located) -> None:
         if item.state == State.ABORT:
             return
         if item.state not in _BEFORE_THE_LOADER:
-            cause = (
-                "It has ended"
-                if item.state in (State.DONE, State.ERROR)
-                else "The loader has it, and would stop halfway"
-            )
+            has_ended = item.state in (State.DONE, State.ERROR)
+            cause = "It has ended" if has_ended else "The loader has it, and would stop halfway"
             raise RefusalError(f"Job {job} is in {item.state} and cannot be aborted. {cause}.")
         if await items.change(item, endings.failed(item, 410, "Aborted by an operator", State.ABORT)):
             if items.kind == "bulk":
@@ -71,9 +68,9 @@ async def _start_over(desk: Desk, located: Located, state: State) -> None:
         raise RefusalError(f"Job {item.id} changed just now. Look at it again with `importer show`.")
     await desk.logs.delete(item.id)
     await desk.outcomes.delete(item.id)
-    emptied: Document = {
-        key: [] for key in ("records", "noopValidationMessages") if key == "records" or key in item.document
-    }
+    emptied: Document = {"records": []}
+    if "noopValidationMessages" in item.document:
+        emptied["noopValidationMessages"] = []
     await located.items.change(item, dict.fromkeys(_RESULTS, _GONE) | emptied | endings.failed(item, "", "", state))
 
 

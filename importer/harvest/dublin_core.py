@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import date
 
-from importer.kbart.line import standard_number, year_in
+from importer.kbart.line import is_issn, standard_number, year_in
 from importer.marc.wire import WireField, WireRecord, WireSubfield, data_field
+from importer.rules.new_records import ONLINE_RESOURCE, new_fixed_field
 from matchers import identifiers
 
 Elements = Mapping[str, Sequence[str]]
@@ -33,7 +33,8 @@ _LANGUAGES = {
     "it": "ita", "pt": "por", "nl": "dut", "nld": "dut", "da": "dan", "no": "nor", "et": "est", "ru": "rus",
     "pl": "pol", "zh": "chi", "zho": "chi", "ja": "jpn", "ar": "ara",
 }  # fmt: skip
-_LONGEST_VALUE = 2400  # In characters, so that a field fits in ISO 2709's 9,999 bytes.
+# As many whole words as surely fit in ISO 2709's 9,999 bytes. A longer value goes on in a further field.
+_FIELDFUL = re.compile(r"\S.{0,2399}(?= |$)|\S{2400}")
 _FILE = re.compile(r"(?i)^https?://[^/]+/[^?#]*\.(pdf|epub|docx?|odt|txt|csv|xlsx?|zip|jpe?g|png|tiff?|mp[34])([?#]|$)")
 
 
@@ -44,11 +45,11 @@ def is_file(identifier: str) -> bool:
 def to_marc(elements: Elements) -> WireRecord:
     values = {name: list(dict.fromkeys(filter(None, map(_tidy, given)))) for name, given in elements.items()}
     values["title"] = values.get("title") or ["[Untitled]"]
-    fields = [WireField("007", "cr |||||||||||"), *map(_identifier_field, values.pop("identifier", []))]
+    fields = [ONLINE_RESOURCE, *map(_identifier_field, values.pop("identifier", []))]
     publication = WireField("264", None, " ", "1", [])
     for name in [*MAPPING, *sorted(values.keys() - MAPPING.keys())]:
         targets = MAPPING.get(name, _OTHER)
-        parts = [v[at : at + _LONGEST_VALUE] for v in values.get(name, []) for at in range(0, len(v), _LONGEST_VALUE)]
+        parts = [part for value in values.get(name, []) for part in _FIELDFUL.findall(value)]
         for place, part in enumerate(parts):
             tag, indicators, code = targets[min(place, len(targets) - 1)].split()
             if tag == "264":
@@ -59,7 +60,9 @@ def to_marc(elements: Elements) -> WireRecord:
             fields.append(data_field(tag, indicators.replace("#", " "), **{code: part}))
     kinds = (_RECORD_TYPES.get(kind.lower().replace(" ", "")) for kind in values.get("type", []))
     kind = next(filter(None, kinds), "a")
-    fields += [_fixed_field(values, kind), *([publication] if publication.subfields else [])]
+    fields.append(_fixed_field(values, kind))
+    if publication.subfields:
+        fields.append(publication)
     return WireRecord(f"00000n{kind}m a22000003u 4500", sorted(fields, key=lambda field: field.tag))
 
 
@@ -71,7 +74,7 @@ def _identifier_field(value: str) -> WireField:
     number = standard_number(value)
     if identifiers.is_valid_isbn(number):
         return data_field("020", "  ", a=number)
-    if "-" in number:  # The ISSN of the journal or series, which many documents share.
+    if is_issn(number):  # That of the journal or series, which many documents share.
         return data_field("773", "0 ", x=number)
     if re.match(r"(?i)(doi:|https?://(dx\.)?doi\.org/|10\.)", value) and (doi := identifiers.doi(value)):
         return data_field("024", "7 ", a=doi, _2="doi")
@@ -85,4 +88,4 @@ def _fixed_field(values: Elements, kind: str) -> WireField:
     stated = re.split("[-_]", next(iter(values.get("language", [])), "").lower())[0]
     language = _LANGUAGES.get(stated) or (stated if re.fullmatch("[a-z]{3}", stated) else "und")
     material = "|||||||||||o|||||" if kind in "gk" else "|||||o|||||||||||"
-    return WireField("008", f"{date.today():%y%m%d}{f's{year}    ' if year else 'nuuuuuuuu'}xx {material}{language} d")
+    return new_fixed_field(year, material, language)

@@ -18,6 +18,7 @@ from importer.harvest.source import Source
 from importer.harvest.web import Web
 from importer.kbart.line import CONTENT_TYPE
 from importer.marc import formats
+from importer.marc.entry import MAX_RECORD_BYTES
 from importer.marc.reader import file_chunks
 from importer.store.database import Document
 from importer.store.files import Content
@@ -25,6 +26,7 @@ from importer.store.sources import keep_deletion, keep_problem
 from importer.store.states import State
 
 _BATCH = 200
+_MAX_BYTES = MAX_RECORD_BYTES // 2  # With its key and links, it must fit in one MongoDB document.
 _NO_CONTENT: Document = {"hash": None, "record": None, "links": []}
 
 
@@ -63,6 +65,10 @@ class Gathering:
             if not (found.record or found.title_list or found.is_deleted):
                 continue
             content = await self._content(found)
+            if len(content["record"] or found.key) > _MAX_BYTES:
+                cause = f"It is larger than the limit of {_MAX_BYTES >> 20} MiB, and was left out. Tell its keeper."
+                keep_problem(self._run, f"{found.key[:200]}: {cause}")
+                continue
             if uri in known and known[uri] == content["hash"]:
                 unchanged.append(uri)
                 continue

@@ -21,8 +21,8 @@ async def checksum(path: Path) -> str:
 
 def content_hash(record: WireRecord) -> str:
     """Leaves out what changes with each export: lengths, the time stamp, and the date entered."""
-    fields = [(field.value or "")[6:] if field.tag == "008" else field for field in record.fields if field.tag != "005"]
-    return digest(msgspec.json.encode([record.leader[5:9], record.leader[17:20], fields]))
+    fields = [field for field in record.fields if field.tag not in ("005", "008")]
+    return digest(msgspec.json.encode([record.leader[5:9], record.leader[17:20], record.control("008")[6:], fields]))
 
 
 def marked(record: WireRecord, source: str, key: str, source_tag: str = "") -> WireRecord:

@@ -6,6 +6,7 @@ import ssl
 from collections.abc import Iterator
 from email.message import EmailMessage
 from email.utils import formatdate
+from functools import partial
 from urllib.parse import unquote, urlsplit
 
 import structlog
@@ -42,12 +43,7 @@ async def mail_ended_runs(registry: Registry, settings: HarvestSettings) -> None
             continue
         if lease := await registry.runs.claim_mail(run["_id"], _RETRY_SECONDS):
             run = lease.document
-            jobs = [line for item in items for line in ("", *status.detail_lines(status.view_of(Located(bulk, item))))]
-            has_failed = run["error"] or any(item.state in (State.ERROR, State.ABORT) for item in items)
-            message = EmailMessage()
-            message["From"], message["To"], message["Date"] = settings.mail_from, run["mailTo"], formatdate()
-            message["Subject"] = f"Harvest of {run['source']} {'failed' if has_failed else 'ended'}"
-            message.set_content("\n".join([*run_lines(run), *jobs]))
+            message = _message(run, [Located(bulk, item) for item in items], settings.mail_from)
             try:
                 await asyncio.to_thread(_send, settings.smtp_url, message)
             except OSError as error:
@@ -56,16 +52,24 @@ async def mail_ended_runs(registry: Registry, settings: HarvestSettings) -> None
                 await lease.release({"mailTo": None})
 
 
+def _message(run: Document, jobs: list[Located], sender: str) -> EmailMessage:
+    has_failed = run["error"] or any(job.item.state in (State.ERROR, State.ABORT) for job in jobs)
+    lines = list(run_lines(run))
+    for job in jobs:
+        lines += ["", *status.detail_lines(status.view_of(job))]
+    message = EmailMessage()
+    message["From"], message["To"], message["Date"] = sender, run["mailTo"], formatdate()
+    message["Subject"] = f"Harvest of {run['source']} {'failed' if has_failed else 'ended'}"
+    message.set_content("\n".join(lines))
+    return message
+
+
 def _send(url: str, message: EmailMessage) -> None:
     parts, context = urlsplit(url), ssl.create_default_context()
     host, port = parts.hostname or "", parts.port or 0
     is_wrapped = parts.scheme == "smtps"
-    server = (
-        smtplib.SMTP_SSL(host, port, timeout=_SMTP_SECONDS, context=context)
-        if is_wrapped
-        else smtplib.SMTP(host, port, timeout=_SMTP_SECONDS)
-    )
-    with server:
+    connect = partial(smtplib.SMTP_SSL, context=context) if is_wrapped else smtplib.SMTP
+    with connect(host, port, timeout=_SMTP_SECONDS) as server:
         if parts.username:
             if not is_wrapped:  # A password is never sent in the clear.
                 server.starttls(context=context)

@@ -96,7 +96,8 @@ class Web:
                 if is_last or reply.status not in _PASSING:
                     break
                 asked = retry_after(reply.headers.get("Retry-After"))
-                await asyncio.sleep(asked if asked is not None else _BUSY_SECONDS if reply.status in _BUSY else pause)
+                usual = _BUSY_SECONDS if reply.status in _BUSY else pause
+                await asyncio.sleep(usual if asked is None else asked)
             yield reply
 
     async def _follow(self, url: httpx.URL, headers: dict[str, str], body: Path, limit: int, is_link: bool) -> Reply:
@@ -109,9 +110,8 @@ class Web:
             async with aclosing(await self._client.send(request, stream=True)) as response:
                 if not response.has_redirect_location:
                     await _save(response, body, limit, url)
-                    return Reply(
-                        url, response.status_code, response.headers, body, bool(statuses) and statuses <= {301, 308}
-                    )
+                    has_moved = bool(statuses) and statuses <= {301, 308}
+                    return Reply(url, response.status_code, response.headers, body, has_moved)
                 statuses.add(response.status_code)
                 url = url.join(response.headers["Location"])
         raise HarvestError(f"{shown(url)} comes after more than {MAX_REDIRECTS} redirects. Give the final address.")

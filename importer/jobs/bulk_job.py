@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from importer.broker.connection import connect
 from importer.broker.frames import unpack_headers
+from importer.intake import identify
 from importer.jobs import batch, title_lists
 from importer.jobs.context import Context
 from importer.jobs.delivery import Delivery, emptied_queues
@@ -69,15 +70,13 @@ class BulkJob:
         """
         context, reader, report = self._context, self._reader(), SplitterReport()
         only_splits = not self._instructions.needs_validation
-        fail_on_error = flag(self._item.settings.get("failOnError"))
-        fail_on_error = context.settings.fail_bulk_on_error if fail_on_error is None else fail_on_error
-        fail_on_error = fail_on_error or self._instructions.package is not None
+        fail_on_error = self._fails_on_error()
         journal = Journal(context.outcomes, self._lease, "read", [])
         async with emptied_queues(context, self._lease) as fenced:
             delivery = Delivery(context, self._lease, fenced, from_payload=True)
             try:
                 async for entry in self._entries(reader):
-                    outcome = context.pipeline.identify(Request(self._instructions, entry))
+                    outcome = identify(Request(self._instructions, entry), context.pipeline.profile)
                     report.add(outcome)
                     self._progress.count(outcome)
                     if not outcome.is_accepted:
@@ -100,6 +99,12 @@ class BulkJob:
         await self._lease.write(changes | self._item.moved_to(State.PENDING_VALIDATION))
         await self._lease.write(self._item.moved_to(State.VALIDATING))
         return None
+
+    def _fails_on_error(self) -> bool:
+        if self._instructions.package:
+            return True
+        stated = flag(self._item.settings.get("failOnError"))
+        return self._context.settings.fail_bulk_on_error if stated is None else stated
 
     async def _publish_report(self, report: SplitterReport) -> Document:
         document = report.document()
@@ -129,21 +134,16 @@ class BulkJob:
 
     async def _deliver(self, runs: list[Document]) -> Document:
         package = self._instructions.package
-        # A title list goes whole or not at all.
-        blocking = (
-            self._progress.statuses["ERROR"] + self._progress.statuses["INVALID"]
-            if package and not package.force
-            else 0
-        )
+        blockage = title_lists.blockage(package, self._progress.statuses)
         self._progress.begin(Phase.DELIVERING, self._progress.done)
         async with emptied_queues(self._context, self._lease) as fenced:
             delivery = Delivery(self._context, self._lease, fenced, from_payload=self._from_payload)
             async for outcome in self._context.outcomes.read(self._item.id, runs):
-                if not blocking or not outcome.is_accepted:
+                if not blockage or not outcome.is_accepted:
                     await delivery.add(outcome)
                 self._progress.count(outcome)
-            if blocking:
-                return await delivery.fail(409, title_lists.blocking_message(blocking))
+            if blockage:
+                return await delivery.fail(409, blockage)
             ending = await delivery.succeed()
             if package and not self._instructions.dry_run:
                 await title_lists.refuse_if_unwanted(self._context, package)

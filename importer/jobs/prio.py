@@ -11,6 +11,7 @@ import structlog
 
 from importer.broker.connection import Connection, Incoming, connect
 from importer.broker.frames import pack_headers, publish_one
+from importer.intake import identify
 from importer.jobs import endings, queues, responses
 from importer.jobs.context import Context
 from importer.jobs.messages import MessageMaker
@@ -146,7 +147,7 @@ class PrioJob:
             async with asyncio.timeout(max(1.0, min(_CATALOGUE_SECONDS, remaining))):
                 return await self._context.pipeline.process(request)
         except TimeoutError:
-            outcome = self._context.pipeline.identify(request)
+            outcome = identify(request, self._context.pipeline.profile)
             cause = self._context.sru.outage or "The catalogue did not answer in time"
             outcome.verdict = rejection(Reason.UNAVAILABLE, "unavailable", f"{cause}.", "Send the record again later")
             return outcome

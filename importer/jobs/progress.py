@@ -47,18 +47,20 @@ class Progress:
 
     def running(self, waiting_for: str) -> Document:
         """The item's `progress` and `summary`."""
-        began, share_then = self._since
-        gained = self._share - share_then
-        left = (
-            round((time.monotonic() - began) * (1 - self._share) / gained) if gained > 0 and not waiting_for else None
-        )
         progress = {
             "phase": self.phase.value,
             "done": self.done,
             "total": self.total,
             "percent": int(100 * self._share),
+            "secondsLeft": None if waiting_for else self._seconds_left(),
+            "waitingFor": waiting_for,
         }
-        return {"progress": progress | {"secondsLeft": left, "waitingFor": waiting_for}, "summary": self._summary()}
+        return {"progress": progress, "summary": self._summary()}
+
+    def _seconds_left(self) -> int | None:
+        began, share_then = self._since
+        gained = self._share - share_then
+        return round((time.monotonic() - began) * (1 - self._share) / gained) if gained > 0 else None
 
     def ended(self, *, succeeded: bool) -> Document:
         progress = {"phase": "ended", "done": self.done, "total": self.done, "percent": 100, "secondsLeft": 0}

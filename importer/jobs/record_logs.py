@@ -20,9 +20,8 @@ def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Docume
     if outcome.matching and (outcome.matching.matches or settings.log_no_matches):
         logs["MATCH_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | _matching(outcome.matching)
     if outcome.merging:
-        logs["MERGE_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | _merging(
-            outcome.record_id, outcome.merging
-        )
+        merging = _merging(outcome.record_id, outcome.merging)
+        logs["MERGE_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | merging
     if settings.log_result_record and outcome.is_accepted and (result := messages.record_to_load(outcome)):
         logs["RESULT_RECORD_LOG"] = {"record": result.as_document()}
     common = {"cataloger": cataloger} | responses.record_metadata(outcome) if logs else {}

@@ -55,13 +55,15 @@ class Tally:
 
     def entries(self, *, only_refused: bool = False) -> tuple[list[Document], int]:
         """In payload order, and how many were left out."""
-        others = _Budgeted(self._refused.room)
-        for entry in [] if only_refused else self._others.entries:
-            others.add(entry.copy)
-        entries = sorted(
-            self._refused.entries + others.entries, key=lambda entry: entry["recordMetadata"]["blobSequence"]
-        )
-        return entries, self._refused.count + (0 if only_refused else self._others.count) - len(entries)
+        entries, count = list(self._refused.entries), self._refused.count
+        if not only_refused:
+            fitting = _Budgeted(self._refused.room)
+            for entry in self._others.entries:
+                fitting.add(entry.copy)
+            entries += fitting.entries
+            count += self._others.count
+        entries.sort(key=lambda entry: entry["recordMetadata"]["blobSequence"])
+        return entries, count - len(entries)
 
 
 class SplitterReport:

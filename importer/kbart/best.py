@@ -30,16 +30,25 @@ class Decision:
     lookup_failed: bool = False
 
 
-def provider_named(code: str, rules: Kbart) -> tuple[Provider, bool]:
-    """And whether the profile knows it."""
-    known = next((provider for name, provider in rules.providers.items() if name.casefold() == code.casefold()), None)
-    names = (code, *(known.names if known else ())) if code else ()
-    return Provider(names=names, prefixes=(f"({code})", *(known.prefixes if known else ()))), known is not None
+def _listed(code: str, rules: Kbart) -> Provider | None:
+    return next((provider for name, provider in rules.providers.items() if name.casefold() == code.casefold()), None)
+
+
+def provider_refusal(code: str, rules: Kbart) -> str:
+    if rules.only_known_providers and _listed(code, rules) is None:
+        return f"The provider {code!r} is not in the profile's kbart.providers. Add it there."
+    return ""
+
+
+def _with_own_code(code: str, listed: Provider) -> Provider:
+    """A provider is also known by its code, whether the profile lists it or not."""
+    return Provider(names=(code, *listed.names) if code else (), prefixes=(f"({code})", *listed.prefixes))
 
 
 def decide(line: Line, findings: Findings, provider_code: str, rules: Kbart) -> Decision:
-    provider, is_known = provider_named(provider_code, rules)
-    is_checked = is_known and line.is_monograph and "doi.org" not in line["title_url"]
+    listed = _listed(provider_code, rules)
+    provider = _with_own_code(provider_code, listed or Provider())
+    is_checked = listed is not None and line.is_monograph and "doi.org" not in line["title_url"]
     scores: Counter[str] = Counter()
     holdings, reasons = {}, []
     for lookup, hits in findings.electronic.items():
@@ -69,14 +78,11 @@ def _by_print(findings: Findings, reasons: list[str]) -> Decision:
 
 
 def _break_tie(line: Line, tied: list[Holding], provider: Provider, reasons: list[str]) -> Decision:
-    # The last rank matters only for a provider that the profile does not know, whose records were not checked.
-    ranks = {hit: (*hit.ranks(line, provider), line.is_monograph and hit.is_from(provider, line)) for hit in tied}
+    ranks = {hit: hit.ranks(line, provider) for hit in tied}
     winner, second = sorted(tied, key=ranks.__getitem__, reverse=True)[:2]
-    medium, *others = ranks[winner][:-1]
-    if ranks[winner] == ranks[second] or 0 in (medium, *others[1:]):
-        return Decision(
-            None, reasons, f"Several electronic records fit equally: {', '.join(sorted(hit.id for hit in tied))}"
-        )
-    criteria = ("medium", "distributor", "volume", "year", "provider")
-    why = next(name for name, one, other in zip(criteria, ranks[winner], ranks[second], strict=False) if one != other)
+    best = ranks[winner]
+    if best == ranks[second] or 0 in (best.medium, best.volume, best.year):
+        ids = ", ".join(sorted(hit.id for hit in tied))
+        return Decision(None, reasons, f"Several electronic records fit equally: {ids}")
+    why = next(name for name, one, other in zip(best._fields, best, ranks[second], strict=True) if one != other)
     return Decision(winner, [*reasons, f"{winner.id} wins the tie by its {why}."])

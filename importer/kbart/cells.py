@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 
-from importer.kbart.line import COLUMNS, Line, standard_number, year_in
+from importer.kbart.line import COLUMNS, Line, is_issn, standard_number, year_in
 from importer.problem import Problem, excerpt
 from matchers import identifiers
 
@@ -20,8 +20,10 @@ _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
 
 def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
     for column in cells.keys() & IDENTIFIERS:
-        value = cells[column]
-        cells[column] = "" if value.lower() in _NO_VALUE else value.upper() if standard_number(value) else value
+        if cells[column].lower() in _NO_VALUE:
+            cells[column] = ""
+        elif standard_number(cells[column]):
+            cells[column] = cells[column].upper()
     for column in cells.keys() & _DATES:
         cells[column] = _TIME_OF_DAY.sub("", cells[column])
     if depth := cells.get("coverage_depth"):
@@ -39,8 +41,9 @@ def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
 
 
 def _likely_type(line: Line) -> str:
-    numbers = [number for number in (line.online_id, line.print_id) if number]
-    return "monograph" if ("-" not in numbers[0] if numbers else line.year) else "serial"
+    if number := line.online_id or line.print_id:
+        return "serial" if is_issn(number) else "monograph"
+    return "monograph" if line.year else "serial"
 
 
 def is_malformed(value: str) -> bool:
@@ -50,15 +53,13 @@ def is_malformed(value: str) -> bool:
 
 def _advice(line: Line) -> Iterator[Problem]:
     def advice(code: str, column: str, fault: str, remedy: str) -> Problem:
-        return Problem(
-            f"kbart_{code}", column, f"{excerpt(line[column])} {fault}" if line[column] else "It is empty", remedy
-        )
+        cause = f"{excerpt(line[column])} {fault}" if line[column] else "It is empty"
+        return Problem(f"kbart_{code}", column, cause, remedy)
 
     for column in IDENTIFIERS:
         number = standard_number(line[column])
-        if line[column] and not (
-            identifiers.is_valid_isbn(number) or ("-" in number and identifiers.is_valid_issn(number))
-        ):
+        is_valid = identifiers.is_valid_issn if is_issn(number) else identifiers.is_valid_isbn
+        if line[column] and not is_valid(number):
             yield advice("identifier", column, "is not a valid ISSN or ISBN", "Correct it, or leave it empty")
     if line.online_id and line.online_id == line.print_id:
         yield advice(
@@ -69,12 +70,8 @@ def _advice(line: Line) -> Iterator[Problem]:
             yield advice("number", column, "is not a plain number", "Leave out labels, and check that it is not a date")
     for column in _DATES:
         if line[column] and not re.fullmatch(r"\d{4}(-\d\d){0,2}", line[column]):
-            yield advice(
-                "date",
-                column,
-                "is not a date" if not year_in(line[column]) else "is read as its year only",
-                "Write YYYY-MM-DD",
-            )
+            fault = "is read as its year only" if year_in(line[column]) else "is not a date"
+            yield advice("date", column, fault, "Write YYYY-MM-DD")
         elif line[column] > date.today().isoformat():
             yield advice("future_date", column, "is in the future", "Check it")
     first, last = line["date_first_issue_online"], line["date_last_issue_online"]

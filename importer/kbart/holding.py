@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from importer.kbart.line import Line, host_of, number_in, standard_number, year_in
 from importer.profiles.model import Provider
@@ -10,6 +11,16 @@ from matchers.facts import Facts, joined
 from matchers.features.material import form_of_item
 from matchers.features.names import NAME_TAGS
 from matchers.features.numbers import in_this_catalogue
+
+
+class Ranks(NamedTuple):
+    """What breaks a tie, the weightiest first. 0 is wrong, 1 unknown, and more is right."""
+
+    medium: int
+    distributor: int = 1
+    volume: int = 1
+    year: int = 1
+    provider: bool = False  # Matters only for one that the profile does not list, whose records were not checked.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +86,9 @@ class Holding:
             for field in self.facts.fields("245")
             for codes in ("a", "ab", "abnp")
         ]
-        asked = [text.significant(line.title)] + (
-            [text.significant(line.title.partition(":")[0])] if not self.facts.values("245", "b") else []
-        )
+        asked = [text.significant(line.title)]
+        if not self.facts.values("245", "b"):
+            asked.append(text.significant(line.title.partition(":")[0]))
         names = set(text.words(" ".join(joined(field, "a") for field in self.facts.fields(*NAME_TAGS))))
         surname = text.words(line.author.partition(",")[0])[-1:]
         is_other_part = any(ours and theirs and ours != theirs for ours, theirs in self._numbering(line))
@@ -99,37 +110,41 @@ class Holding:
         is_at_host = bool(line.host) and line.host in map(host_of, self.facts.values("856", "u"))
         return _names(provider, publishers) or has_prefix or is_at_host
 
-    def ranks(self, line: Line, provider: Provider) -> tuple[int, ...]:
-        """For a tie: medium, distributor, volume, year. 1 is unknown."""
+    def ranks(self, line: Line, provider: Provider) -> Ranks:
         form, carriers = form_of_item(self.facts), self.facts.values("338", "b")
         is_online = form == "o" or self._has_007("cr") or "cr" in carriers
         is_disc = form == "q" or self._has_007("co") or "cd" in carriers
         medium = 1 + is_online - is_disc
         if not line.is_monograph:
-            return (medium,)
+            return Ranks(medium)
+        distributor, is_theirs = self._distributor_rank(provider), self.is_from(provider, line)
+        return Ranks(medium, distributor, self._volume_rank(line), self._year_rank(line), is_theirs)
+
+    def _distributor_rank(self, provider: Provider) -> int:
         distributors = [joined(field, "b") for field in self.facts.fields("264") if field.indicator2 == "2"]
-        distributor = 1 if not distributors or not provider.names else 2 if _names(provider, distributors) else 0
-        return medium, distributor, self._volume_rank(line), self._year_rank(line)
+        if not distributors or not provider.names:
+            return 1
+        return 2 if _names(provider, distributors) else 0
 
     def _volume_rank(self, line: Line) -> int:
         part = text.squash(" ".join(self.facts.values("245", "p")))
         if line.volume and line.volume == self.volume:
             return 3
-        return 2 if part and part in text.squash(line.title) else 0 if line.volume else 1
+        if part and part in text.squash(line.title):
+            return 2
+        return 0 if line.volume else 1
 
     def _year_rank(self, line: Line) -> int:
         if len(self.years) != 1 or not line.year:
             return 1
-        return 3 if line.online_year in self.years else 2 if line.print_year in self.years else 0
+        if line.online_year in self.years:
+            return 3
+        return 2 if line.print_year in self.years else 0
 
     def _has_007(self, start: str) -> bool:
         return any((field.data or "").startswith(start) for field in self.facts.fields("007"))
 
 
 def _names(provider: Provider, statements: list[str]) -> bool:
-    return any(
-        text.squash(name) in text.squash(statement)
-        for name in provider.names
-        if text.squash(name)
-        for statement in statements
-    )
+    names = list(filter(None, map(text.squash, provider.names)))
+    return any(name in text.squash(statement) for name in names for statement in statements)

@@ -64,15 +64,17 @@ class Package:
 
     def overridden(self, given: Mapping[str, object]) -> "Package":
         """By flags, or by a job's operationSettings."""
-        texts = [
-            str(given.get(key) or own)
-            for key, own in (("provider", self.provider), ("package", self.name), ("date", self.date))
-        ]
-        marks = [
-            own or str(given.get(key)).lower() in ("true", "1")
-            for key, own in (("force", self.force), ("bypass", self.bypass))
-        ]
-        return Package(texts[0], texts[1], texts[2], marks[0], marks[1])
+
+        def is_set(key: str) -> bool:
+            return str(given.get(key)).lower() in ("true", "1")
+
+        return Package(
+            provider=str(given.get("provider") or self.provider),
+            name=str(given.get("package") or self.name),
+            date=str(given.get("date") or self.date),
+            force=self.force or is_set("force"),
+            bypass=self.bypass or is_set("bypass"),
+        )
 
 
 def standard_number(value: str) -> str:
@@ -81,6 +83,11 @@ def standard_number(value: str) -> str:
     if re.fullmatch(r"\d{4}[-– ]?\d{3}[\dXx]", value):
         return identifiers.hyphenated_issn(value)
     return identifiers.isbn13(value) if value[:1].isdigit() and "/" not in value else ""
+
+
+def is_issn(number: str) -> bool:
+    """Of what `standard_number` gives."""
+    return "-" in number
 
 
 def year_in(value: str) -> str:
@@ -115,6 +122,14 @@ class Line:
     @property
     def print_id(self) -> str:
         return standard_number(self["print_identifier"])
+
+    @property
+    def online_isbn(self) -> str:
+        return "" if is_issn(self.online_id) else self.online_id
+
+    @property
+    def print_isbn(self) -> str:
+        return "" if is_issn(self.print_id) else self.print_id
 
     @property
     def doi(self) -> str:

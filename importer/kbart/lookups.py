@@ -79,12 +79,10 @@ class Lookups:
         words = search_text(title.partition(":")[0]).split()
         starts = [words, words[1:]] if len(words) > 1 and words[0].lower() in ARTICLES else [words]
         start = Term(Role.TITLE, tuple(" ".join(each[:_TITLE_WORDS]) for each in starts), anchored=True, truncated=True)
-        name = [
-            Term(Role.AUTHOR, (word,)) for word in search_words(" ".join(author.partition(",")[0].split()[-1:]))[:1]
-        ]
-        return await self._search(
-            start, *filter(self._catalogue.can_search, (*name, *more)), must_be_whole=must_be_whole
-        )
+        surname = author.partition(",")[0].strip().rpartition(" ")[2]
+        name = [Term(Role.AUTHOR, (word,)) for word in search_words(surname)[:1]]
+        narrowing = filter(self._catalogue.can_search, (*name, *more))
+        return await self._search(start, *narrowing, must_be_whole=must_be_whole)
 
     async def _search(self, *terms: Term, must_be_whole: bool = True) -> list[Holding]:
         if not self._catalogue.can_search(terms[0]):

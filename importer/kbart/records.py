@@ -1,17 +1,20 @@
 """E-book records for the lines that have none."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 
 from importer.kbart.holding import Holding
-from importer.kbart.line import Line
+from importer.kbart.line import Line, is_issn
 from importer.marc.wire import WireField, WireRecord, from_pymarc
 from importer.marc.wire import data_field as field
 from importer.merge.tables import ARTICLES, is_among
 from importer.rules.marc21_format import is_local
+from importer.rules.new_records import ONLINE_RESOURCE, new_fixed_field
 from matchers import identifiers
+from matchers.features.material import form_position
 
-_ONLINE = (WireField("006", "m     o  d        "), WireField("007", "cr |||||||||||"))
+_ONLINE = (WireField("006", "m     o  d        "), ONLINE_RESOURCE)
 _CARRIER = (
     field("337", "  ", a="computer", b="c", _2="rdamedia"),
     field("338", "  ", a="online resource", b="cr", _2="rdacarrier"),
@@ -24,45 +27,43 @@ _KEPT_ALL_THE_SAME = "041 043 044 045"
 
 
 def brief_record(line: Line, provider: str) -> WireRecord:
-    year = line.year
-    fixed = f"{date.today():%y%m%d}{f's{year}    ' if year else 'nuuuuuuuu'}xx |||||o|||||||| ||und d"
     article = next((article for article in ARTICLES["eng"] if line.title.lower().startswith(article)), "")
     indicators = f"{int(bool(line['first_author']))}{len(article)}"
     fields = [
-        WireField("008", fixed),
-        field("020", "  ", z=line.print_id if "-" not in line.print_id else ""),
+        new_fixed_field(line.year, "|||||o|||||||| ||", "und"),
+        field("020", "  ", z=line.print_isbn),
         field("100", "1 ", a=line["first_author"]),
         field("245", indicators, a=line.title, n=line["monograph_volume"]),
         field("250", "  ", a=line["monograph_edition"]),
-        field("264", " 1", b=line["publisher_name"], c=year),
+        field("264", " 1", b=line["publisher_name"], c=line.year),
         field("300", "  ", a="1 online resource"),
         field("336", "  ", a="text", b="txt", _2="rdacontent"),
-        *([field("700", "1 ", a=line["first_editor"], e="editor")] if line["first_editor"] else []),
-        *([field("776", "08", i="Print version:", **_print_number(line))] if line.print_id else []),
     ]
+    if line["first_editor"]:
+        fields.append(field("700", "1 ", a=line["first_editor"], e="editor"))
+    if line.print_id:
+        fields.append(field("776", "08", i="Print version:", **_print_number(line)))
     return _finished("00000nam a22000003c 4500", fields, line, provider)
 
 
 def derived_record(printed: Holding, line: Line, provider: str) -> WireRecord:
     record = from_pymarc(printed.facts.record)
     fields = [kept for kept in record.fields if _describes_the_work(kept)]
-    for fixed in (kept for kept in fields if kept.tag == "008" and len(kept.value or "") == 40):
-        at, old = 29 if record.leader[6] in "efgkor" else 23, fixed.value or ""
-        fixed.value = f"{date.today():%y%m%d}{old[6:at]}o{old[at + 1 : 39]}d"
-    extent, details = (" ".join(printed.facts.values("300", code)[:1]).rstrip(" :;+") for code in "ab")
+    form = form_position(record.leader)
+    for fixed in fields:
+        if fixed.tag == "008" and fixed.value and len(fixed.value) == 40:
+            fixed.value = f"{date.today():%y%m%d}{fixed.value[6:form]}o{fixed.value[form + 1 : 39]}d"
     organisation = printed.facts.conventions.organisation
     link = f"({organisation}){printed.id}" if organisation else printed.id
     title = " ".join(printed.facts.values("245", "a")[:1]).rstrip(" :/;=")
-    fields += [
-        field(
-            "300",
-            "  ",
-            a="1 online resource" + (f" ({extent})" if extent else "") + (" :" if details else ""),
-            b=details,
-        ),
-        field("776", "08", i="Print version:", t=title, **_print_number(line), w=link),
-    ]
+    fields += [_online_extent(printed), field("776", "08", i="Print version:", t=title, **_print_number(line), w=link)]
     return _finished(f"00000n{record.leader[6:8]} a22000007{record.leader[18:]}", fields, line, provider)
+
+
+def _online_extent(printed: Holding) -> WireField:
+    pages, details = (" ".join(printed.facts.values("300", code)[:1]).rstrip(" :;+") for code in "ab")
+    extent = f"1 online resource ({pages})" if pages else "1 online resource"
+    return field("300", "  ", a=f"{extent} :" if details else extent, b=details)
 
 
 def _describes_the_work(candidate: WireField) -> bool:
@@ -72,21 +73,24 @@ def _describes_the_work(candidate: WireField) -> bool:
 
 
 def _print_number(line: Line) -> dict[str, str]:
-    return {"x" if "-" in line.print_id else "z": line.print_id}
+    return {"x" if is_issn(line.print_id) else "z": line.print_id}
 
 
 def _finished(leader: str, fields: list[WireField], line: Line, provider: str) -> WireRecord:
     """With all that the line says of the online version."""
-    isbn = line.online_id if "-" not in line.online_id else ""
-    url = line["title_url"] if line.host else ""
-    online = [
-        field("020", "  ", **{"a" if identifiers.is_valid_isbn(isbn) else "z": isbn}),
-        *([field("024", "7 ", a=line.doi, _2="doi")] if line.doi else []),
-        field("035", "  ", a=f"({provider}){line['title_id']}" if provider and line["title_id"] else ""),
-        field("506", "0 ", a="Open access" if line["access_type"] == "F" else ""),
-        field("856", "40", u=re.sub("^www", "https://www", url)),
-    ]
-    everything = [*_ONLINE, *online, *fields, *_CARRIER, field("264", " 2", b=provider)]
-    return WireRecord(
-        leader, sorted((f for f in everything if f.value is not None or f.subfields), key=lambda f: f.tag)
-    )
+    everything = [*_ONLINE, *_online_fields(line, provider), *fields, *_CARRIER, field("264", " 2", b=provider)]
+    filled = [each for each in everything if each.value is not None or each.subfields]
+    return WireRecord(leader, sorted(filled, key=lambda each: each.tag))
+
+
+def _online_fields(line: Line, provider: str) -> Iterator[WireField]:
+    isbn = line.online_isbn
+    yield field("020", "  ", a=isbn) if identifiers.is_valid_isbn(isbn) else field("020", "  ", z=isbn)
+    if line.doi:
+        yield field("024", "7 ", a=line.doi, _2="doi")
+    if provider and line["title_id"]:
+        yield field("035", "  ", a=f"({provider}){line['title_id']}")
+    if line["access_type"] == "F":
+        yield field("506", "0 ", a="Open access")
+    if line.host:
+        yield field("856", "40", u=re.sub("^www", "https://www", line["title_url"]))

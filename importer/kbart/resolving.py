@@ -33,10 +33,8 @@ async def resolve(outcome: Outcome, link: Link, package: Package, lookups: Looku
     elif decision.best:
         link.id, link.is_print = decision.best.id, not decision.best.is_electronic
         if link.is_print and line.is_monograph:
-            link.route, outcome.result = (
-                Route.CREATE_FROM_PRINT,
-                records.derived_record(decision.best, line, package.provider),
-            )
+            link.route = Route.CREATE_FROM_PRINT
+            outcome.result = records.derived_record(decision.best, line, package.provider)
     elif line.is_monograph:
         link.route, outcome.result = Route.CREATE_NEW, records.brief_record(line, package.provider)
     return Accepted()

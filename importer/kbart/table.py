@@ -18,14 +18,13 @@ _OTHER_NAMES = {
     "parent_publication_id": "parent_publication_title_id",
     "bestppn": "best_ppn",
 }
+# After a separator, a line's end, or the last byte of a byte order mark.
+_TITLE_COLUMN = re.compile(rb'(?im)(^|[\t,;\r\xbf\xfe\xff])"?publication[_ ]title"? *[\t,;]')
 _TOO_LONG = f"A line is longer than the limit of {MAX_LINE_BYTES >> 10} KiB. Check that this is a KBART file."
 
 
 def looks_like_kbart(head: bytes) -> bool:
-    return (
-        re.search(rb'(?im)(^|[\t,;\r\xbf\xfe\xff])"?publication[_ ]title"? *[\t,;]', head[:4096].replace(b"\0", b""))
-        is not None
-    )
+    return _TITLE_COLUMN.search(head[:4096].replace(b"\0", b"")) is not None
 
 
 class KbartParser:
@@ -52,11 +51,16 @@ class KbartParser:
                 continue
             if not self.columns:
                 self._read_header(cells)
-            elif _column_name(cells[self.columns.index("publication_title") % len(cells)]) != "publication_title":
+            elif not self._repeats_header(cells):
                 yield self._entry(cells, raw, warnings)
         del self._lines[:at]
         if last and not self.columns:
             self._refuse()
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        """As where several lists have been joined into one file."""
+        place = self.columns.index("publication_title")
+        return place < len(cells) and _column_name(cells[place]) == "publication_title"
 
     def _row(self, at: int, warnings: list[Problem]) -> tuple[list[str], int]:
         """Its cells, and how many lines it takes: a quoted cell may have line breaks."""

@@ -46,6 +46,12 @@ def _answer(request: web.Request, answer: dict[str, Any], status: int = 200) -> 
     wanted = re.search("(?:application|text)/(xml|json)", request.headers.get("Accept", ""))
     if not wanted or wanted[1] == "json":
         return web.json_response(answer, status=status)
-    pairs = [(key, item) for key, value in answer.items() for item in (value if isinstance(value, list) else [value])]
-    elements = "".join(f"<{key}>{escape(''.join(filter(str.isprintable, item)))}</{key}>" for key, item in pairs)
+    elements = "".join(_element(name, value) for name, value in answer.items())
     return web.Response(text=f"<bestPpn>{elements}</bestPpn>", content_type="application/xml", status=status)
+
+
+def _element(name: str, value: str | list[str]) -> str:
+    if isinstance(value, list):
+        return "".join(_element(name, item) for item in value)
+    text = "".join(filter(str.isprintable, value))
+    return f"<{name}>{escape(text)}</{name}>"

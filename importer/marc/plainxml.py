@@ -57,6 +57,7 @@ def _parse(text: str, prefix: str, warnings: list[Problem]) -> WireRecord:
 
 
 def _unescaped(text: str) -> str:
-    for entity, character in _ENTITIES if "&" in text else ():
-        text = text.replace(entity, character)
+    if "&" in text:
+        for entity, character in _ENTITIES:
+            text = text.replace(entity, character)
     return text

@@ -55,13 +55,17 @@ class RecordReader:
             yield from self.feed(chunk)
         yield from self.close()
 
-    def _read(self, block: bytes, *, last: bool) -> Iterator[Entry]:
-        if self._is_first_block and (encoding := wide_encoding(block)):
-            self._transcoder = Transcoder(encoding)
-        for signature, description in _OTHER_FILES.items() if self._is_first_block else ():
+    def _begin(self, block: bytes) -> None:
+        for signature, description in _OTHER_FILES.items():
             if block.startswith(signature):
                 raise BrokenPayloadError(f"The file is {description}.")
+        if encoding := wide_encoding(block):
+            self._transcoder = Transcoder(encoding)
         self._is_first_block = False
+
+    def _read(self, block: bytes, *, last: bool) -> Iterator[Entry]:
+        if self._is_first_block:
+            self._begin(block)
         try:
             if self._transcoder:
                 block = self._transcoder.convert(block, last=last)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from pymarc import Record, Subfield
+from pymarc import Record
 
 from importer.merge.lines import Draft, Line, remove
 from importer.profiles import Profile
@@ -46,9 +46,6 @@ def _fold(lines: list[Line]) -> None:
     *earlier, latest = sorted(lines, key=lambda line: max(_dates(line), default=""))
     dates = sorted({date for line in lines for date in _dates(line)})
     if earlier and len(dates) > 1:
-        span = f"{dates[0]} - {dates[-1]}"
-        latest.change(
-            "folded-conversions", [Subfield(code, span if code == "g" else v) for code, v in latest.subfields]
-        )
+        latest.edit("folded-conversions", "g", lambda _: f"{dates[0]} - {dates[-1]}")
     for line in earlier:
         remove(line, "folded-conversions", latest)

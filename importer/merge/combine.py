@@ -1,5 +1,7 @@
 """Two counterparts become one field. The base wins conflicts, and the source fills gaps."""
 
+from collections import Counter
+
 from pymarc import Indicators, Subfield
 
 from importer.merge import prepublication, tables
@@ -35,7 +37,9 @@ class Combiner:
                 if both_provisional or not prepublication.is_mark(*sub, self._prepublication)
             ]
 
-        subfields, offered = self._without_vague_languages(ours.tag, wanted(lead), wanted(other))
+        subfields, offered = wanted(lead), wanted(other)
+        if ours.tag == "041":
+            subfields, offered = _without_vague_languages(subfields, offered)
         for subfield in offered:
             if subfield.code != "8" and not (ours.tag[0] == "1" and other.tag[0] == "7" and "<KEEP>" in subfield.value):
                 subfields = self._with(ours.tag, subfields, subfield)
@@ -49,17 +53,6 @@ class Combiner:
             ours.scripts, ours.link, theirs.scripts = theirs.scripts, theirs.link, []
             ours.note(RULE)
         return before != (ours.tag, ours.indicators, ours.subfields, len(ours.scripts))
-
-    @staticmethod
-    def _without_vague_languages(tag: str, *sides: list[Subfield]) -> list[list[Subfield]]:
-        real = {sub for side in sides for sub in side if sub.value not in ("und", "mul")} if tag == "041" else set()
-
-        def is_vague(subfield: Subfield, side: list[Subfield]) -> bool:
-            count = sum(other.code == subfield.code for other in real)
-            is_lone = sum(other.code == subfield.code for other in side) == 1
-            return is_lone and count >= {"und": 1, "mul": 2}.get(subfield.value, count + 1)
-
-        return [[sub for sub in side if not (real and is_vague(sub, side))] for side in sides]
 
     def _with(self, tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]:
         key = self._values.key(tag, *new)
@@ -88,18 +81,27 @@ class Combiner:
             return
         non_filing = row_for(tables.NON_FILING_INDICATOR, ours.tag, None)
         pairs = ((ours.indicator1, theirs.indicator1), (ours.indicator2, theirs.indicator2))
+        fillable = row_for(tables.BLANK_INDICATOR_MATCHES, ours.tag, "1")
+        start_alike = (ours.get("a") or "")[:9] == (theirs.get("a") or "")[:9]
         for which, (one, other) in enumerate(pairs):
-            # A count fits only if the two titles start alike.
-            has_larger_count = (
-                which == non_filing and other > one and (ours.get("a") or "")[:9] == (theirs.get("a") or "")[:9]
-            )
-            may_fill = (
-                one == " "
-                and which != non_filing
-                and str(which + 1) in row_for(tables.BLANK_INDICATOR_MATCHES, ours.tag, "1")
-            )
-            if has_larger_count or may_fill or (ours.tag, which, other) == ("490", 0, "1"):
+            if which == non_filing:  # A count fits only the title that it was made for.
+                is_better = other > one and start_alike
+            else:
+                is_better = (one == " " and str(which + 1) in fillable) or (ours.tag, which, other) == ("490", 0, "1")
+            if is_better:
                 ours.set_indicator(RULE, which, other)
+
+
+def _without_vague_languages(*sides: list[Subfield]) -> list[list[Subfield]]:
+    real = {subfield for side in sides for subfield in side if subfield.value not in tables.VAGUE_LANGUAGES}
+    real_counts = Counter(subfield.code for subfield in real)
+
+    def yields(subfield: Subfield, side: list[Subfield]) -> bool:
+        needed = tables.VAGUE_LANGUAGES.get(subfield.value)
+        is_lone = sum(other.code == subfield.code for other in side) == 1
+        return needed is not None and is_lone and real_counts[subfield.code] >= needed
+
+    return [[subfield for subfield in side if not yields(subfield, side)] for side in sides]
 
 
 def _adds_qualifier(tag: str, new: Subfield, old: str) -> bool:

@@ -79,9 +79,8 @@ class Counterparts:
         return self._has_scripts_of(ours, theirs)
 
     def holds_all_of(self, ours: Line, theirs: Line) -> bool:
-        has_content = self._text(ours) == self._text(theirs) and set(self._values.keys(theirs)) <= set(
-            self._values.keys(ours)
-        )
+        has_all_keys = set(self._values.keys(theirs)) <= set(self._values.keys(ours))
+        has_content = has_all_keys and self._text(ours) == self._text(theirs)
         return has_content and indicators_agree(ours, theirs) and self._has_scripts_of(ours, theirs)
 
     def _has_scripts_of(self, ours: Line, theirs: Line) -> bool:
@@ -120,9 +119,7 @@ class Counterparts:
             elif one and other and not self._are_compatible(ours, theirs, code, one, other):
                 return False
             shared |= bool(one and other and code not in CONTROL_CODES)
-        if ours.tag in ("260", "264") and any(
-            len(line.subfields) > len(dict(line.subfields)) for line in (ours, theirs)
-        ):
+        if ours.tag in ("260", "264") and (_repeats_a_subfield(ours) or _repeats_a_subfield(theirs)):
             return self._values.keys(ours) == self._values.keys(theirs)
         return shared or rule.always or bool(rule.required) or ours.tag == "041"
 
@@ -130,20 +127,15 @@ class Counterparts:
         if set(one) <= set(other) or set(other) <= set(one):
             return True
         if ours.tag == "041":
-            return any(
-                vague == ["und"] or (vague == ["mul"] and len(real) > 1) for vague, real in ((one, other), (other, one))
-            )
+            return _yields_to(one, other) or _yields_to(other, one)
         return len(one) == len(other) == 1 and is_elaboration(ours.tag, code, *sorted((one[0], other[0]), key=len))
 
     def _controls_agree(self, ours: Line, theirs: Line) -> bool:
         values = self._values
         if values.of(ours, "3") != values.of(theirs, "3") or bool(values.of(ours, "5")) != bool(values.of(theirs, "5")):
             return False
-        if (
-            ours.tag[:2] not in ("76", "77", "78")
-            and ours.tag != "856"
-            and values.of(ours, "7") != values.of(theirs, "7")
-        ):
+        has_provenance = not is_among("76X 77X 78X 856", ours.tag)  # In these, $7 means something else.
+        if has_provenance and values.of(ours, "7") != values.of(theirs, "7"):
             return False
         schemes = [{value for value in line.get_subfields("9") if value.endswith("<TRANS>")} for line in (ours, theirs)]
         if all(schemes) and schemes[0] != schemes[1]:  # Two transliterations.
@@ -167,9 +159,7 @@ class Counterparts:
 
     def _retention_allows(self, ours: Line, theirs: Line) -> bool:
         """A library that keeps a field with $9 has kept that wording."""
-        our_marks, their_marks = (
-            [v for v in line.get_subfields("9") if _RETENTION.search(v)] for line in (ours, theirs)
-        )
+        our_marks, their_marks = _retention_marks(ours), _retention_marks(theirs)
         if not self._rules.keep_order or not our_marks + their_marks:
             return True
         if ours.tag[0] == "1" and not any("<DROP>" in mark for mark in their_marks):
@@ -181,6 +171,18 @@ class Counterparts:
 
     def _text(self, line: Line) -> set[tuple[str, str]]:
         return {key for key in self._values.keys(line) if key.code not in CONTROL_CODES}
+
+
+def _yields_to(vague: list[str], real: list[str]) -> bool:
+    return len(vague) == 1 and vague[0] in tables.VAGUE_LANGUAGES and len(real) >= tables.VAGUE_LANGUAGES[vague[0]]
+
+
+def _retention_marks(line: Line) -> list[str]:
+    return list(filter(_RETENTION.search, line.get_subfields("9")))
+
+
+def _repeats_a_subfield(line: Line) -> bool:
+    return len(line.subfields) > len({subfield.code for subfield in line.subfields})
 
 
 def _by_prefix(values: list[str]) -> dict[str, set[str]]:

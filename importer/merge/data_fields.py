@@ -6,7 +6,7 @@ from importer.merge import tables
 from importer.merge.combine import Combiner
 from importer.merge.counterparts import Counterparts, family
 from importer.merge.lines import Draft, Key, Line, group_number, is_identical, remove
-from importer.merge.source import copyright_field
+from importer.merge.source import MAIN_ENTRIES, copyright_field
 from importer.merge.tables import is_among
 from importer.merge.values import Values
 
@@ -118,14 +118,16 @@ class DataFields:
     def _make_room(self, base: Draft, line: Line, shelf: Shelf) -> None:
         """A protected field of the source takes the place of its equal, or of a rival that may stand only once."""
         is_single = is_among(tables.ONLY_IF_BASE_HAS_NONE, line.tag) or line.control_field
-        for own in base.tagged(line.tag) if is_single else shelf.near(line):
+        rivals = base.tagged(line.tag) if is_single else shelf.near(line)
+        for own in rivals:
             if not line.control_field and own.tag == line.tag and self._counterparts.is_same(line, own):
                 remove(own, "protected", line)
             elif is_single:
                 remove(own, "protected")
-        for own in base.tagged("100", "110", "111") if line.tag in ("100", "110", "111", "130") else ():
-            own.tag = f"7{own.tag[1:]}"
-            own.note("protected")
+        if line.tag in MAIN_ENTRIES:
+            for own in base.tagged("100", "110", "111"):
+                own.tag = family(own.tag)
+                own.note("protected")
 
     def _core(self, members: list[Line]) -> object:
         """A group is known by the members that no merge leaves out for a rival."""

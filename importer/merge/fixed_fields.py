@@ -39,25 +39,27 @@ def merge_fixed_fields(base: Draft, source: Draft, profile: Profile) -> None:
         remove(line, "belongs-to-base", next((own for own in base.tagged(line.tag) if own.data == line.data), None))
     for tag in ("006", "007"):
         _merge_pairwise(base.tagged(tag), source.tagged(tag))
-    ours, theirs = (sorted(side.tagged("008"), key=lambda line: len(line.data or "") != 40) for side in (base, source))
-    for line in theirs[1:]:
+    _merge_008(base, source)
+
+
+def _is_whole(fixed: Line) -> bool:
+    return len(fixed.data or "") == 40
+
+
+def _merge_008(base: Draft, source: Draft) -> None:
+    own, offered = (sorted(side.tagged("008"), key=_is_whole, reverse=True) for side in (base, source))
+    for line in offered[1:]:
         remove(line, "not-repeatable")
-    if (
-        ours
-        and theirs
-        and len(ours[0].data or "") != 40
-        and len(theirs[0].data or "") == 40
-        and not ours[0].is_protected
-    ):
-        remove(ours[0], "malformed-008")
-    elif ours and theirs:
-        if len(theirs[0].data or "") == 40 == len(ours[0].data or ""):
-            merged = _merged_008(
-                ours[0].data or "", theirs[0].data or "", material(base.leader), material(source.leader)
-            )
-            _absorb(ours[0], theirs[0], merged)
-        for line in source.tagged("008"):
-            remove(line, "base-has-one")
+    if not own or not offered:
+        return
+    ours, theirs = own[0], offered[0]
+    if _is_whole(ours) and _is_whole(theirs):
+        merged = _merged_008(ours.data or "", theirs.data or "", material(base.leader), material(source.leader))
+        _absorb(ours, theirs, merged)
+    elif _is_whole(theirs) and not ours.is_protected:
+        remove(ours, "malformed-008")
+    else:
+        remove(theirs, "base-has-one")
 
 
 def _merge_leader(base: Draft, source: Draft, profile: Profile) -> None:
@@ -97,11 +99,19 @@ def _filled(ours: str, theirs: str) -> str | None:
     pairs = list(zip(ours, theirs, strict=True))
     if any(one != other and one not in "|u " and other not in "|u " for one, other in pairs):
         return None
-    return "".join(other if one == _FILL or (one == "u" and other not in "| ") else one for one, other in pairs)
+    return "".join(other if _says_more(other, one) else one for one, other in pairs)
+
+
+def _says_more(code: str, than: str) -> bool:
+    return than == _FILL or (than == "u" and code not in "| ")
 
 
 def _entered(fixed: str) -> str:
-    return (("19" if fixed[:2] >= "50" else "20") + fixed[:6]) if fixed[:6].isdigit() and fixed[2:6] != "0000" else "9"
+    """With its century. What is no date sorts after any that is."""
+    if not fixed[:6].isdigit() or fixed[2:6] == "0000":
+        return "9"
+    century = "19" if fixed[:2] >= "50" else "20"
+    return century + fixed[:6]
 
 
 def _merged_008(ours: str, theirs: str, our_material: str, their_material: str) -> str:
@@ -124,10 +134,11 @@ def _merged_008(ours: str, theirs: str, our_material: str, their_material: str) 
     for at in _SINGLE.get(our_material, ()):
         if same or (at in shared_meaning and at in _SINGLE.get(their_material, ())):
             result[at] = _better_code(at, ours[at], theirs[at], our_material)
-    for start, end in _WHOLE.get(our_material, ()) if same else ():
-        take(start, end, ("uu", "---"))
-    for start, end in _GROUPS.get(our_material, ()) if same else ():
-        result[start:end] = _united(ours[start:end], theirs[start:end])
+    if same:
+        for start, end in _WHOLE.get(our_material, ()):
+            take(start, end, ("uu", "---"))
+        for start, end in _GROUPS.get(our_material, ()):
+            result[start:end] = _united(ours[start:end], theirs[start:end])
     return "".join(result)
 
 

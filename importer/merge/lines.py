@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from pymarc import Field, Indicators, Record, Subfield
@@ -12,6 +13,7 @@ from importer.profiles.pattern import Patterns, any_matches
 
 Side = Literal["base", "source"]
 _LINK = re.compile(r"(\d{3})-(\d+)(.*)", re.DOTALL)
+_content = attrgetter("tag", "data", "subfields", "indicators")
 _GROUP = re.compile(r"(\d{1,6})(.*)", re.DOTALL)
 
 
@@ -50,6 +52,14 @@ class Line(Field):
         self.note(rule)
         return True
 
+    def edit(self, rule: str, codes: str | None, edited: Callable[[str], str]) -> bool:
+        """The values of these subfields, or of all. Whether that was a change."""
+        values = [edited(value) if codes is None or code in codes else value for code, value in self.subfields]
+        pairs = list(zip(self.subfields, values, strict=True))
+        if all(old.value == new for old, new in pairs):
+            return False
+        return self.change(rule, [Subfield(old.code, new) for old, new in pairs])
+
     def set_indicator(self, rule: str, which: int, value: str) -> None:
         indicators = [self.indicator1, self.indicator2]
         if indicators[which] != value and not self.is_protected:
@@ -68,15 +78,15 @@ class Line(Field):
 
     def groups(self) -> list[str]:
         """The numbers in its $8."""
-        return [number for code, value in self.subfields if code == "8" and (number := group_number(value))]
+        numbers = [group_number(value) for code, value in self.subfields if code == "8"]
+        return list(filter(None, numbers))
 
     def shift_groups(self, by: int) -> None:
         def shifted(value: str) -> str:
-            return _GROUP.sub(lambda found: f"{int(found[1]) + by}{found[2]}", value, count=1)
+            found = _GROUP.match(value)
+            return f"{int(found[1]) + by}{found[2]}" if found else value
 
-        self.change(
-            "field-links", [Subfield(c, shifted(v) if c == "8" and _GROUP.match(v) else v) for c, v in self.subfields]
-        )
+        self.edit("field-links", "8", shifted)
 
 
 class Draft:
@@ -109,12 +119,7 @@ class Draft:
 
 
 def is_identical(one: Field, other: Field) -> bool:
-    return (one.tag, one.data, one.subfields, one.indicators) == (
-        other.tag,
-        other.data,
-        other.subfields,
-        other.indicators,
-    )
+    return _content(one) == _content(other)
 
 
 def plain_copy(field: Field) -> Field:
@@ -146,8 +151,8 @@ def _with_scripts_attached(lines: list[Line]) -> list[Line]:
         return list(lines)
     partners: defaultdict[str, list[Line]] = defaultdict(list)
     for line in lines:
-        for link in _links(line) if line.tag != "880" else ():
-            if link[1] == "880":
+        for link in _links(line):
+            if link[1] == "880" and line.tag != "880":
                 partners[link[2].lstrip("0")].append(line)
     partners.pop("", None)
     alone = []
@@ -180,9 +185,7 @@ def _detach(line: Line) -> None:
     if found is None:
         return
     if line.tag == "880":
-        line.change(
-            "orphan-link", [Subfield(c, f"{found[1]}-00{found[3]}" if c == "6" else v) for c, v in line.subfields]
-        )
+        line.edit("orphan-link", "6", lambda _: f"{found[1]}-00{found[3]}")
         return
     if not line.scripts:
         if any(code != "6" for code, _ in line.subfields):

@@ -89,13 +89,13 @@ def _against_untouched(base: Record, account: list[Change]) -> list[Change]:
     """With nothing to gain, the catalogue's record is not rewritten for tidiness alone."""
     own = {text_of(field) for field in base.fields}
     as_it_was = {change.after: change.before for change in account if (change.side, change.fate) == ("base", "changed")}
-    return [
-        Change("source", "present", change.before, change.before, (PRESENT,))
-        if change.before in own
-        else replace(change, after=as_it_was.get(change.after, change.after))
-        for change in account
-        if change.side == "source" and change.before
-    ]
+
+    def restated(change: Change) -> Change:
+        if change.before in own:
+            return Change("source", "present", change.before, change.before, (PRESENT,))
+        return replace(change, after=as_it_was.get(change.after, change.after))
+
+    return [restated(change) for change in account if change.side == "source" and change.before]
 
 
 def _leader_change(base: Record, leader: str) -> list[Change]:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 
 from pymarc import Subfield
 
@@ -34,10 +33,11 @@ class Vocabulary:
         return row[column] if column < len(row) else row[0]
 
     def language_of(self, value: str) -> str:
-        terms = map(str.casefold, self._rows.get(_plain(value), ()))
-        return next(
-            (language for language, term in zip(self._languages, terms, strict=False) if term == _plain(value)), ""
-        )
+        plain = _plain(value)
+        for language, term in zip(self._languages, self._rows.get(plain, ()), strict=False):
+            if term.casefold() == plain:
+                return language
+        return ""
 
 
 def _plain(term: str) -> str:
@@ -66,29 +66,27 @@ class Normaliser:
 
     def _general(self, line: Line, tag: str) -> None:
         if tag != "010":  # Its blanks are part of the number.
-            _each(line, "white-space", None, _single_spaced)
+            line.edit("white-space", None, _single_spaced)
         if tag == "041":
             line.change("no-language", [sub for sub in line.subfields if sub.value != "zxx"])
         if is_among("X00", tag):
-            _each(line, "initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))
-        if is_among(_HEADINGS, tag) and _each(
-            line, "capital-language", "l", lambda value: value[:1].upper() + value[1:]
-        ):
+            line.edit("initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))
+        if is_among(_HEADINGS, tag) and line.edit("capital-language", "l", _capitalised):
             line.subfields = punctuated(tag, line.indicator2, line.subfields)
 
     def _local(self, line: Line, tag: str, language: str) -> None:
         fixes = self._rules.local_fixes
         if self._rules.decompose_except:
-            _each(line, "decomposed", None, self._decomposed)
+            line.edit("decomposed", None, self._decomposed)
         if tag in ("015", "020", "024", "028"):
             wanted = language or self._qualifiers.language_of(line.get("q") or "")
-            _each(line, "qualifier-term", "q", lambda value: self._qualifiers.translated(value, wanted) or value)
-        if is_among("X00 X10", tag) and _each(line, "relator-term", "e", lambda value: self._relator(value, language)):
+            line.edit("qualifier-term", "q", lambda value: self._qualifiers.translated(value, wanted) or value)
+        if is_among("X00 X10", tag) and line.edit("relator-term", "e", lambda value: self._relator(value, language)):
             line.subfields = punctuated(tag, line.indicator2, line.subfields)
         if tag == "505" and "contents-dashes" in fixes:
-            _each(line, "contents-dashes", "a", lambda value: value.replace(" ; ", " -- "))
+            line.edit("contents-dashes", "a", lambda value: value.replace(" ; ", " -- "))
         if tag[0] == "6" and "source-codes" in fixes:
-            _each(line, "source-codes", "2", lambda value: re.sub("/+", "/", value).rstrip("./") or value)
+            line.edit("source-codes", "2", lambda value: re.sub("/+", "/", value).rstrip("./") or value)
         if tag == "540" and "creative-commons" in fixes:
             _creative_commons(line)
         if tag == "041" and "sami" in fixes:
@@ -106,11 +104,8 @@ class Normaliser:
         return value if value.isascii() else _LATIN.sub(one, value)
 
 
-def _each(line: Line, rule: str, codes: str | None, edit: Callable[[str], str]) -> bool:
-    edited = [edit(value) if codes is None or code in codes else value for code, value in line.subfields]
-    if all(new == old.value for new, old in zip(edited, line.subfields, strict=True)):
-        return False
-    return line.change(rule, [Subfield(old.code, new) for new, old in zip(edited, line.subfields, strict=True)])
+def _capitalised(value: str) -> str:
+    return value[:1].upper() + value[1:]
 
 
 def _single_spaced(value: str) -> str:

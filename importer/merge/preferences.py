@@ -1,5 +1,6 @@
 """Which record is the better base. Each check returns "A" (incoming), "B" (database), or None."""
 
+import re
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -12,12 +13,15 @@ from matchers.facts import Facts
 
 Choice = Literal["A", "B"] | None
 Preference = Callable[[Facts, Facts, Profile], Choice]
+_DATE_TYPE_CLASSES, _UNDEFINED_DATE_TYPE = {"b": 0} | dict.fromkeys("cdeikmnpqrstu", 2), 1
 _DATE_TYPES = {"e": 4, "r": 4, "t": 4, "p": 3, "s": 3, "q": 2, "n": 1}
 
 
 def _greater(ours: Any, theirs: Any) -> Choice:
     """Of numbers, or of sets: neither may be the greater."""
-    return "A" if ours > theirs else "B" if theirs > ours else None
+    if ours > theirs:
+        return "A"
+    return "B" if theirs > ours else None
 
 
 def _by(measure: Callable[[Facts, Profile], Any]) -> Preference:
@@ -42,7 +46,7 @@ def _date_type(a: Facts, b: Facts, profile: Profile) -> Choice:
     ours, theirs = a.control("008")[6:7], b.control("008")[6:7]
     if not ours or not theirs:
         return None
-    worth = [0 if code == "b" else 2 if code in "cdeikmnpqrstu" else 1 for code in (ours, theirs)]
+    worth = [_DATE_TYPE_CLASSES.get(code, _UNDEFINED_DATE_TYPE) for code in (ours, theirs)]
     if worth[0] != worth[1]:
         return _greater(*worth)
     if {ours, theirs} <= set("cdu"):
@@ -56,11 +60,13 @@ def _owner_rank(facts: Facts, profile: Profile) -> int:
     )
 
 
+def _edits(facts: Facts, profile: Profile) -> list[tuple[str, ...]]:
+    """Who, on what day and at what time."""
+    return [tuple(field.get(code) or "" for code in "ach") for field in facts.fields(profile.fields.history)]
+
+
 def _history(a: Facts, b: Facts, profile: Profile) -> Choice:
-    ours, theirs = (
-        [tuple(field.get(code) or "" for code in "ach") for field in side.fields(profile.fields.history)]
-        for side in (a, b)
-    )
+    ours, theirs = _edits(a, profile), _edits(b, profile)
     if ours[-1:] == theirs[-1:]:
         return None
     if ours and theirs:
@@ -79,7 +85,8 @@ def _language_rank(facts: Facts, profile: Profile) -> int:
 
 def _year_of_change(a: Facts, b: Facts, profile: Profile) -> Choice:
     years = [side.control("005")[:4] for side in (a, b)]
-    return _greater(*years) if all(len(year) == 4 and year.isdigit() and year[0] in "12" for year in years) else None
+    are_valid = all(re.fullmatch(r"[12]\d{3}", year) for year in years)
+    return _greater(*years) if are_valid else None
 
 
 def _rda_types(tag: str) -> Preference:

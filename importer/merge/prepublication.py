@@ -30,9 +30,8 @@ def is_marked(line: Line, rules: Prepublication) -> bool:
 
 
 def _is_note(line: Line, rules: Prepublication) -> bool:
-    is_forthcoming = rules.forthcoming_note and (line.get("a") or "").casefold().startswith(
-        rules.forthcoming_note.casefold()
-    )
+    start = rules.forthcoming_note.casefold()
+    is_forthcoming = start and (line.get("a") or "").casefold().startswith(start)
     return bool(is_forthcoming) or note_class(line, rules) is not None
 
 
@@ -51,8 +50,9 @@ def filter_source(base: Draft, source: Draft, rules: Prepublication) -> None:
         unwanted += [line for line in source.tagged("100", "110", "111") if is_marked(line, rules)]
     for line in unwanted:
         remove(line, RULE)
-    for line in source.tagged("040") if source.leader[17] == "8" else ():
-        line.change(RULE, [sub for sub in line.subfields if sub.code != "a" or sub.value not in rules.vendors])
+    if source.leader[17] == "8":
+        for line in source.tagged("040"):
+            line.change(RULE, [sub for sub in line.subfields if sub.code != "a" or sub.value not in rules.vendors])
 
 
 def _stripped(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
@@ -60,8 +60,10 @@ def _stripped(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
     classes = {note_class(line, rules) for line in source.tagged("500")} - {None}
     is_machine_made = 0 in classes
     is_provisional = (source.leader[17] == "8" and classes) or (source.leader[17] == "2" and is_machine_made)
+    if not is_provisional or base.leader[17] not in " 45":
+        return []
     kept = (*rules.kept_from_source, "024") if is_machine_made else rules.kept_from_source
-    return [line for line in source if line.tag not in kept] if is_provisional and base.leader[17] in " 45" else []
+    return [line for line in source if line.tag not in kept]
 
 
 def _national_notes(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
@@ -96,7 +98,9 @@ def drop_notes(draft: Draft, rules: Prepublication) -> None:
 
 
 def keep_best_notes(draft: Draft, rules: Prepublication) -> None:
-    for tag in ("500", rules.national_note) if rules.notes else ():
+    if not rules.notes:
+        return
+    for tag in ("500", rules.national_note):
         ranked = [(rank, line) for line in draft.tagged(tag) if (rank := note_class(line, rules)) is not None]
         best = min((rank for rank, _ in ranked), default=0)
         for rank, line in ranked:

@@ -57,7 +57,7 @@ def _main_entries(base: Draft, source: Draft) -> None:
             continue
         if line.tag == "130" and line is first and base.tagged("100", "110", "111", "240"):
             line.tag, line.indicators = "240", Indicators("1", line.indicator1 if line.indicator1.isdigit() else "0")
-            line.change("uniform-title", [Subfield(c, v.removesuffix(".")) for c, v in line.subfields])
+            line.edit("uniform-title", None, lambda value: value.removesuffix("."))
             line.note("uniform-title")
         elif line is not first or (line.tag != "130" and (has_main_entry or _is_added_entry(line, base))):
             line.tag = f"7{line.tag[1:]}"
@@ -73,11 +73,8 @@ def _is_added_entry(line: Line, base: Draft) -> bool:
 def _split_manufacture(line: Line, source: Draft) -> None:
     codes = {"e": "a", "f": "b", "g": "c"}
     made = [Subfield(codes[code], value.strip("()")) for code, value in line.subfields if code in codes]
-    if (
-        made
-        and not line.scripts
-        and line.change("manufacture", [sub for sub in line.subfields if sub.code not in codes])
-    ):
+    rest = [subfield for subfield in line.subfields if subfield.code not in codes]
+    if made and not line.scripts and line.change("manufacture", rest):
         source.add_new("manufacture", Field("264", Indicators(" ", "3"), made), "source")
 
 

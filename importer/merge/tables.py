@@ -27,6 +27,9 @@ ONLY_IF_BASE_HAS_NONE = (
 )
 ALSO_BLOCKED_BY = {"240": "130 243", "243": "130 240", "260": "264"}
 
+# A lone one of these in 041 yields to so many real codes.
+VAGUE_LANGUAGES = {"und": 1, "mul": 2}
+
 CONTROL_CODES = "0123456789w"
 TITLE_PARTS = "iklmnoprst"
 

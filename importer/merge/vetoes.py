@@ -8,6 +8,7 @@ from importer.profiles import Profile
 from importer.profiles.pattern import has_any
 from importer.rules.identity import is_deleted
 from matchers import identifiers
+from matchers.api import Comparison
 from matchers.facts import Facts, joined
 from matchers.features import material, names, numbers, publication
 from matchers.text import fold, words
@@ -25,7 +26,9 @@ _CARRIER_CODES = {
 
 
 def _only_one(what: str, has: Callable[[Facts], object], a: Facts, b: Facts) -> str:
-    return f"only the {'incoming' if has(a) else 'database'} record is {what}" if bool(has(a)) != bool(has(b)) else ""
+    if bool(has(a)) == bool(has(b)):
+        return ""
+    return f"only the {'incoming' if has(a) else 'database'} record is {what}"
 
 
 def deleted(a: Facts, b: Facts, profile: Profile) -> str:
@@ -37,9 +40,10 @@ def only_one_is_a_test(a: Facts, b: Facts, profile: Profile) -> str:
 
 
 def component(a: Facts, b: Facts, profile: Profile) -> str:
-    return _only_one(
-        "a component part", lambda side: side.leader[7] in "abd" or side.fields(*profile.fields.hosts), a, b
-    )
+    def is_component(side: Facts) -> bool:
+        return side.leader[7] in "abd" or bool(side.fields(*profile.fields.hosts))
+
+    return _only_one("a component part", is_component, a, b)
 
 
 def leader(a: Facts, b: Facts, profile: Profile) -> str:
@@ -48,11 +52,8 @@ def leader(a: Facts, b: Facts, profile: Profile) -> str:
 
 
 def form_of_item(a: Facts, b: Facts, profile: Profile) -> str:
-    return (
-        "one is online and the other a disc"
-        if {material.form_of_item(a), material.form_of_item(b)} == {"o", "q"}
-        else ""
-    )
+    forms = {material.form_of_item(a), material.form_of_item(b)}
+    return "one is online and the other a disc" if forms == {"o", "q"} else ""
 
 
 def _title_words(facts: Facts, tag: str, codes: str) -> list[str]:
@@ -119,9 +120,8 @@ def host_link(a: Facts, b: Facts, profile: Profile) -> str:
         return ""
     if len(ours) > 1 or len(theirs) > 1 or any(side.fields(*profile.fields.hosts[1:]) for side in (a, b)):
         tags = [[field.tag for field in side.fields(*profile.fields.hosts)] for side in (a, b)]
-        is_same = tags[0] == tags[1] and sorted(sorted(link.items()) for link in ours) == sorted(
-            sorted(link.items()) for link in theirs
-        )
+        links = [sorted(sorted(link.items()) for link in side) for side in (ours, theirs)]
+        is_same = tags[0] == tags[1] and links[0] == links[1]
         return "" if is_same else "they have several hosts, and not the same ones"
     differ = ours and theirs and any(ours[0][key] != theirs[0][key] for key in ours[0].keys() & theirs[0].keys())
     return "they are in different hosts, or at different places in one" if differ else ""
@@ -129,12 +129,9 @@ def host_link(a: Facts, b: Facts, profile: Profile) -> str:
 
 def source_id(a: Facts, b: Facts, profile: Profile) -> str:
     comparison = numbers.compare_source_ids(a, b)
-    differ = comparison and comparison.finding == "different"
-    return (
-        f"one library has them as two records: {comparison.incoming} and {comparison.candidate}"
-        if comparison and differ
-        else ""
-    )
+    if comparison and comparison.finding == "different":
+        return f"one library has them as two records: {comparison.incoming} and {comparison.candidate}"
+    return ""
 
 
 @lru_cache(maxsize=256)
@@ -143,10 +140,8 @@ def _plain_words(text: str) -> str:
 
 
 def _carriers(facts: Facts, profile: Profile) -> set[str]:
-    extent, coded = (
-        f" {_plain_words(' '.join(facts.values('300', 'a')))}",
-        [field.data or "" for field in facts.fields("007")],
-    )
+    extent = " " + _plain_words(" ".join(facts.values("300", "a")))
+    coded = [field.data or "" for field in facts.fields("007")]
     terms = profile.validation.carriers.items()
     named: set[str] = {
         name for name, spellings in terms if any(f" {_plain_words(term)}" in extent for term in spellings)
@@ -181,9 +176,8 @@ def _bindings(facts: Facts, profile: Profile) -> list[tuple[str, set[str]]]:
     for field in facts.fields("020"):
         qualifiers = {value.strip(" .,:;()").lower() for value in field.get_subfields("q")}
         if qualifiers and (isbn := identifiers.isbn13(field.get("a") or "")):
-            found.append(
-                (isbn, {name for name, terms in profile.validation.bindings.items() if qualifiers & set(terms)})
-            )
+            kinds = {name for name, terms in profile.validation.bindings.items() if qualifiers & set(terms)}
+            found.append((isbn, kinds))
     return found
 
 
@@ -202,20 +196,17 @@ def _extent_kind(facts: Facts, profile: Profile) -> str:
     if counted and int(counted[1]) > 1 and counted[2].lower() in profile.validation.set_words:
         return "set"
     part_numbers, part_names = facts.values("245", "n"), facts.values("245", "p")
-    is_part = (
-        len(part_numbers) == 1 and not re.search(r"\d ?[-–] ?\d", part_numbers[0])
-        if part_numbers
-        else len(part_names) == 1
-    )
-    return "part" if is_part else ""
+    is_range = any(re.search(r"\d ?[-–] ?\d", number) for number in part_numbers)
+    return "part" if len(part_numbers or part_names) == 1 and not is_range else ""
 
 
 def part_or_set(a: Facts, b: Facts, profile: Profile) -> str:
-    return (
-        "one is a set and the other a part"
-        if {_extent_kind(a, profile), _extent_kind(b, profile)} == {"set", "part"}
-        else ""
-    )
+    kinds = {_extent_kind(a, profile), _extent_kind(b, profile)}
+    return "one is a set and the other a part" if kinds == {"set", "part"} else ""
+
+
+def _differ(comparison: Comparison | None) -> bool:
+    return comparison is not None and comparison.finding == "different"
 
 
 def other_publication(a: Facts, b: Facts, profile: Profile) -> str:
@@ -225,11 +216,9 @@ def other_publication(a: Facts, b: Facts, profile: Profile) -> str:
         "edition": publication.compare_editions,
         "language": publication.compare_languages,
     }
-    differing = [
-        name for name, compare in comparisons.items() if (found := compare(a, b)) and found.finding == "different"
-    ]
+    differing = [name for name, compare in comparisons.items() if _differ(compare(a, b))]
     # Names are by far the slowest to compare, and alone they decide nothing.
-    if differing and (creators := names.compare_creators(a, b)) and creators.finding == "different":
+    if differing and _differ(names.compare_creators(a, b)):
         differing.append("author")
     return f"they differ in {', '.join(differing)}" if len(differing) > 1 else ""
 

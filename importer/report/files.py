@@ -43,12 +43,11 @@ class CsvReport:
 
     def add(self, outcome: Outcome) -> None:
         row, problems = row_of(outcome), graded_problems(outcome)
-        errors, warnings = (
-            [str(problem) for found, problem in problems if found == grade] for grade in ("error", "warning")
-        )
+        errors = "\n".join(str(problem) for grade, problem in problems if grade == "error")
+        warnings = "\n".join(str(problem) for grade, problem in problems if grade == "warning")
         # With the sign before it, a spreadsheet keeps an id's leading zeros.
         ids = " ".join(f"#{record_id}" for record_id in row["ids"])
-        texts = [row["title"], ids, row["message"], *("\n".join(lines) for lines in (errors, warnings, row["notes"]))]
+        texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"])]
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
     def finish(self, statuses: Counter[str]) -> None:

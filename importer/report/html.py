@@ -68,12 +68,10 @@ class HtmlReport:
         is_remarkable = alike or merging or row["problems"] or not outcome.is_accepted
         detail = {key: row[key] for key in ("message", "notes", "problems", "account")}
         detail["alike"] = list(map(_resemblance, alike))
-        if is_remarkable:
-            detail["incoming"] = (
-                outcome.incoming.lines()
-                if outcome.incoming
-                else outcome.raw[:5000].decode(errors="replace").splitlines()
-            )
+        if is_remarkable and outcome.incoming:
+            detail["incoming"] = outcome.incoming.lines()
+        elif is_remarkable:
+            detail["incoming"] = outcome.raw[:5000].decode(errors="replace").splitlines()
         if merging:
             detail |= {
                 "stored": merging.stored.lines(),

@@ -38,13 +38,19 @@ def explanation_of(found: Found) -> dict[str, Any]:
     return where | {"probability": score.probability, "package": score.package, "features": features}
 
 
+def _ids_of(outcome: Outcome) -> list[str]:
+    if isinstance(outcome.verdict, Rejected):
+        return list(outcome.verdict.ids)
+    return [outcome.record_id] if outcome.record_id else []
+
+
 def row_of(outcome: Outcome) -> dict[str, Any]:
     verdict, link = outcome.verdict, outcome.link
     row = {
         "position": outcome.position,
         "title": title_of(outcome),
         "status": status_of(outcome),
-        "ids": list(verdict.ids) if isinstance(verdict, Rejected) else [outcome.record_id] if outcome.record_id else [],
+        "ids": _ids_of(outcome),
         "message": "" if isinstance(verdict, Accepted) else verdict.message,
         "notes": outcome.notes,
         "matches": list(map(explanation_of, outcome.matching.matches if outcome.matching else ())),

@@ -30,7 +30,8 @@ def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
     if outcome.merging:
         yield printable(f"  merged into {outcome.record_id}. {outcome.merging.validation.message}")
         yield from (f"    {line}" for _, line in account_lines(outcome.merging.account))
-    for found in outcome.matching.matches[:1] if outcome.matching and not outcome.merging else ():
+    elif outcome.matching and outcome.matching.matches:
+        found = outcome.matching.matches[0]
         yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
         yield from evidence_lines(found.score)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pymarc import Record
+from pymarc import Field, Record
 
 from importer.outcome import Reason, Rejected, rejection
 from importer.problem import Problem, excerpt
@@ -33,25 +33,32 @@ def invalid_record(problems: tuple[Problem, ...]) -> Rejected:
     return Rejected(Reason.INVALID, f"Error in record. {' '.join(map(str, problems[:3]))}{more}", problems)
 
 
+def _texts(record: Record) -> Iterator[tuple[str, str]]:
+    """Each with its place."""
+    yield "leader", str(record.leader)
+    for field in record.fields:
+        if field.control_field:
+            yield field.tag, field.data or ""
+        for code, value in field.subfields:
+            yield f"{field.tag} ${code}", value
+
+
+def _size(field: Field) -> int:
+    if field.control_field:
+        return _BYTES_PER_FIELD + len((field.data or "").encode())
+    return _BYTES_PER_FIELD + sum(_BYTES_PER_SUBFIELD + len(value.encode()) for _, value in field.subfields)
+
+
 def _misfits(record: Record, profile: Profile) -> Iterator[Problem]:
-    limits, size = profile.limits, 0
-    for field in [None, *record.fields]:
-        if field is None:
-            texts = [("leader", str(record.leader))]
-        elif field.control_field:
-            texts = [(field.tag, field.data or "")]
-            size += _BYTES_PER_FIELD + len((field.data or "").encode())
-        else:
-            texts = [(f"{field.tag} ${code}", value) for code, value in field.subfields]
-            size += _BYTES_PER_FIELD + sum(_BYTES_PER_SUBFIELD + len(value.encode()) for _, value in field.subfields)
-        for place, text in texts:
-            if found := _CONTROL_CHARACTER.search(place + text):
-                cause = f"{excerpt(text)} has the control character U+{ord(found[0]):04X}"
-                yield Problem("control_character", place, cause, "Remove it, or put a space in its place")
-            for forbidden in limits.forbidden_text:
-                if forbidden in text:
-                    cause = f"{excerpt(text)} has {forbidden!r}, which the catalogue cannot store"
-                    yield Problem("forbidden_text", place, cause, "Write it another way")
-    if limits.record_bytes and size > limits.record_bytes:
+    limits = profile.limits
+    for place, text in _texts(record):
+        if found := _CONTROL_CHARACTER.search(place + text):
+            cause = f"{excerpt(text)} has the control character U+{ord(found[0]):04X}"
+            yield Problem("control_character", place, cause, "Remove it, or put a space in its place")
+        for forbidden in limits.forbidden_text:
+            if forbidden in text:
+                cause = f"{excerpt(text)} has {forbidden!r}, which the catalogue cannot store"
+                yield Problem("forbidden_text", place, cause, "Write it another way")
+    if limits.record_bytes and (size := sum(map(_size, record.fields))) > limits.record_bytes:
         cause = f"The record has {size} bytes, and the catalogue stores at most {limits.record_bytes}"
         yield Problem("too_long", "", cause, "Shorten or remove its longest fields")

@@ -14,9 +14,8 @@ def check_owners(record: Record, stored: Record | None, cataloger: Cataloger, pr
         return None
 
     def owners(of: Record | None) -> set[str]:
-        return (
-            {owner for field in of.get_fields(tag) for owner in field.get_subfields("a")} if of is not None else set()
-        )
+        fields = [] if of is None else of.get_fields(tag)
+        return {owner for field in fields for owner in field.get_subfields("a")}
 
     foreign = ", ".join(sorted((owners(record) ^ owners(stored)) - cataloger.libraries))
     if not foreign:
@@ -31,7 +30,7 @@ def check_history(record: Record, stored: Record, record_id: str, profile: Profi
     if not tag:
         return None
     ours, theirs = ([_content(field) for field in side.get_fields(tag)] for side in (record, stored))
-    if set(ours) == set(theirs) if merged else ours == theirs:
+    if ours == theirs or (merged and set(ours) == set(theirs)):
         return None
     return rejection(
         Reason.CONFLICT,

@@ -67,17 +67,25 @@ def compare_types(a: Facts, b: Facts) -> Comparison | None:
     return found("related" if {ours, theirs} in _EASILY_CONFUSED else "different", ours, theirs)
 
 
+def _level(facts: Facts) -> str | None:
+    is_hosted_subunit = facts.leader[7] == "d" and facts.fields("773")
+    return "part" if is_hosted_subunit else _LEVELS.get(facts.leader[7])
+
+
 def compare_levels(a: Facts, b: Facts) -> Comparison | None:
-    ours, theirs = (
-        "part" if side.fields("773") and side.leader[7] == "d" else _LEVELS.get(side.leader[7]) for side in (a, b)
-    )
+    ours, theirs = _level(a), _level(b)
     if ours == theirs == "serial":  # These have no extent to agree on.
         return found("both serials", "serial", "serial")
     return found("different", ours, theirs) if ours and theirs and ours != theirs else None
 
 
+def form_position(leader: str) -> int:
+    """Where 008 has the form of item."""
+    return 29 if leader[6] in "efgkor" else 23
+
+
 def form_of_item(facts: Facts) -> str:
-    at = 29 if facts.leader[6] in "efgkor" else 23
+    at = form_position(facts.leader)
     return facts.control("008")[at : at + 1]
 
 
@@ -95,9 +103,10 @@ def carrier(facts: Facts) -> str:
     for name, pattern in _CARRIER_WORDS.items():
         if re.search(pattern, description) and "nc" not in codes:
             return name
-    has_size = bool(facts.values("300", "c"))
+    coded = codes[:1]
     # A printed book's record may have an 007 for its online copy, or for a disc in its pocket.
-    coded = codes[:1] or [(field.data or "")[:2] for field in facts.fields("007") if form == "s" or not has_size]
+    if not coded and (form == "s" or not facts.values("300", "c")):
+        coded = [(field.data or "")[:2] for field in facts.fields("007")]
     if named := [_CARRIER_CODES[code] for code in coded if code in _CARRIER_CODES]:
         return named[0]
     if form == "s" or re.search(r"ele[ck]troni", description):
@@ -189,10 +198,12 @@ def compare_scales(a: Facts, b: Facts) -> Comparison | None:
 
 def _areas(facts: Facts) -> set[str]:
     """In whole degrees and minutes, as coded; decimal notations are left alone."""
-    corners = (field.get_subfields("d", "e", "f", "g") for field in facts.fields("034"))
-    return {
-        " ".join(c[:6] for c in four) for four in corners if four and all(re.fullmatch(r"[EWNS]\d{7}", c) for c in four)
-    }
+    areas = set()
+    for field in facts.fields("034"):
+        edges = field.get_subfields("d", "e", "f", "g")
+        if edges and all(re.fullmatch(r"[EWNS]\d{7}", edge) for edge in edges):
+            areas.add(" ".join(edge[:6] for edge in edges))
+    return areas
 
 
 def compare_areas(a: Facts, b: Facts) -> Comparison | None:

@@ -81,11 +81,7 @@ def compare_creators(a: Facts, b: Facts) -> Comparison | None:
         return None
     shared_ours = [name for name in ours if any(_is_same(name, other) for other in theirs)]
     shared_theirs = [name for name in theirs if any(_is_same(name, other) for other in shared_ours)]
-    sides = [
-        ([name for name in ours if name.is_person and name not in shared_ours], theirs, b),
-        ([name for name in theirs if name.is_person and name not in shared_theirs], ours, a),
-    ]
-    strangers = [[name for name in own if _is_stranger(name, others, facts)] for own, others, facts in sides]
+    strangers = [_strangers(ours, shared_ours, b), _strangers(theirs, shared_theirs, a)]
     if all(any(name.is_main for name in side) for side in strangers):
         finding = "other main entry" if shared_ours else "different"
     elif shared_ours:
@@ -100,9 +96,14 @@ def compare_creators(a: Facts, b: Facts) -> Comparison | None:
     return found(finding, *("; ".join(name.shown.rstrip(",") for name in side) for side in (ours, theirs)))
 
 
-def _is_stranger(name: Name, others: list[Name], other: Facts) -> bool:
-    """The other record does not mention this person, unless by a namesake."""
-    return any(name.family == known.family for known in others) or name.family[-1] not in other.derived(_responsibility)
+def _strangers(own: list[Name], shared: list[Name], other: Facts) -> list[Name]:
+    """The people whom the other record does not mention, unless by a namesake."""
+
+    def is_stranger(name: Name) -> bool:
+        has_namesake = any(name.family == known.family for known in other.derived(names))
+        return has_namesake or name.family[-1] not in other.derived(_responsibility)
+
+    return [name for name in own if name.is_person and name not in shared and is_stranger(name)]
 
 
 def imprints(facts: Facts) -> list[Field]:
@@ -123,18 +124,21 @@ def _stated_publishers(facts: Facts) -> list[str]:
 
 
 def _publishers(facts: Facts) -> list[list[str]]:
-    stated = facts.derived(_stated_publishers)
-    each = ([word for word in significant(value) if word not in _TRADE_WORDS] for value in stated)
-    return [[word for word in name if len(word) > 1] or name for name in each if name]
+    return list(filter(None, map(_distinctive_words, facts.derived(_stated_publishers))))
+
+
+def _distinctive_words(publisher: str) -> list[str]:
+    name = [word for word in significant(publisher) if word not in _TRADE_WORDS]
+    without_initials = [word for word in name if len(word) > 1]
+    return without_initials or name
 
 
 def _agreement(ours: list[str], theirs: list[str]) -> float:
     """The share of the shorter name's words that the longer has, in full or abbreviated."""
     shorter, longer = sorted((ours, theirs), key=len)
     initials = "".join(word[0] for word in longer)
-    if "".join(shorter) == "".join(longer) or (
-        len(initials) > 1 and len(shorter) == 1 and shorter[0].startswith(initials)
-    ):
+    is_acronym = len(initials) > 1 and len(shorter) == 1 and shorter[0].startswith(initials)
+    if is_acronym or "".join(shorter) == "".join(longer):
         return 1.0
 
     def is_there(word: str) -> bool:
@@ -155,7 +159,9 @@ def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
         return None
     best = max(_agreement(one, other) for one in ours for other in theirs)
     is_related = best > 0.3 or _is_its_body(ours, b) or _is_its_body(theirs, a)
-    finding = "same" if best > 0.6 else "similar" if is_related else "different"
+    finding = "similar" if is_related else "different"
+    if best > 0.6:
+        finding = "same"
     return found(finding, a.derived(_stated_publishers), b.derived(_stated_publishers))
 
 

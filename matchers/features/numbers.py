@@ -161,13 +161,14 @@ def compare_other_numbers(a: Facts, b: Facts) -> Comparison | None:
 def compare_publisher_numbers(a: Facts, b: Facts) -> Comparison | None:
     ours, theirs = a.derived(publisher_numbers), b.derived(publisher_numbers)
     comparison = by_overlap(ours, theirs)
-    if comparison and comparison.finding == "different":
-        our_digits, their_digits = (
-            {re.sub(r"\D", "", number).lstrip("0") for number in side} for side in (ours, theirs)
-        )
-        if any(x == y or (min(len(x), len(y)) > 4 and (x in y or y in x)) for x in our_digits for y in their_digits):
-            return found("same digits", ours, theirs)
+    if not ours & theirs and any(_have_same_digits(one, other) for one in ours for other in theirs):
+        return found("same digits", ours, theirs)
     return comparison
+
+
+def _have_same_digits(*numbers: str) -> bool:
+    shorter, longer = sorted((re.sub(r"\D", "", number).lstrip("0") for number in numbers), key=len)
+    return shorter == longer or (len(shorter) > 4 and shorter in longer)
 
 
 def compare_document_numbers(a: Facts, b: Facts) -> Comparison | None:

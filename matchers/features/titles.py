@@ -53,6 +53,10 @@ def without_asides(text: str) -> str:
     return _ASIDES.sub(" ", text)
 
 
+def _without_part_words(title_words: list[str]) -> list[str]:
+    return [word for word in title_words if word not in _PART_WORDS]
+
+
 def _title(field: Field, is_nordic: bool) -> Title:
     def read(codes: str) -> list[str]:
         text = joined(field, codes)
@@ -61,14 +65,16 @@ def _title(field: Field, is_nordic: bool) -> Title:
     shown = joined(field, "abnpkfgs")
     # Older records keep the subtitle, or the statement of responsibility, in $a.
     proper, *rest = re.split(" [:;=/] ", without_asides(joined(field, "a")), maxsplit=1)
+    everything = read("abnpkfgs")
+    numbering = [word for word in words(joined(field, "n")) if word.isdecimal() or len(word) == 1]
     return Title(
         shown=shown.rstrip(" /:;,"),
         proper=significant(proper)[:_MOST_WORDS] or read("kbnp"),
-        subtitle=[word for word in significant(" ".join(rest)) + read("bkfgs") if word not in _PART_WORDS],
+        subtitle=_without_part_words(significant(" ".join(rest)) + read("bkfgs")),
         volumes={after for word, after in pairwise(words(shown)) if word in _PART_WORDS and after.isdecimal()},
-        part_number=[word for word in words(joined(field, "n")) if word.isdecimal() or len(word) == 1] or read("n")[:1],
+        part_number=numbering or read("n")[:1],
         part_name=read("p"),
-        whole=[word for word in read("abnpkfgs") if word not in _PART_WORDS] or read("abnpkfgs"),
+        whole=_without_part_words(everything) or everything,
         abbreviated=frozenset(re.findall(r"(\w+)\.", fold(shown).rstrip(" ./:;"))),
         nordic_words=frozenset(words(shown, keep=_NORDIC_LETTERS) if is_nordic else ()),
     )
@@ -131,7 +137,9 @@ def _finding(a: Title, b: Title) -> str:
     # Each has a word that the other lacks. In a series of reports, that may be all that tells them apart.
     if common >= 9 * fewer:
         return "long and similar"
-    return "similar" if common >= 3 * fewer else "other subtitle" if has_same_proper else "different"
+    if common >= 3 * fewer:
+        return "similar"
+    return "other subtitle" if has_same_proper else "different"
 
 
 def _finding_for_longer(shorter: Title, longer: Title, has_same_proper: bool) -> str:
@@ -147,7 +155,8 @@ def _finding_for_longer(shorter: Title, longer: Title, has_same_proper: bool) ->
     # The same words may be divided differently: a series in $a, and the title in $b or $p.
     if is_all_of_shorter(longer.subtitle) or is_all_of_shorter(longer.part_name):
         return "same title proper"
-    return "nearly the same" if has_same_proper or len(shorter.whole) >= (3 if is_cut_short else 6) else "longer"
+    enough_words = 3 if is_cut_short else 6
+    return "nearly the same" if has_same_proper or len(shorter.whole) >= enough_words else "longer"
 
 
 def _differ_in_nordic_letters(a: Title, b: Title) -> bool:
@@ -186,10 +195,14 @@ def compare_originals(a: Facts, b: Facts) -> Comparison | None:
     ours, theirs = a.derived(titles)[1:], b.derived(titles)[1:]
     if not ours or not theirs:
         return None
-    scripts = {ord(title.whole[0][0]) >> 8 if title.whole[0][0] < "\u3000" else -1 for title in (ours[0], theirs[0])}
-    if len(scripts) > 1 or _finding(ours[0], theirs[0]) != "different":
+    if _script(ours[0]) != _script(theirs[0]) or _finding(ours[0], theirs[0]) != "different":
         return None
     return found("different", ours[0].shown, theirs[0].shown)
+
+
+def _script(title: Title) -> int:
+    """Roughly: its first letter's block of Unicode, with all of East Asia's as one."""
+    return min(ord(title.whole[0][0]), 0x3000) >> 8
 
 
 def compare_parts(a: Facts, b: Facts) -> Comparison | None:

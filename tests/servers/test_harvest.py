@@ -182,3 +182,17 @@ def test_a_source_that_kills_its_harvesters_backs_off(importer, addresses, api, 
 
     assert (failed["state"], "in a row died" in failed["runs"][0]["error"]) == ("failing", True)
     assert next_time["runs"][0]["counts"]["new"] == 1
+
+
+def test_an_oversized_record_is_reported_and_the_rest_go_on(importer, addresses, api, start_worker, tmp_path):
+    vast = book("001 v1", "500 ## $a " + "x" * (5 << 20))
+    (tmp_path / "two.json").write_bytes(payload([vast, book("001 s1")]))
+    start_worker()
+    importer("source", "add", "two", "two.json", **addresses)
+
+    run, queued = harvested(importer, addresses, api, "two")
+
+    assert (queued, [problem[:42] for problem in run["problems"]]) == (
+        ["two.json:s1"],
+        ["two.json:v1: It is larger than the limit o"],
+    )

@@ -187,3 +187,12 @@ async def test_a_feed_is_read_in_the_encoding_that_it_really_has(declared, title
             (found,) = [each async for each in feed.harvest(Visit(server.url, {}, {}, web, reports.append))]
 
     assert (lines(found.record, "245"), bool(reports)) == (["245 00 $a Sää café"], warned)
+
+
+@pytest.mark.parametrize(
+    ("value", "separator"), [("salt road " * 600 + "end", " "), ("塩" * 6000, "")], ids=["words", "CJK"]
+)
+def test_a_long_description_goes_on_in_further_fields(value, separator):
+    parts = [field.subfields[0].value for field in to_marc({"description": [value]}).fields if field.tag == "520"]
+
+    assert (len(parts), separator.join(parts)) == (3, value)
