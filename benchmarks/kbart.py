@@ -1,4 +1,4 @@
-"""Does a title list take time in step with its length? The index holds the first 10,000 books, in print."""
+"""Does a title list take time in step with its length? The index holds every tenth book, in print."""
 
 import subprocess
 import tempfile
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.jobs import peak_megabytes
-from tests.rig.generated import generated_books
+from tests.rig.generated import generated_book
 from tests.rig.records import payload
 from tests.rig.title_lists import generated_lines, title_list
 from tests.rig.workers import IMPORTER
@@ -15,7 +15,8 @@ from tests.rig.workers import IMPORTER
 
 def kbart() -> Iterator[dict[str, object]]:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "books.json").write_bytes(payload(generated_books(10_000, brief=True)))
+        books = (generated_book(number, brief=True) for number in range(1, 100_000, 10))
+        Path(folder, "books.json").write_bytes(payload(books))
         subprocess.run([*IMPORTER, "index", "books.json", "--output", "books.db"], cwd=folder, check=True)
         for size in (10_000, 100_000):
             Path(folder, "list.tsv").write_bytes(title_list(generated_lines(size)))

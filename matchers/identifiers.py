@@ -1,6 +1,7 @@
 """Identifiers, each brought to one spelling. A function returns "" for text that is not one."""
 
 import re
+from functools import lru_cache
 
 from stdnum import ean, isbn, ismn, issn
 
@@ -22,9 +23,11 @@ def isbn13(text: str) -> str:
     if not found:
         return ""
     number = re.sub("[- ]", "", found[0])
-    return str(isbn.to_isbn13(number.zfill(10))) if isbn.is_valid(number) else number
+    is_short = len(number) < 13
+    return str(isbn.to_isbn13(number.zfill(10))) if is_short and isbn.is_valid(number) else number
 
 
+@lru_cache(maxsize=1 << 10)  # stdnum is slow, and each step asks about the same few numbers.
 def is_valid_isbn(number: str) -> bool:
     return len(number) == 13 and bool(ean.is_valid(number))
 

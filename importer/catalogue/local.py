@@ -64,6 +64,7 @@ class LocalIndex:
             marks = index._database.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
             if marks != (_APPLICATION_ID, INDEX_FORMAT):
                 raise sqlite3.DatabaseError("it is another program's, or from a later release")
+            index._database.execute("BEGIN")  # Or the file would be locked and checked anew for each query.
             index._database.execute("SELECT 1 FROM about, records LIMIT 1")
         except sqlite3.DatabaseError as error:
             raise UsageError(f"{path} is not a usable index: {error}. Make one with `importer index`.") from None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from msgspec import Struct
@@ -77,6 +78,7 @@ class Package:
         )
 
 
+@lru_cache(maxsize=1 << 10)  # Each step asks about the same few numbers.
 def standard_number(value: str) -> str:
     """An ISBN-13 or a hyphenated ISSN. Empty for anything else."""
     value = re.sub(r"(?i)^(?:urn:)?e?-?is[bs]n[: ]*", "", value.strip())
