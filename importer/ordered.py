@@ -7,14 +7,18 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_FIRST_WINDOW = 8
 
 
 async def in_order(
     items: AsyncIterable[Item], work: Callable[[Item], Coroutine[Any, Any, Result]], window: int
 ) -> AsyncGenerator[Result, None]:
-    """If the items break off with an error, the results of those before it still come first."""
+    """If the items break off with an error, the results of those before it still come first.
+
+    The window opens by degrees. Were it full at once, all in it would share the servers, and the first result be late.
+    """
     running: deque[asyncio.Task[Result]] = deque()
-    source, failure = aiter(items), None
+    source, failure, opening = aiter(items), None, min(_FIRST_WINDOW, window)
     try:
         while True:
             try:
@@ -25,8 +29,9 @@ async def in_order(
                 failure = error
                 break
             running.append(asyncio.create_task(work(item)))
-            if len(running) >= window:
+            if len(running) >= opening:
                 yield await running.popleft()
+                opening = min(opening + 1, window)
         while running:
             yield await running.popleft()
         if failure:

@@ -21,7 +21,7 @@ from importer.store.leases import MAX_TRIES, Lease, LeaseLostError
 
 log = structlog.get_logger()
 
-_LONGEST_RENEWAL_PAUSE = 1.0
+_SHORT_RENEWAL_PAUSE, _LONGEST_RENEWAL_PAUSE = 0.1, 1.0
 
 
 class _OfflineError(Exception):
@@ -92,8 +92,7 @@ class _Tenure:
     async def _while_renewing(self) -> Document:
         work = asyncio.create_task(self._work())
         try:
-            pause = min(_LONGEST_RENEWAL_PAUSE, self._lease.seconds / 4)
-            while not (await asyncio.wait([work], timeout=pause))[0]:
+            while not (await asyncio.wait([work], timeout=self._renewal_pause()))[0]:
                 if self._context.settings.is_offline():
                     raise _OfflineError
                 with suppress(OutageError):  # The work will meet it too, if it lasts.
@@ -102,6 +101,11 @@ class _Tenure:
         finally:
             work.cancel()
             await asyncio.gather(work, return_exceptions=True)
+
+    def _renewal_pause(self) -> float:
+        """Short while earlier tries count against the job: it must be known at once that this one got further."""
+        longest = _SHORT_RENEWAL_PAUSE if self._tries > 1 else _LONGEST_RENEWAL_PAUSE
+        return min(longest, self._lease.seconds / 4)
 
     async def _renew(self) -> None:
         if self._progress.mark > self._furthest:

@@ -18,7 +18,8 @@ from importer.store.items import Item
 from importer.store.leases import Lease
 
 _CHUNK_BYTES = 1 << 20
-_CHUNK_SECONDS = 1.0
+# The first chunks are short, so that even a worker that is soon killed gets its job further.
+_FIRST_CHUNK_SECONDS, _CHUNK_SECONDS = 0.05, 1.0
 _PART_BYTES = 8 << 20  # One outcome with several huge records could overflow a document.
 _DECODER = msgspec.json.Decoder(Outcome)
 
@@ -97,6 +98,7 @@ class Journal:
         self._name = f"{phase}{lease.epoch}"
         self._lines: list[bytes] = []
         self._size = 0
+        self._seconds = _FIRST_CHUNK_SECONDS
         self._flushed_at = time.monotonic()
 
     @property
@@ -106,8 +108,9 @@ class Journal:
     async def add(self, outcome: Outcome) -> None:
         self._lines.append(msgspec.json.encode(outcome))
         self._size += len(self._lines[-1])
-        if self._size > _CHUNK_BYTES or time.monotonic() - self._flushed_at > _CHUNK_SECONDS:
+        if self._size > _CHUNK_BYTES or time.monotonic() - self._flushed_at > self._seconds:
             await self.flush()
+            self._seconds = min(2 * self._seconds, _CHUNK_SECONDS)
 
     async def flush(self) -> None:
         if self._lines:

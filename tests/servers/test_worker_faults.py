@@ -47,6 +47,20 @@ def submit(api, kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["prio", "split", "stream", "batch"])
 def test_killed_at_random_moments_a_job_ends_as_if_undisturbed(api, start_worker, slow_catalogue, kind):
+    check_random_kills(api, start_worker, slow_catalogue, kind)
+
+
+def test_killed_at_random_moments_and_never_given_up_a_job_ends_as_if_undisturbed(api, start_worker, slow_catalogue):
+    """On a busy machine several workers in a row may die before they get anywhere, so the tries are not counted."""
+
+    def start_afresh(**settings):
+        api.db.bulk.update_many({"lease.tries": {"$gt": 0}}, {"$set": {"lease.tries": 0}})
+        return start_worker(**settings)
+
+    check_random_kills(api, start_afresh, slow_catalogue, "stream")
+
+
+def check_random_kills(api, start_worker, slow_catalogue, kind):
     settings = QUICK | {"POLL_REQUEST": str(int(kind == "prio")), "SRU_URL": slow_catalogue.url}
     calm = start_worker(**settings)
     expected = [results(api, job) for job in submit(api, kind)]
