@@ -21,7 +21,7 @@ from importer.marc.entry import (
 )
 from importer.marc.plainxml import plain_record, read_plain
 from importer.marc.safexml import Element, local_name
-from importer.marc.structure import sound_record
+from importer.marc.structure import sound_record, text_without_code
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -74,9 +74,9 @@ class XmlParser:
         if self._prefix is None:
             return at
         start, pattern = at, plain_record(self._prefix)
-        while (found := pattern.match(data, _skip_space(data, at))) and not (
-            self._cleaner.has_stand_ins and b"\xf4" in found[0]
-        ):
+        while found := pattern.match(data, _skip_space(data, at)):
+            if self._cleaner.has_stand_ins and b"\xf4" in found[0]:  # The first byte of a stand-in.
+                break
             yield read_plain(found[0], self._prefix)
             at = found.end()
         self._parser.feed(b"\n" * data.count(b"\n", start, at))  # Keeps the line numbers in lxml's messages right.
@@ -192,13 +192,7 @@ def _parse(element: Element, has_stand_ins: bool, warnings: list[Problem]) -> Wi
         if name == "datafield":
             attributes = dict(child.items())
             tag = attributes.get("tag", "")
-            subfields = []
-            for part in child:
-                if len(part) or part.tag != subfield_tag:
-                    _check_subfield(part, tag)
-                subfields.append(WireSubfield(part.get("code", ""), part.text or ""))
-            if (loose := child.text) and not loose.isspace():
-                raise UnreadableError(tag, f"The text {excerpt(loose.strip())} stands outside any subfield")
+            subfields = _subfields(child, tag, subfield_tag, warnings)
             fields.append(WireField(tag, None, attributes.get("ind1", ""), attributes.get("ind2", ""), subfields))
         elif name == "leader" or (name == "controlfield" and child.get("tag") == "LDR"):
             leader = _plain_text(child, "leader")
@@ -207,10 +201,30 @@ def _parse(element: Element, has_stand_ins: bool, warnings: list[Problem]) -> Wi
         else:
             cause = f"The element {excerpt(name)} is no part of a MARC record and was left out"
             warnings.append(Problem("unknown_element", "", cause, "Move its content into a field if it is needed"))
+        _note_loose_text(child.tail, "", warnings)
+    _note_loose_text(element.text, "", warnings)
     if has_stand_ins:
         leader = safexml.restore(leader or "", warnings)
         _restore_fields(fields, warnings)
     return sound_record(leader, fields, warnings)
+
+
+def _subfields(field: Element, tag: str, subfield_tag: str, warnings: list[Problem]) -> list[WireSubfield]:
+    subfields = []
+    if (first := field.text) and not first.isspace():
+        subfields.append(text_without_code(tag, first.strip(), warnings))
+    for part in field:
+        if len(part) or part.tag != subfield_tag:
+            _check_subfield(part, tag)
+        subfields.append(WireSubfield(part.get("code", ""), part.text or ""))
+        _note_loose_text(part.tail, tag, warnings)
+    return subfields
+
+
+def _note_loose_text(text: str | None, place: str, warnings: list[Problem]) -> None:
+    if text and not text.isspace():
+        cause = f"The text {excerpt(text.strip())} stands outside any subfield and was left out"
+        warnings.append(Problem("loose_text", place, cause, "Move it into a subfield if it is needed"))
 
 
 def _check_subfield(part: Element, tag: str) -> None:

@@ -5,7 +5,7 @@ import unicodedata
 
 from importer.marc import marc8
 from importer.marc.encodings import decode_marc8, decode_text, looks_like_marc8
-from importer.marc.entry import UnreadableError
+from importer.marc.entry import UnreadableError, repair
 from importer.marc.lines import LineParser
 from importer.marc.structure import data_field, require_delimitable, sound_record
 from importer.marc.wire import WireField, WireRecord
@@ -13,6 +13,8 @@ from importer.problem import Problem, excerpt
 
 LINE_START = r"=[^\n]{3}(?: {1,2}|\t|$)"
 _LINE = re.compile(LINE_START)
+_FIELD_BREAK = re.compile(r"\n(?:(?==)|[ \t]+(?==\w{3}  ))")
+_SPOILT_FIELD = re.compile(r"\n[^\n]{0,9}\d{3}  [\d\\]{2}\$")
 _LEADER_TAGS = ("LDR", "000")
 _ESCAPED = {"dollar": "$", "lcub": "{", "rcub": "}", "bsol": "\\"}
 _LETTERS = _ESCAPED | {
@@ -42,7 +44,7 @@ class MrkParser(LineParser):
         self._tags: set[bytes] = set()
 
     def starts_record(self, line: bytes) -> bool:
-        tag = line[:4].upper().replace(b"=000", b"=LDR")
+        tag = line.lstrip()[:4].upper().replace(b"=000", b"=LDR")
         # A second 001 starts a record that has lost its leader; joining the two would hide that.
         is_new = tag in (b"=LDR", b"=001") and tag in self._tags
         if is_new or (tag == b"=LDR" and self._tags != {b"=001"}):
@@ -53,7 +55,7 @@ class MrkParser(LineParser):
 
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
         leader, fields = None, []
-        for line in _unwrapped(_decode(text, warnings)):
+        for line in _unwrapped(_decode(text, warnings), warnings):
             start = _LINE.match(line)
             if not start:
                 raise UnreadableError("", f"The line {excerpt(line)} is not like '=245  10$aText'")
@@ -72,14 +74,20 @@ class MrkParser(LineParser):
 def _decode(text: bytes, warnings: list[Problem]) -> str:
     text = text.replace(b"{esc}", b"\x1b")
     is_utf8 = text.decode(errors="ignore").encode() == text
-    if looks_like_marc8(text) if not is_utf8 else text.isascii() and marc8.has_escapes(text):
+    is_marc8 = (text.isascii() and marc8.has_escapes(text)) or (not is_utf8 and looks_like_marc8(text))
+    if is_marc8:
         return decode_marc8(text, rb"(\n|(?<!\x1b)\$.)", warnings)
     return decode_text(text, warnings)
 
 
-def _unwrapped(text: str) -> list[str]:
-    """A line that does not start with `=` continues the field before it."""
-    return [re.sub(" ?\n", " ", line) for line in re.split("\n(?==)", text)]
+def _unwrapped(text: str, warnings: list[Problem]) -> list[str]:
+    """A line that does not start with `=` continues the field before it, unless it is only indented."""
+    lines = _FIELD_BREAK.split(text.lstrip())
+    for line in lines:
+        if "\n" in line and _SPOILT_FIELD.search(line):
+            cause = "A line that looks like a field, but does not start with =, was joined to this one"
+            warnings.append(repair("joined_line", line[1:4], cause))
+    return [re.sub(" ?\n", " ", line) for line in lines]
 
 
 def _expand(text: str) -> str:

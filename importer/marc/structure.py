@@ -44,9 +44,13 @@ def data_field(tag: str, indicators: str, pieces: list[str], warnings: list[Prob
     """A field from text that was split at its delimiters: each piece is a code and a value."""
     subfields = [WireSubfield(piece[0], piece[1:]) for piece in pieces if piece]
     if len(indicators) > 2 and indicators[2:].strip():
-        subfields.insert(0, WireSubfield("a", indicators[2:]))
-        warnings.append(repair("missing_code", tag, "Text before the first subfield code was put in $a"))
+        subfields.insert(0, text_without_code(tag, indicators[2:], warnings))
     return WireField(tag, None, indicators[:1], indicators[1:2], subfields)
+
+
+def text_without_code(tag: str, text: str, warnings: list[Problem]) -> WireSubfield:
+    warnings.append(repair("missing_code", tag, "Text before the first subfield code was put in $a"))
+    return WireSubfield("a", text)
 
 
 def require_delimitable(record: WireRecord) -> None:

@@ -11,6 +11,7 @@ from importer.profiles import Profile
 _RETENTION = re.compile("<(KEEP|DROP)>")
 _PREFIX = re.compile(r"\([^)]*\)|.*/")
 _NAME_CODES = "abcdq"
+_MOST_SUBFIELDS_COMBINED = 100  # Combining compares each with each.
 
 
 def family(tag: str) -> str:
@@ -56,10 +57,14 @@ class Counterparts:
         if not self.may_combine(line.tag):
             return [(line.tag, *keys, line.get("6") if line.tag == "880" else None)]
         rule = row_for(tables.COUNTERPARTS, line.tag, tables.OTHER_COUNTERPART)
-        codes = rule.required + rule.paired
-        fixed = sorted(key for key in keys if key.code in codes)
-        others = [*self.authority(line), *filter(None, [self._body_name(line)])]
-        return [(family(line.tag), *fixed), *((family(line.tag), mark) for mark in others)]
+        fixed = tuple(sorted(key for key in keys if key.code in rule.required + rule.paired))
+        loose = [key for key in keys if key.code in rule.compatible]
+        must_share_a_value = loose and not fixed and not rule.always and line.tag != "041"
+        marks: list[object] = [*loose] if must_share_a_value else [fixed]
+        marks += [tuple(keys), *self.authority(line)]
+        if name := self._body_name(line):
+            marks.append(name)
+        return [(family(line.tag), mark) for mark in dict.fromkeys(marks)]
 
     def _body_name(self, line: Line) -> str:
         """Without a qualifier such as (Whitby)."""
@@ -88,6 +93,8 @@ class Counterparts:
         return their_scripts <= our_scripts
 
     def are_counterparts(self, ours: Line, theirs: Line) -> bool:
+        if max(len(ours.subfields), len(theirs.subfields)) > _MOST_SUBFIELDS_COMBINED:
+            return False
         return (
             indicators_agree(ours, theirs)
             and self._content_agrees(ours, theirs)

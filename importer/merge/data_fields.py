@@ -11,6 +11,8 @@ from importer.merge.tables import is_among
 from importer.merge.values import Values
 
 PRESENT = "already-present"
+# What more fields than this have in common tells nothing. An equal field is still found, by all of its content.
+_MOST_ALIKE = 20
 
 
 class Shelf:
@@ -19,14 +21,18 @@ class Shelf:
     def __init__(self, counterparts: Counterparts) -> None:
         self._counterparts = counterparts
         self._lines: defaultdict[object, list[Line]] = defaultdict(list)
+        self._places: dict[Line, int] = {}
 
     def add(self, line: Line) -> None:
+        self._places[line] = len(self._places)
         for mark in self._counterparts.marks(line):
-            self._lines[mark].append(line)
+            if len(self._lines[mark]) < _MOST_ALIKE:
+                self._lines[mark].append(line)
 
     def near(self, line: Line) -> list[Line]:
-        found = (other for mark in self._counterparts.marks(line) for other in self._lines.get(mark, ()))
-        return [other for other in dict.fromkeys(found) if not other.ended]
+        """In the record's order."""
+        found = {other for mark in self._counterparts.marks(line) for other in self._lines.get(mark, ())}
+        return sorted((other for other in found if not other.ended), key=self._places.__getitem__)
 
 
 class DataFields:
@@ -91,7 +97,7 @@ class DataFields:
         """A field that found no counterpart is still left out if the base has its own answer to the same question."""
         tag = line.tag
         if tag in ("336", "337", "338"):
-            if same := next((own for own in base.tagged(tag) if self._is_same_type(own, line)), None):
+            if same := next((own for own in base.tagged(tag)[:_MOST_ALIKE] if self._is_same_type(own, line)), None):
                 remove(line, PRESENT, same)
             return
         if not _may_have_rival(tag):
@@ -101,7 +107,7 @@ class DataFields:
         if tag == "264":
             rivals = [own for own in rivals if own.indicator2 == line.indicator2] or base.tagged("260")
         elif tag == "250":  # A second statement is kept, unless it gives another number.
-            rivals = [own for own in rivals if self._is_numbered(own) and self._is_numbered(line)]
+            rivals = [own for own in rivals[:_MOST_ALIKE] if self._is_numbered(own) and self._is_numbered(line)]
         if rivals:
             remove(line, "base-has-one")
 

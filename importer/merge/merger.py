@@ -22,6 +22,9 @@ from importer.profiles import Profile
 from importer.profiles.pattern import FieldPattern
 from importer.rules.marc21_format import is_bibliographic
 
+# Above any real record. A merge never yields to the worker's other duties, so its time must have a bound.
+MAX_FIELDS, MAX_SUBFIELDS = 5_000, 50_000
+
 
 class MergeError(Exception):
     pass
@@ -46,8 +49,8 @@ class Merger:
 
     def merge(self, base: Record, source: Record, *, stored: Side = "base", for_loading: bool = False) -> Merged:
         """`stored` says which is the catalogue's record: it keeps its identity and its protected fields."""
-        if not is_bibliographic(str(base.leader)) or not is_bibliographic(str(source.leader)):
-            raise MergeError("Only bibliographic records can be merged, and leader/06 says that one is not")
+        _require_mergeable(base)
+        _require_mergeable(source)
         profile = self._profile
         protected = profile.merge.protected
         ours = Draft(base, "base", protected if stored == "base" else ())
@@ -78,6 +81,13 @@ class Merger:
         if stored == "source" or is_worth_rewriting:
             return Merged(_record(ours.leader, lines), leader_change + account)
         return Merged(_record(ours.leader, base.fields), leader_change + _against_untouched(base, account))
+
+
+def _require_mergeable(record: Record) -> None:
+    if not is_bibliographic(str(record.leader)):
+        raise MergeError("Only bibliographic records can be merged, and leader/06 says that one is not")
+    if len(record.fields) > MAX_FIELDS or sum(len(field.subfields) for field in record.fields) > MAX_SUBFIELDS:
+        raise MergeError(f"A record with more than {MAX_FIELDS} fields or {MAX_SUBFIELDS} subfields is not merged")
 
 
 def _gains(account: list[Change], source: Draft) -> bool:

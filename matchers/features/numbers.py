@@ -15,6 +15,7 @@ from matchers.text import fold, squash
 _WHOLE_SET = re.compile(
     r"\b(set|setti|koko \w+|kokonaisuus|hela verket|helhet|gesamt\w*|obra completa|ed\w*\.? complete)\b"
 )
+_MOST_PUBLISHER_NUMBERS = 100  # Each is compared with each.
 _OWN_FEATURES = ("ocolc", "dlc")
 
 
@@ -111,7 +112,8 @@ def other_numbers(facts: Facts) -> defaultdict[str, Numbers]:
 
 
 def publisher_numbers(facts: Facts) -> set[str]:
-    return {number for number in _each(squash, facts.values("028", "a")) if re.search(r"\d", number)}
+    stated = facts.values("028", "a")[:_MOST_PUBLISHER_NUMBERS]
+    return {number for number in _each(squash, stated) if re.search(r"\d", number)}
 
 
 def _document_numbers(facts: Facts) -> set[str]:

@@ -216,3 +216,18 @@ def test_a_group_that_a_library_keeps_outlasts_its_unmarked_copy():
     plain, kept = "505 8# $8 1.1\\x $a Fog", "505 8# $8 2.1\\x $a Fog $9 FENNI<KEEP>"
 
     assert lines(MELINDA.merge(marc(TITLE, plain, kept), marc(TITLE)).record, "505") == [kept]
+
+
+def test_among_hundreds_of_fields_with_one_tag_each_finds_its_own():
+    ours = [f"035 ## $a (X){number}" for number in range(300)]
+    namesakes = [f"700 1# $a Smith, John, $d {1500 + number}-" for number in range(300)]
+    theirs = [f"{line} $z (Y){number}" for number, line in enumerate(ours)]
+
+    merged = PLAIN.merge(marc(TITLE, *ours, *namesakes), marc(TITLE, *theirs, *reversed(namesakes)))
+
+    assert lines(merged.record, "035", "700") == theirs + namesakes
+
+
+def test_a_record_past_the_limit_is_not_merged():
+    with pytest.raises(MergeError, match="more than 5000 fields"):
+        PLAIN.merge(marc(TITLE), marc(*["500 ## $a Fog"] * 5001))

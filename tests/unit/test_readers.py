@@ -242,3 +242,19 @@ def test_deep_nesting_is_refused(data):
 def test_another_kind_of_file_is_named(data, cause):
     with pytest.raises(BrokenPayloadError, match=cause):
         read(data)
+
+
+def test_text_outside_the_subfields_of_xml_is_never_lost_in_silence():
+    field = '<datafield tag="500" ind1=" " ind2=" ">Fog <subfield code="5">X</subfield>mist</datafield>haze'
+    [entry] = read(f"<record><leader>{LEADER}</leader>{field}</record>".encode())
+
+    assert lines(entry.record) == ["500 ## $a Fog $5 X"]
+    assert codes(entry) == ["missing_code", "loose_text", "loose_text"]
+    assert ["'mist'" in entry.warnings[1].cause, "'haze'" in entry.warnings[2].cause] == [True, True]
+
+
+def test_indented_mrk_lines_are_fields_and_one_without_its_sign_is_reported():
+    clean = payload(BOOKS, formats.MRK)
+
+    assert read(clean.replace(b"=", b"  =")) == read(clean)
+    assert codes(read(clean.replace(b"=264", b"264"))[0]) == ["joined_line"]
