@@ -11,6 +11,7 @@ from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem, excerpt
 
 MAX_LINE_BYTES = 1 << 16
+MAX_COLUMNS = 2048  # Some spreadsheets save all of their 1,024.
 _LINES_IN_A_CELL = 20
 _LINES_BEFORE_HEADER = 10
 _OTHER_NAMES = {
@@ -73,11 +74,14 @@ class KbartParser:
             if not is_still_open and len(with_tabs) == len(self.columns):
                 return with_tabs, 1
         if is_open and len(cells) < len(self.columns):
+            opened = next(place for place, cell in enumerate(cells) if _leaves_quote_open(cell))
             for count, more in enumerate(self._lines[at + 1 : at + _LINES_IN_A_CELL], 2):
                 text += f" {decode_text(more, warnings)}"
                 joined, is_open = self._split(text)
-                if not is_open and len(joined) <= len(self.columns):
-                    return joined, count
+                if is_open or len(joined) > len(self.columns):
+                    continue
+                # If it still has its quote, that was only balanced by another title's, and the lines are two.
+                return (cells, 1) if joined[opened].startswith(cells[opened]) else (joined, count)
         return cells, 1
 
     def _split(self, text: str, *, quoted_tabs: bool = False) -> tuple[list[str], bool]:
@@ -90,7 +94,7 @@ class KbartParser:
             rf'(?:^|{separator})(?: *"((?:{inside}|"")*+)" *(?={separator}|$)|([^{separator}]*))', f" {text}"
         )
         cells = [(quoted.replace('""', '"') or plain).strip() for quoted, plain in found]
-        return cells, any(plain.lstrip().startswith('"') and plain.count('"') % 2 for _, plain in found)
+        return cells, any(_leaves_quote_open(plain.strip()) for _, plain in found)
 
     def _read_header(self, cells: list[str]) -> None:
         names = list(map(_column_name, cells))
@@ -100,6 +104,8 @@ class KbartParser:
                 self._refuse()
             self.notes.append(Problem("passed_over", "", f"{excerpt(cells[0])} stands before the header", "Remove it"))
             return
+        if len(names) > MAX_COLUMNS:
+            raise BrokenPayloadError(f"The header has more than {MAX_COLUMNS} columns. Delete those that are empty.")
         for place, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
             name = name if name in COLUMNS else cell
             self.columns.append(name if name and name not in self.columns else f"{name or 'column'}_{place}")
@@ -124,6 +130,10 @@ class KbartParser:
         return Entry(None, warnings, cells=tidy(named, warnings))
 
 
+def _leaves_quote_open(cell: str) -> bool:
+    return cell.startswith('"') and cell.count('"') % 2 == 1
+
+
 def _column_name(cell: str) -> str:
     name = cell.lower().replace(" ", "_")
     return _OTHER_NAMES.get(name, name)
@@ -134,8 +144,8 @@ class KbartWriter:
 
     def __init__(self, file: BinaryIO, columns: list[str]) -> None:
         self._file = file
-        self._columns = COLUMNS + [column for column in columns if column not in COLUMNS]
-        self._write(self._columns)
+        self._columns = dict.fromkeys([*COLUMNS, *columns])
+        self._write(list(self._columns))
 
     def write(self, link: Link) -> None:
         cells = link.cells | {"best_ppn": link.id or ""}

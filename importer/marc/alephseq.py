@@ -1,12 +1,13 @@
 """Aleph sequential: `000000001 24510 L $$aText`."""
 
 import re
+from collections import defaultdict
 
 from importer.marc.encodings import decode_text
 from importer.marc.entry import UnreadableError, UnwritableError
 from importer.marc.lines import LineParser
 from importer.marc.structure import data_field, sound_record
-from importer.marc.wire import WireField, WireRecord
+from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
 LINE_START = r"\d{9} .{5} [A-Za-z](?: |$)"
@@ -35,6 +36,7 @@ class AlephParser(LineParser):
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
         leader = None
         fields: list[WireField] = []
+        continuations: defaultdict[int, list[list[str]]] = defaultdict(list)  # By the place of their field.
         lines = decode_text(text, warnings).split("\n")
         for line in lines:
             if not _LINE.match(line):
@@ -42,7 +44,9 @@ class AlephParser(LineParser):
             tag, content = line[10:13], line[18:]
             if content.startswith("$$"):
                 pieces = _DELIMITER.split(content) if "$$$" in content else content.split("$$")
-                if pieces[1] in (_NEW_SUBFIELD, _SAME_SUBFIELD) and fields and _continue(fields[-1], tag, pieces):
+                is_marked = pieces[1] in (_NEW_SUBFIELD, _SAME_SUBFIELD)
+                if is_marked and fields and fields[-1].tag == tag and fields[-1].subfields:
+                    continuations[len(fields) - 1].append(pieces)
                     continue
                 fields.append(data_field(tag, line[13:15] + pieces[0], pieces[1:], warnings))
             elif tag.upper() == "LDR":
@@ -53,21 +57,23 @@ class AlephParser(LineParser):
             else:
                 first, *pieces = _DELIMITER.split(content)
                 fields.append(data_field(tag, line[13:15] + first, pieces, warnings))
+        for place, more in continuations.items():
+            _continue(fields[place], more)
         record = sound_record(leader, fields, warnings)
         return record if record.control("001") else record.with_id(lines[0][:9])
 
 
-def _continue(field: WireField, tag: str, pieces: list[str]) -> bool:
-    """Add a continuation line to the field before it, if that is the field that it continues."""
-    if field.tag != tag or not field.subfields:
-        return False
-    more = data_field(tag, "  ", pieces[2:], []).subfields
-    end = field.subfields[-1]
-    end.value = end.value.removesuffix("^")
-    if pieces[1] == _SAME_SUBFIELD and more and more[0].code == end.code:
-        end.value = f"{end.value} {more.pop(0).value}"
-    field.subfields += more
-    return True
+def _continue(field: WireField, lines: list[list[str]]) -> None:
+    """Add its continuation lines, each split at its delimiters."""
+    subfields = [(subfield.code, [subfield.value]) for subfield in field.subfields]
+    for _, mark, *pieces in lines:
+        more = [(piece[0], [piece[1:]]) for piece in pieces if piece]
+        code, parts = subfields[-1]
+        parts[-1] = parts[-1].removesuffix("^")
+        if mark == _SAME_SUBFIELD and more and more[0][0] == code:
+            parts += more.pop(0)[1]
+        subfields += more
+    field.subfields = [WireSubfield(code, " ".join(parts)) for code, parts in subfields]
 
 
 def write_alephseq(record: WireRecord, position: int) -> bytes:

@@ -120,3 +120,18 @@ def test_new_records_pass_the_checks_and_are_found_the_next_time(importer, tmp_p
     assert (checked.returncode, [row["problems"] for row in checked.rows]) == (0, [[]] * 3), json.dumps(checked.rows)
     again = importer("kbart", NAME, "--catalogue", "new.mrc", "--json")
     assert [(row["route"], bool(row["id"])) for row in again.rows] == [("load", True)] * 4
+
+
+def test_a_quoted_cell_may_span_lines_but_two_stray_quotes_join_none():
+    header = b"publication_title\tnotes\ttitle_id\n"
+
+    def titles(rows):
+        return [row["publication_title"] for row in cells(header + rows)]
+
+    assert titles(b'"Salt\nroads"\tx\n') == ["Salt roads"]
+    assert titles(b'"Salt roads\n"Night owls\n') == ['"Salt roads', '"Night owls']
+
+
+def test_a_header_past_the_limit_is_refused():
+    with pytest.raises(BrokenPayloadError, match="2048 columns"):
+        read(b"publication_title" + b"\t" * 2048 + b"\nTides\n")
