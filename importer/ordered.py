@@ -7,18 +7,23 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_FIRST_WINDOW = 8
 
 
 async def in_order(
-    items: AsyncIterable[Item], work: Callable[[Item], Coroutine[Any, Any, Result]], window: int
+    items: AsyncIterable[Item], work: Callable[[Item], Coroutine[Any, Any, Result]], *, at_once: int, window: int
 ) -> AsyncGenerator[Result, None]:
-    """If the items break off with an error, the results of those before it still come first.
+    """Works on `at_once` items, up to `window` ahead of the oldest that is not done.
 
-    The window opens by degrees. Were it full at once, all in it would share the servers, and the first result be late.
+    If the items break off with an error, the results of those before it still come first.
     """
+    turns = asyncio.Semaphore(at_once)
+
+    async def take_turn(item: Item) -> Result:
+        async with turns:
+            return await work(item)
+
     running: deque[asyncio.Task[Result]] = deque()
-    source, failure, opening = aiter(items), None, min(_FIRST_WINDOW, window)
+    source, failure = aiter(items), None
     try:
         while True:
             try:
@@ -28,10 +33,9 @@ async def in_order(
             except Exception as error:
                 failure = error
                 break
-            running.append(asyncio.create_task(work(item)))
-            if len(running) >= opening:
+            running.append(asyncio.create_task(take_turn(item)))
+            if len(running) >= window:
                 yield await running.popleft()
-                opening = min(opening + 1, window)
         while running:
             yield await running.popleft()
         if failure:

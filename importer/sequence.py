@@ -14,8 +14,9 @@ from importer.pipeline import Pipeline, failure
 from importer.request import Operation, Request
 from matchers.facts import Facts
 
-# Records in flight for each search allowed, so that one slow record does not leave the connections idle.
-_LOOK_AHEAD = 8
+# For each search allowed: the records at work, so that a connection always has a taker but none waits long for one,
+# and those that may wait behind a slow one.
+_AT_ONCE, _LOOK_AHEAD = 2, 8
 
 
 class Sequence:
@@ -36,7 +37,8 @@ class Sequence:
         self._against_earlier_lines(outcome)
 
     async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
-        processed = in_order(requests, self._pipeline.process_with_facts, _LOOK_AHEAD * concurrency)
+        at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
+        processed = in_order(requests, self._pipeline.process_with_facts, at_once=at_once, window=window)
         async with aclosing(processed):
             async for outcome, facts in processed:
                 try:

@@ -19,7 +19,7 @@ from matchers.facts import Facts
 
 # Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
 _FIRST_PAGE = 6
-_RECENT_BYTES = 4 << 20  # Of XML. The candidates take about seven times that.
+_RECENT_BYTES = 3 << 20  # Of XML. The candidates take about seven times that.
 
 
 class _Recent(NamedTuple):

@@ -55,7 +55,9 @@ class SruClient:
     async def search(self, query: str, *, start: int = 1, count: int = 1) -> Reply:
         """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
         async with self._turns:
-            return await self._persist(query, start, count)
+            reply = await self._persist(query, start, count)
+        await asyncio.sleep(0)  # Lets the next request out before this reply is worked on.
+        return reply
 
     async def _persist(self, query: str, start: int, count: int) -> Reply:
         began, strikes, waits = time.monotonic(), 0, pauses()

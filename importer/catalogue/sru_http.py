@@ -70,4 +70,5 @@ async def _limited_body(response: httpx.Response) -> bytes:
                 raise ExchangeError(f"the reply is larger than {MAX_REPLY_BYTES >> 20} MiB")
     finally:
         await response.aclose()
+        response.stream = httpx.ByteStream(b"")  # The two refer to each other, and would wait for the collector.
     return bytes(body)

@@ -16,7 +16,7 @@ def run_service(settings: StoreSettings, serve: Callable[[], Coroutine[Any, Any,
     configure_logging("debug" if settings.debug else settings.log_level)
     # Records make many objects and no cycles, so frequent collections would only cost time.
     gc.freeze()
-    gc.set_threshold(100_000, 20, 20)
+    gc.set_threshold(300_000, 20, 20)
 
     async def serve_and_exit() -> None:
         await serve()

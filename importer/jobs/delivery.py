@@ -18,7 +18,7 @@ from importer.store.items import Item
 from importer.store.leases import Lease, appended
 from importer.store.states import State
 
-_LOGS_AT_A_TIME = 50
+_LOGS_AT_A_TIME = 100
 
 
 @asynccontextmanager

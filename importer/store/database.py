@@ -1,6 +1,6 @@
 """The connection. Motor is imported here alone, and only calls that AsyncMongoClient shares are used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -68,7 +68,7 @@ class Database:
         self._client.close()
 
 
-async def insert_missing(collection: Collection, documents: list[Document]) -> None:
+async def insert_missing(collection: Collection, documents: Sequence[Any]) -> None:
     """Insert those whose _id is not there yet, so that doing it twice does no harm."""
     if not documents:
         return

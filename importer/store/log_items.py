@@ -1,10 +1,13 @@
 """The `logs` collection, which the REST API serves."""
 
 import hashlib
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 import bson
 from bson import ObjectId
+from bson.raw_bson import RawBSONDocument
 
 from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.items import Item
@@ -33,8 +36,8 @@ def _key(item: Item, log: Document) -> ObjectId:
     return ObjectId(seconds.to_bytes(4) + hashlib.sha256(name.encode()).digest()[:8])
 
 
-def _fitted(log: Document) -> Document:
-    if len(bson.encode(log)) <= _MAX_LOG_BYTES:
-        return log
+def _fitted(log: Document) -> Mapping[str, Any]:
+    if len(encoded := bson.encode(log)) <= _MAX_LOG_BYTES:
+        return RawBSONDocument(encoded)  # So that the driver need not encode it again.
     too_large = [key for key, value in log.items() if len(bson.encode({key: value})) > _MAX_PART_BYTES]
     return {key: value for key, value in log.items() if key not in too_large} | {"leftOutAsTooLarge": too_large}
