@@ -9,10 +9,9 @@ from pymarc import Record
 
 from matchers.api import MatcherPackage, Search, Term
 from matchers.facts import Conventions, Facts
-from matchers.scoring import Pair, Score
+from matchers.scoring import NEAR_MISS, Pair, Score
 
 NO_QUERIES = "Generated query list contains no queries"
-NEAR_MISS = 0.5
 _MOST_NEAR_MISSES = 3
 
 

@@ -10,7 +10,7 @@ _CATALOGUE_ID = Feature("catalogue id", numbers.compare_catalogue_ids, {"same": 
 _SOURCE_ID = Feature("source id", numbers.compare_source_ids, {"same": 12, "different": -20})
 _SYSTEM_NUMBER = Feature("system number", numbers.compare_system_numbers, {"same": 12})
 
-# Those that can veto come first, since a veto ends the comparison.
+# The comparison ends once it is hopeless, so those that can veto come first, and the slowest last.
 # fmt: off
 _DESCRIPTION = (
     Feature("title", titles.compare_titles, {
@@ -27,19 +27,10 @@ _DESCRIPTION = (
     Feature("scale", material.compare_scales, {"same": 1, "different": VETO}),
     Feature("host", publication.compare_hosts, {"same": 1.5, "different": VETO}),
     Feature("place in host", publication.compare_places_in_host, {"same": 1.5, "different": VETO}),
-    Feature("creators", names.compare_creators, {
-        "same": 1.5, "partly different": 0, "other bodies": -0.5, "other main entry": -4, "different": -8,
-    }),
     Feature("year", publication.compare_years, {
         "same": 2.5, "compatible": 0.5, "one apart": -4, "another printing": -4, "different": -9,
     }),
     Feature("edition", publication.compare_editions, {"same": 0, "only one is a later edition": -5, "different": VETO}),
-    Feature("publisher", names.compare_publishers, {"same": 1, "similar": 0, "different": -4.5}),
-    Feature("place", names.compare_places, {"same": 0.5, "different": -1}),
-    Feature("extent", material.compare_extents, {
-        "same": 2, "same, but short": 1, "close": 0, "volumes against pages": -3, "doubtful": -3, "different": -5,
-    }),
-    Feature("size", material.compare_sizes, {"same": 0, "different": -0.5}),
     Feature("language", publication.compare_languages, {"same": 0, "different": -6.5}),
     Feature("series number", publication.compare_series, {"same": 1, "different": -6}),
     Feature("level", material.compare_levels, {"both serials": 1, "different": -9}),
@@ -55,6 +46,15 @@ _DESCRIPTION = (
         "identical": 4, "identical but for the date": 3.5, "copied for a new edition": -4,
     }),
     replace(_SYSTEM_NUMBER, points={"same": 4}),
+    Feature("extent", material.compare_extents, {
+        "same": 2, "same, but short": 1, "close": 0, "volumes against pages": -3, "doubtful": -3, "different": -5,
+    }),
+    Feature("size", material.compare_sizes, {"same": 0, "different": -0.5}),
+    Feature("creators", names.compare_creators, {
+        "same": 1.5, "partly different": 0, "other bodies": -0.5, "other main entry": -4, "different": -8,
+    }),
+    Feature("publisher", names.compare_publishers, {"same": 1, "similar": 0, "different": -4.5}),
+    Feature("place", names.compare_places, {"same": 0.5, "different": -1}),
 )
 # fmt: on
 _PRIOR = -5.0

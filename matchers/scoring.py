@@ -1,11 +1,15 @@
 """How probable it is that two records describe one thing, and why."""
 
 import math
+from functools import cache
 
 from msgspec import Struct
 
 from matchers.api import VETO, Comparison, Feature, MatcherPackage
 from matchers.facts import Facts
+
+NEAR_MISS = 0.5
+_ROUNDING = 0.01
 
 
 class Evidence(Struct, frozen=True, gc=False):
@@ -32,6 +36,17 @@ def _evidence(feature: Feature, found: Comparison) -> Evidence:
     return Evidence(feature.name, found.finding, str(found.incoming), str(found.candidate), points)
 
 
+def _log_odds(probability: float) -> float:
+    return math.log(probability / (1 - probability)) if probability > 0 else -math.inf
+
+
+@cache
+def _most_to_gain(features: tuple[Feature, ...]) -> list[float]:
+    """For each feature, from it and those after it."""
+    best = [max([0, *feature.points.values()]) for feature in features]
+    return [sum(best[place:]) for place in range(len(best))]
+
+
 class Pair:
     """Each feature is compared once, however many packages use it."""
 
@@ -40,19 +55,24 @@ class Pair:
         self._incoming = incoming
         self._evidence: dict[Feature, Evidence | None] = {}
 
-    def score(self, package: MatcherPackage, *, past_veto: bool = False) -> Score:
-        evidence = []
-        for piece in filter(None, map(self._weigh, package.features)):
-            evidence.append(piece)
-            if piece.points <= VETO and not past_veto:
+    def score(self, package: MatcherPackage, *, in_full: bool = False) -> Score:
+        """Unless `in_full`, it stops at a veto, or when the rest could not make even a near miss of it."""
+        hopeless = _log_odds(min(NEAR_MISS, package.threshold) - _ROUNDING)
+        evidence, points = [], package.prior
+        for feature, at_most in zip(package.features, _most_to_gain(tuple(package.features)), strict=True):
+            if points + at_most < hopeless and not in_full:
                 break
-        points = package.prior + sum(piece.points for piece in evidence)
+            if piece := self._weigh(feature):
+                evidence.append(piece)
+                points += piece.points
+                if piece.points <= VETO and not in_full:
+                    break
         probability = round(1 / (1 + math.exp(min(-points, 50))), 2)
         return Score(package.name, probability, points, probability >= package.threshold, tuple(evidence))
 
     def best_score(self, packages: tuple[MatcherPackage, ...]) -> Score:
         """With every feature compared, for a person to read."""
-        scores = [self.score(package, past_veto=True) for package in packages]
+        scores = [self.score(package, in_full=True) for package in packages]
         return max(scores, key=lambda score: (score.is_match, bool(score.evidence), score.points))
 
     def _weigh(self, feature: Feature) -> Evidence | None:

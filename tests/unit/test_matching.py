@@ -14,6 +14,8 @@ from importer.profiles import load_profile
 from importer.settings import MatchSettings
 from matchers import CONTENT, Feature, identifiers
 from matchers.engine import Matcher
+from matchers.facts import Facts
+from matchers.scoring import NEAR_MISS, Pair
 from tests.rig.catalogue import CROWD, ISBN
 from tests.rig.generated import isbn
 from tests.rig.records import book, fixed, wire
@@ -173,7 +175,7 @@ async def test_of_equal_matches_the_national_librarys_comes_first_and_one_in_cap
 
 
 async def test_a_candidate_that_cannot_be_scored_is_not_no_match():
-    broken = replace(CONTENT, features=(Feature("broken", lambda a, b: 1 / 0, {}),))
+    broken = replace(CONTENT, features=(Feature("broken", lambda a, b: 1 / 0, {"same": 9}),))
 
     matching, doubt = await find(book(), [book()], Finder(Matcher((broken,))))
 
@@ -208,3 +210,14 @@ async def test_any_record_matches_its_own_copy(fields, fixed_field):
     record = wire(f"008 {fixed_field}", "245 10 $a Salt roads", *fields)
 
     assert (await find(record, [record]))[0].matches
+
+
+@pytest.mark.parametrize("threshold", [0.9, 0.1])
+def test_giving_up_early_changes_no_match_and_no_near_miss(threshold):
+    package, shortened = replace(CONTENT, threshold=threshold), 0
+    for records in [*LOOK_ALIKES.values(), *DUPLICATES.values()]:
+        pair = Pair(*(Facts(to_pymarc(record), PROFILE.conventions) for record in records))
+        quick, whole = pair.score(package), pair.score(package, in_full=True)
+        shortened += quick != whole
+        assert quick == whole or max(quick.probability, whole.probability) < min(NEAR_MISS, threshold)
+    assert shortened > 5
