@@ -106,7 +106,8 @@ class Counterparts:
     def authority(self, line: Line) -> set[str]:
         """Its ids in the library's own name authority file."""
         prefixes = self._rules.authority_prefixes
-        return {key for key in self._values.of(line, "0") if key.startswith(prefixes[0])} if prefixes else set()
+        ids = [self._values.key(line.tag, code, value) for code, value in line.subfields if code == "0"]
+        return {key for key in ids if key.startswith(prefixes[:1])}
 
     def _content_agrees(self, ours: Line, theirs: Line) -> bool:
         rule = row_for(tables.COUNTERPARTS, ours.tag, tables.OTHER_COUNTERPART)

@@ -22,17 +22,26 @@ class Shelf:
         self._counterparts = counterparts
         self._lines: defaultdict[object, list[Line]] = defaultdict(list)
         self._places: dict[Line, int] = {}
+        self._unmarked: defaultdict[str, list[Line]] = defaultdict(list)  # Most tags are never asked about.
 
     def add(self, line: Line) -> None:
         self._places[line] = len(self._places)
-        for mark in self._counterparts.marks(line):
-            if len(self._lines[mark]) < _MOST_ALIKE:
-                self._lines[mark].append(line)
+        self._unmarked[family(line.tag)].append(line)
 
     def near(self, line: Line) -> list[Line]:
         """In the record's order."""
+        if family(line.tag) not in self._unmarked:
+            return []
+        self._mark(self._unmarked[family(line.tag)])
         found = {other for mark in self._counterparts.marks(line) for other in self._lines.get(mark, ())}
         return sorted((other for other in found if not other.ended), key=self._places.__getitem__)
+
+    def _mark(self, lines: list[Line]) -> None:
+        for line in lines:
+            for mark in self._counterparts.marks(line):
+                if len(self._lines[mark]) < _MOST_ALIKE:
+                    self._lines[mark].append(line)
+        lines.clear()
 
 
 class DataFields:
@@ -48,9 +57,13 @@ class DataFields:
             shelf.add(line)
         own_fields = list(base)
         punctuate = base.leader[18] not in "cn"
+        by_content = {(own.tag, *own.subfields): own for own in reversed(own_fields) if not own.control_field}
         for line in source:
+            twin = by_content.get((line.tag, *line.subfields))
             if line.is_protected:
                 self._make_room(base, line, shelf)
+            elif twin and not twin.ended and self._already_holds(twin, line):
+                remove(line, PRESENT, twin)
             elif not line.control_field:
                 self._settle(base, line, shelf.near(line), punctuate)
             elif same := next((own for own in base.tagged(line.tag) if own.data == line.data), None):

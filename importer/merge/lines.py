@@ -55,10 +55,9 @@ class Line(Field):
     def edit(self, rule: str, codes: str | None, edited: Callable[[str], str]) -> bool:
         """The values of these subfields, or of all. Whether that was a change."""
         values = [edited(value) if codes is None or code in codes else value for code, value in self.subfields]
-        pairs = list(zip(self.subfields, values, strict=True))
-        if all(old.value == new for old, new in pairs):
+        if values == [value for _, value in self.subfields]:
             return False
-        return self.change(rule, [Subfield(old.code, new) for old, new in pairs])
+        return self.change(rule, [Subfield(old.code, new) for old, new in zip(self.subfields, values, strict=True)])
 
     def set_indicator(self, rule: str, which: int, value: str) -> None:
         indicators = [self.indicator1, self.indicator2]

@@ -54,7 +54,8 @@ class Values:
     def _identifier(self, value: str) -> str:
         value = value.strip().rstrip(".,").replace("https://", "http://", 1)
         for spellings in self._prefix_spellings:
-            if prefix := next(filter(value.startswith, spellings), None):
+            if value.startswith(spellings):
+                prefix = next(filter(value.startswith, spellings))
                 return spellings[0] + value.removeprefix(prefix)
         oclc = identifiers.oclc_number(value)
         return f"(OCoLC){oclc}" if oclc else value

@@ -53,11 +53,13 @@ Patterns = tuple[FieldPattern, ...]
 
 
 def any_matches(patterns: Patterns, field: Field) -> bool:
-    return any(pattern.matches(field) for pattern in _for_tag(patterns, field.tag))
+    fitting = _for_tag(patterns, field.tag)
+    return bool(fitting) and any(pattern.matches(field) for pattern in fitting)
 
 
 def has_any(record: Record, patterns: Patterns) -> bool:
-    return any(_for_tag(patterns, field.tag) and any_matches(patterns, field) for field in record.fields)
+    fitting = [field for field in record.fields if _for_tag(patterns, field.tag)]
+    return any(any_matches(patterns, field) for field in fitting)
 
 
 @lru_cache(maxsize=1 << 13)
