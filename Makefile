@@ -20,7 +20,7 @@ test: servers
 	@sh tests/rig/setup.sh browser
 	$(BIN)/pytest -q -n 3 --dist loadfile
 
-# Random kills and server restarts: too slow for CI.
+# Server restarts, and random kills of every kind of job: too slow for CI.
 test-faults: servers
 	$(BIN)/pytest -q -m slow
 

@@ -6,15 +6,17 @@ import threading
 import zipfile
 
 import gridfs
+import msgspec
 import pytest
 from aiosmtpd.controller import Controller
 
 from importer.marc import formats
+from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
 from tests.rig.neighbours import eventually
 from tests.rig.records import book, payload
 from tests.rig.repository import Repository, check_increments, harvested, source_numbers
-from tests.rig.servers import free_port
+from tests.rig.servers import Zebra, free_port
 from tests.rig.title_lists import line, title_list
 from tests.rig.web import Answer, WebServer
 from tests.rig.workers import IMPORTER
@@ -196,3 +198,23 @@ def test_an_oversized_record_is_reported_and_the_rest_go_on(importer, addresses,
         ["two.json:s1"],
         ["two.json:v1: It is larger than the limit o"],
     )
+
+
+def test_a_changed_record_matches_its_earlier_self_in_the_catalogue(importer, addresses, api, start_worker, tmp_path):
+    def harvest_as(record):
+        (tmp_path / "one.json").write_bytes(payload([record]))
+        (job,) = importer("source", "run", "tern-books.2", "--json", **addresses).rows[0]["runs"][0]["jobs"]
+        api.ended(job)
+        return job
+
+    first = start_worker()
+    (tmp_path / "one.json").touch()
+    importer("source", "add", "tern-books.2", "one.json", "--unique", **addresses)
+    (loaded,) = api.drain(harvest_as(book("001 b7", title="Tides of the estuary")))
+    first.kill()
+
+    with Zebra([msgspec.convert(loaded["body"]["data"], WireRecord)]) as catalogue:
+        start_worker(SRU_URL=catalogue.url)
+        (response,) = api.item(harvest_as(book("001 b7", title="Night owls", year=2024)))["records"]
+
+    assert (response["recordStatus"], response["ids"]) == ("DUPLICATE", ["000000001"])
