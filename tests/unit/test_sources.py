@@ -11,9 +11,10 @@ from importer.harvest import addresses
 from importer.harvest.addresses import refusal
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.dublin_core import MAPPING, to_marc
-from importer.harvest.kinds import feed, files
+from importer.harvest.kinds import completed, feed, files
 from importer.harvest.source import source_of
 from importer.harvest.web import GoneError, Web
+from importer.marc import formats
 from importer.problem import UsageError
 from tests.rig.generated import generated_books
 from tests.rig.records import book, lines, payload, text
@@ -196,3 +197,31 @@ def test_a_long_description_goes_on_in_further_fields(value, separator):
     parts = [field.subfields[0].value for field in to_marc({"description": [value]}).fields if field.tag == "520"]
 
     assert (len(parts), separator.join(parts)) == (3, value)
+
+
+@pytest.mark.parametrize(
+    ("body", "kind"),
+    [
+        (b'<OAI-PMH><error code="badVerb">Use Identify or ListRecords</error></OAI-PMH>', "oai"),
+        (b"Give a verb.", "oai"),
+        (b'{"error": "no verb"}', "oai"),
+        (b"<html><body>Our repository</body></html>", "oai"),
+        (b'<?xml version="1.0"?><rss version="2.0"/>', "feed"),
+        (b"publication_title\ttitle_id\n", "file"),
+        (payload([book()], formats.XML).decode().encode("utf-16"), "file"),
+        *((payload([book()], form), "file") for form in formats.FORMATS),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+async def test_the_kind_is_recognised_from_what_the_address_gives(body, kind):
+    listed = b"<OAI-PMH><ListMetadataFormats/></OAI-PMH>"
+    with WebServer(lambda asked: Answer(listed if asked.query else body)) as server:
+        assert (await completed(source_of({"name": "a", "url": server.url}))).kind == kind
+
+
+def test_a_file_without_records_is_named(importer, tmp_path):
+    (tmp_path / "news.xml").write_text('<rss version="2.0"/>')
+
+    run = importer("fetch", "news.xml", "--output", "out.mrk")
+
+    assert (run.returncode, "news.xml holds no MARC records" in run.stderr) == (1, True)

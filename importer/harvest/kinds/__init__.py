@@ -11,11 +11,14 @@ from importer.harvest.api import HarvestError, Kind
 from importer.harvest.kinds import feed, files, oai
 from importer.harvest.source import Source
 from importer.harvest.web import Web, is_web
-from importer.problem import UsageError
+from importer.kbart.table import looks_like_kbart
+from importer.marc import formats
+from importer.problem import UsageError, excerpt
 
 ENTRY_POINTS = "importer.sources"
 _BUILT_IN: dict[str, Kind] = {"oai": oai.harvest, "feed": feed.harvest, "folder": files.folder, "file": files.file}
 _OAI_ARGUMENTS = {"metadataPrefix": "prefix", "set": "set", "from": "from", "until": "until"}
+_HEAD_BYTES = 1 << 14
 _FILE_NAME = re.compile(r"(?i)\.(zip|mrc|marc|mrk|iso|tsv|txt|csv|jsonl?|seq)$")
 
 
@@ -62,15 +65,30 @@ async def _recognise(url: str, web: Web) -> str:
         return "file"
     async with web.get(url, is_file=True) as reply:
         with reply.body.open("rb") as file:
-            head = file.read(4096).replace(b"\0", b"")
-    if re.search(rb"<(\w+:)?OAI-PMH\b", head) and b"ListRecords" not in head:
+            head = file.read(_HEAD_BYTES).replace(b"\0", b"")
+    if _has_element(head, "OAI-PMH") and not _has_element(head, "ListRecords"):
         return "oai"
-    if reply.status == 200 and re.search(rb"<(\w+:)?(rss|feed|RDF)\b", head):
+    if reply.status == 200 and _has_element(head, "rss|feed|RDF"):
         return "feed"
-    if reply.status == 200 and not re.search(rb"(?i)<(!doctype )?html", head):
+    if reply.status == 200 and _is_file_of_records(head):
         return "file"
-    with suppress(HarvestError):
+    with suppress(HarvestError):  # Asked with no verb, a repository may answer anything.
         await oai.best_prefix(url, web)
         return "oai"
     reply.require_success()
-    raise HarvestError("The address gives a web page. Give that of a repository's OAI-PMH, a feed or a file.")
+    raise HarvestError(
+        f"The address gives {excerpt(head)}. Give that of a repository's OAI-PMH, a feed, or a MARC or KBART file."
+    )
+
+
+def _has_element(head: bytes, names: str) -> bool:
+    return re.search(rf"<(\w+:)?({names})[\s>/]".encode(), head) is not None
+
+
+def _is_file_of_records(head: bytes) -> bool:
+    form = formats.recognise(head.lstrip(b"\xff\xfe"))
+    if form is formats.XML:
+        return _has_element(head, "collection|record")
+    if form is formats.JSON:
+        return b'"leader"' in head or b'"fields"' in head
+    return form is not None or head.startswith(b"PK") or looks_like_kbart(head)

@@ -136,11 +136,17 @@ async def _records(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
         await asyncio.to_thread(sum, (1 for _ in RecordReader().read_all(file_chunks(path))))
     except BrokenPayloadError as error:
         raise HarvestError(f"{name}: {error}") from None
-    for entry in RecordReader().read_all(file_chunks(path)):
+    reader = RecordReader()
+    for entry in reader.read_all(file_chunks(path)):
         for problem in filter(None, (entry.problem, *entry.warnings)):
             visit.report(f"{name}, record {entry.position}: {problem}")
         key = _key(entry.record, name, entry.position) if entry.record else f"{name}, record {entry.position}"
         yield Found(key, entry.record)
+    for note in reader.notes:
+        visit.report(f"{name}: {note.cause}.")
+    if not reader.count:
+        visit.report(f"{name} holds no MARC records. Check that it is the right file.")
+        yield Found(name)
 
 
 def _key(record: WireRecord, name: str, position: int) -> str:
