@@ -1,12 +1,9 @@
 """Workers measured from outside, on real servers."""
 
 import statistics
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from http.client import HTTPConnection
-from urllib.parse import urlsplit
 
 import psutil
 
@@ -16,7 +13,7 @@ from tests.rig.generated import generated_books
 from tests.rig.neighbours import ENDED, Neighbours, eventually
 from tests.rig.records import payload, text
 from tests.rig.servers import MongoDb, RabbitMq, Zebra
-from tests.rig.web import Answer, Asked, WebServer
+from tests.rig.web import Answer, Asked, WebServer, passed_on
 from tests.rig.workers import Worker
 
 Figures = dict[str, object]
@@ -56,26 +53,17 @@ class Bench:
         return {"name": name, "records_a_second": count / seconds, "peak_mb": peak, "state": self.api.state(job)}
 
 
-def _delayed(url: str) -> Callable[[Asked], Answer]:
-    """Connections are kept: Zebra forks for each new one, which would cost more than all that is measured."""
-    target, own = urlsplit(url), threading.local()
-
-    def answer(asked: Asked) -> Answer:
-        time.sleep(_CATALOGUE_DELAY)
-        if not hasattr(own, "connection"):
-            own.connection = HTTPConnection(target.netloc)
-        own.connection.request("GET", f"{target.path}?{asked.query_string}")
-        return Answer(own.connection.getresponse().read())
-
-    return answer
-
-
 @contextmanager
 def bench(catalogue: Sequence[WireRecord]) -> Iterator[Bench]:
     with ExitStack() as stack:
         mongo, rabbit = stack.enter_context(MongoDb()), stack.enter_context(RabbitMq())
         zebra = stack.enter_context(Zebra(record.with_id(f"{n:09}") for n, record in enumerate(catalogue, 1)))
-        relay = stack.enter_context(WebServer(_delayed(zebra.url)))
+
+        def delayed(asked: Asked) -> Answer:
+            time.sleep(_CATALOGUE_DELAY)
+            return passed_on(zebra.url, asked)
+
+        relay = stack.enter_context(WebServer(delayed))
         api = stack.enter_context(closing(Neighbours(mongo.url, rabbit.url)))
         yield Bench(api, {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url, "SRU_URL": relay.url})
 

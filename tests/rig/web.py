@@ -8,7 +8,11 @@ from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Self
 from urllib.parse import parse_qsl, urlsplit
-from urllib.request import urlopen
+
+import httpx
+
+# Connections are kept: Zebra forks for each new one, which costs more than the search.
+_UPSTREAM = httpx.Client(timeout=None, trust_env=False)
 
 
 @dataclass
@@ -73,9 +77,5 @@ class WebServer:
         self._server.server_close()
 
 
-def passed_on(url: str) -> Callable[[Asked], Answer]:
-    def answer(asked: Asked) -> Answer:
-        with urlopen(f"{url}?{asked.query_string}") as reply:
-            return Answer(reply.read())
-
-    return answer
+def passed_on(url: str, asked: Asked) -> Answer:
+    return Answer(_UPSTREAM.get(f"{url}?{asked.query_string}").raise_for_status().content)

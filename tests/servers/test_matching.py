@@ -35,7 +35,7 @@ def test_no_candidate_is_fetched_twice_and_pages_keep_to_the_limit(importer, tmp
     fetched = Counter()
 
     def counting(asked):
-        answer = passed_on(zebra.url)(asked)
+        answer = passed_on(zebra.url, asked)
         fetched.update(re.findall(rb'tag="001">(\d+)', answer.body))
         return answer
 
@@ -68,7 +68,7 @@ def test_duplicates_within_a_job_do_not_depend_on_concurrency(api, start_worker,
     def watching(asked):
         in_flight["now"] += 1
         in_flight["most"] = max(in_flight["most"], in_flight["now"])
-        answer = passed_on(zebra.url)(asked)
+        answer = passed_on(zebra.url, asked)
         in_flight["now"] -= 1
         return answer
 

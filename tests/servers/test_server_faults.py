@@ -76,7 +76,7 @@ def test_a_memory_alarm_only_delays_the_job(mongo, own_rabbit, start_worker):
 def test_a_batch_may_outlast_the_acknowledgement_timeout(mongo, own_rabbit, zebra, start_worker):
     def slowly(asked):
         time.sleep(0.5)
-        return passed_on(zebra.url)(asked)
+        return passed_on(zebra.url, asked)
 
     with closing(Neighbours(mongo.url, own_rabbit.url)) as api, WebServer(slowly) as catalogue:
         job = api.batch(list(map(text, NEW)), unique=True)
@@ -137,14 +137,14 @@ def test_no_trouble_with_the_catalogue_fails_a_record(api, zebra, start_worker):
         lambda _: Answer(status=429),
         lambda _: Answer(status=500),
         lambda _: Answer(b"<html>Maintenance</html>"),
-        lambda asked: Answer(passed_on(zebra.url)(asked).body, cut_at=90),
+        lambda asked: Answer(passed_on(zebra.url, asked).body, cut_at=90),
         hang,
     ]
     numbers = count()
 
     def unreliably(asked):
         spell, place = divmod(next(numbers), 20)
-        return troubles[spell](asked) if spell < len(troubles) and place < 10 else passed_on(zebra.url)(asked)
+        return troubles[spell](asked) if spell < len(troubles) and place < 10 else passed_on(zebra.url, asked)
 
     with WebServer(unreliably) as catalogue:
         start_worker(SRU_URL=catalogue.url, SRU_TIMEOUT="1")

@@ -30,7 +30,7 @@ ALL = list(range(1, 6001))
 def slow_catalogue(zebra):
     def slowly(asked):
         time.sleep(0.04)
-        return passed_on(zebra.url)(asked)
+        return passed_on(zebra.url, asked)
 
     with WebServer(slowly) as server:
         yield server
