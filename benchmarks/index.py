@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from importer.catalogue.local import LocalIndex
-from importer.duplicates import Finder
 from importer.marc.wire import to_pymarc
+from importer.pipeline.duplicates import DuplicateFinder
 from importer.profiles import load_profile
 from importer.settings import MatchSettings
 from tests.rig.generated import generated_books
 
 
-async def _milliseconds_a_record(finder: Finder, index: LocalIndex) -> float:
+async def _milliseconds_a_record(finder: DuplicateFinder, index: LocalIndex) -> float:
     incoming = [*generated_books(1000, brief=True), *generated_books(1000, first=10**6, brief=True)]
     start = time.perf_counter()
     for record in incoming:
@@ -23,7 +23,7 @@ async def _milliseconds_a_record(finder: Finder, index: LocalIndex) -> float:
 
 def index() -> Iterator[dict[str, object]]:
     profile = load_profile("marc21")
-    finder = Finder.configured(profile, MatchSettings())
+    finder = DuplicateFinder.configured(profile, MatchSettings())
     for size in (10_000, 100_000):
         with closing(LocalIndex.create(profile)) as made:
             for record in generated_books(size, brief=True):

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import msgspec
 
+from importer.decision.merging import Change
 from importer.marc import formats
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
-from importer.merge.account import Change
 from importer.report.text import account_lines
 from tests.rig.neighbours import OPERATIONS, Neighbours
 from tests.rig.records import payload, text

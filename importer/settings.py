@@ -148,10 +148,10 @@ class Settings(BrokerSettings, MatchSettings):
         return self.offline_period is not None and self.offline_period.covers(datetime.now())
 
 
-Kind = TypeVar("Kind", bound=BaseSettings)
+SomeSettings = TypeVar("SomeSettings", bound=BaseSettings)
 
 
-def read_settings(kind: type[Kind]) -> Kind:
+def read_settings(kind: type[SomeSettings]) -> SomeSettings:
     try:
         return kind()
     except ValidationError as error:

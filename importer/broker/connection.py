@@ -39,7 +39,7 @@ def outages() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Incoming:
+class IncomingMessage:
     _message: DeliveredMessage
 
     @property
@@ -79,11 +79,11 @@ class Inbox:
         reply = await self._channel.basic_consume(queue, self._arrived.put)
         self._consumers.append(reply.consumer_tag or "")
 
-    async def next(self, seconds: float) -> Incoming | None:
+    async def next(self, seconds: float) -> IncomingMessage | None:
         """None if nothing came in that time."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                return Incoming(await self._arrived.get())
+                return IncomingMessage(await self._arrived.get())
         if self._channel.is_closed or any(tag not in self._channel.consumers for tag in self._consumers):
             raise OutageError("RabbitMQ is unavailable: the connection was lost or the queue was deleted")
         return None

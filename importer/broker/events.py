@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import msgspec
 
 from importer.broker.connection import Connection, Inbox, outages
-from importer.broker.frames import Outgoing, Publisher
+from importer.broker.frames import OutgoingMessage, Publisher
 
 
 async def _declare(connection: Connection, exchange: str) -> None:
@@ -17,7 +17,7 @@ async def announce(connection: Connection, exchange: str, run: str, events: Iter
     await _declare(connection, exchange)
     publisher = Publisher(connection, run, exchange)
     for event in events:
-        await publisher.publish(str(event["event"]), Outgoing(b"", msgspec.json.encode(event)))
+        await publisher.publish(str(event["event"]), OutgoingMessage(b"", msgspec.json.encode(event)))
     await publisher.confirm()
 
 

@@ -12,7 +12,7 @@ from pamqp import commands
 from pamqp.base import Frame
 
 from importer.broker.connection import Connection, outages
-from importer.broker.frames import Outgoing, Publisher, send_together
+from importer.broker.frames import OutgoingMessage, Publisher, send_together
 from importer.problem import OutageError
 
 
@@ -44,7 +44,7 @@ class FencedQueues:
         await self.delete(queues)
         self.counts.clear()
 
-    async def publish(self, queue: str, message: Outgoing) -> None:
+    async def publish(self, queue: str, message: OutgoingMessage) -> None:
         if queue not in self.counts:
             declare = commands.Queue.Declare(queue=queue, durable=True, nowait=True)
             bind = commands.Queue.Bind(queue=queue, exchange=self._exchange, routing_key=queue, nowait=True)

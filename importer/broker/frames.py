@@ -2,7 +2,7 @@
 
 aiormq takes a lock, a future, a random id and a socket write for each message, and encodes the
 same headers again every time. Here the frames are built with pamqp and handed to its writer in bulk.
-tests/servers/test_broker.py shows that the broker sees the same messages either way.
+tests/broker/test_publishing.py shows that the broker sees the same messages either way.
 """
 
 import asyncio
@@ -38,7 +38,7 @@ def unpack_headers(entries: bytes) -> dict[str, Any]:
     return dict(decode.field_table(len(entries).to_bytes(4) + entries)[1])
 
 
-class Outgoing(NamedTuple):
+class OutgoingMessage(NamedTuple):
     headers: bytes  # From pack_headers.
     body: bytes
 
@@ -55,7 +55,7 @@ class Publisher:
         self._count = self._size = 0
         self._unconfirmed: deque[asyncio.Future[Any]] = deque()
 
-    async def publish(self, routing_key: str, message: Outgoing) -> None:
+    async def publish(self, routing_key: str, message: OutgoingMessage) -> None:
         if routing_key not in self._method_frames:
             method = commands.Basic.Publish(routing_key=routing_key)
             method.exchange = self._exchange
@@ -97,7 +97,7 @@ class Publisher:
                         raise OutageError(f"RabbitMQ did not take a message: {answer!r}")
 
 
-async def publish_one(connection: Connection, queue: str, job: str, message: Outgoing) -> None:
+async def publish_one(connection: Connection, queue: str, job: str, message: OutgoingMessage) -> None:
     await connection.declare(queue)
     publisher = Publisher(connection, job)
     await publisher.publish(queue, message)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import httpx
 import structlog
 
-from importer import metrics
-from importer.backoff import pauses, retry_after
 from importer.catalogue import SearchError
 from importer.catalogue.sru_http import ExchangeError, SruHttp
-from importer.catalogue.sru_reply import NotSruError, Reply, parse_reply
+from importer.catalogue.sru_reply import NotSruError, SruReply, parse_reply
 from importer.problem import OutageError
 from importer.profiles.model import Sru
+from importer.runtime import metrics
+from importer.runtime.backoff import pauses, retry_after
 
 log = structlog.get_logger()
 
@@ -52,14 +52,14 @@ class SruClient:
     async def close(self) -> None:
         await self._http.close()
 
-    async def search(self, query: str, *, start: int = 1, count: int = 1) -> Reply:
+    async def search(self, query: str, *, start: int = 1, count: int = 1) -> SruReply:
         """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
         async with self._turns:
             reply = await self._persist(query, start, count)
         await asyncio.sleep(0)  # Lets the next request out before this reply is worked on.
         return reply
 
-    async def _persist(self, query: str, start: int, count: int) -> Reply:
+    async def _persist(self, query: str, start: int, count: int) -> SruReply:
         began, strikes, waits = time.monotonic(), 0, pauses()
         while True:
             if (wait := self._not_before - time.monotonic()) > 0:
@@ -99,7 +99,7 @@ class SruClient:
             pass
         return True
 
-    async def _attempt(self, query: str, start: int, count: int) -> Reply:
+    async def _attempt(self, query: str, start: int, count: int) -> SruReply:
         version = self._version
         reply = await self._request(query, start, count)
         diagnostic = reply.diagnostic
@@ -114,7 +114,7 @@ class SruClient:
             raise _refusal(query, diagnostic.message)
         return reply
 
-    async def _request(self, query: str, start: int, count: int) -> Reply:
+    async def _request(self, query: str, start: int, count: int) -> SruReply:
         search = {"operation": "searchRetrieve", "version": self._version, "query": query}
         page = {"startRecord": start, "maximumRecords": count}
         try:

@@ -8,7 +8,7 @@ import aiohttp
 import httpx
 from httpx_aiohttp import HttpxAiohttpClient
 
-from importer import metrics
+from importer.runtime import metrics
 
 MAX_REPLY_BYTES = 64 << 20
 

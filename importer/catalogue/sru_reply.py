@@ -35,13 +35,13 @@ class Hit:
 
 
 @dataclass(frozen=True)
-class Reply:
+class SruReply:
     total: int
     hits: list[Hit]
     diagnostic: Diagnostic | None
 
 
-def parse_reply(body: bytes) -> Reply:
+def parse_reply(body: bytes) -> SruReply:
     plain: list[bytes] = []
 
     def set_aside(found: re.Match[bytes]) -> bytes:
@@ -60,7 +60,7 @@ def parse_reply(body: bytes) -> Reply:
     if diagnostic is None and (local_name(root) != "searchRetrieveResponse" or not total.isdecimal()):
         raise NotSruError(f"the reply is <{local_name(root)}>, not an SRU search result")
     hits = [_hit(element, plain) for element in root.iterfind("{*}records/{*}record")]
-    return Reply(int(total) if total.isdecimal() else 0, hits, diagnostic)
+    return SruReply(int(total) if total.isdecimal() else 0, hits, diagnostic)
 
 
 def _hit(container: Element, plain: list[bytes]) -> Hit:

@@ -39,7 +39,7 @@ def main() -> None:
     try:
         app(prog_name="importer")
     except (UsageError, OutageError, OSError) as error:
-        from importer.logs import without_secrets
+        from importer.runtime.logs import without_secrets
 
         if isinstance(error, BrokenPipeError):
             os._exit(1)

@@ -10,16 +10,16 @@ from rich.progress import Progress
 from importer.cli import terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
-from importer.duplicates import Finder
-from importer.kbart.best import provider_refusal
-from importer.kbart.line import Package
-from importer.kbart.table import KbartParser
+from importer.decision.request import Instructions, Request
+from importer.kinds.kbart.best import provider_refusal
+from importer.kinds.kbart.line import Package
+from importer.kinds.kbart.table import KbartParser
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
-from importer.pipeline import Pipeline
+from importer.pipeline.duplicates import DuplicateFinder
+from importer.pipeline.earlier_records import Sequence
+from importer.pipeline.one_record import Pipeline
 from importer.problem import Problem, UsageError
-from importer.request import Instructions, Request
-from importer.sequence import Sequence
 from importer.settings import MatchSettings, read_settings
 
 
@@ -38,7 +38,7 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     """Whether every record passed."""
     terminal.refuse_overwriting([*files, Path(options.catalogue or "")], *vars(options.destinations).values())
     profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
-    finder = Finder.configured(profile, settings)
+    finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
     instructions = Instructions(

@@ -10,10 +10,10 @@ import msgspec
 
 from importer.cli import terminal
 from importer.harvest.api import HarvestError, Visit
-from importer.harvest.kinds import completed, kind_named
-from importer.harvest.marks import marked
+from importer.harvest.downloads import Downloader
+from importer.harvest.record_identity import marked
 from importer.harvest.source import Source, source_of
-from importer.harvest.web import Web
+from importer.harvest.source_kinds import completed, kind_named
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
@@ -56,7 +56,7 @@ def _name_from(url: str) -> str:
 
 async def _collect(source: Source, database: sqlite3.Connection) -> bool:
     is_whole = True
-    async with aclosing(Web(source.url, allow_private=source.allow_private)) as web:
+    async with aclosing(Downloader(source.url, allow_private=source.allow_private)) as web:
         async for found in kind_named(source.kind)(Visit(source.url, source.options, {}, web, terminal.note)):
             if found.record or found.is_deleted:
                 data = found.record and msgspec.json.encode(marked(found.record, source.name, found.key))

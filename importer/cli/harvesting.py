@@ -7,25 +7,25 @@ import typer
 
 from importer.cli import operating, terminal
 from importer.cli.service import run_service
-from importer.control.desk import Desk, RefusalError
+from importer.control.job_stores import JobStores, RefusalError
 from importer.control.status import duration
+from importer.harvest.downloads import HarvestError
 from importer.harvest.harvester import Harvester
-from importer.harvest.kinds import completed
-from importer.harvest.registry import Registry
+from importer.harvest.registry import SourceRegistry
+from importer.harvest.run_summary import run_lines
 from importer.harvest.source import source_of
-from importer.harvest.summary import run_lines
-from importer.harvest.web import HarvestError
-from importer.logs import without_secrets
+from importer.harvest.source_kinds import completed
 from importer.problem import UsageError
 from importer.report.text import printable
+from importer.runtime.logs import without_secrets
 from importer.settings import HarvestSettings, read_settings
 from importer.store.database import Document
 
 _SHOWN_RUNS = 20
 
 
-def at_registry(action: Callable[[Registry], Awaitable[None]]) -> None:
-    operating.run(lambda desk: action(Registry(desk)))
+def at_registry(action: Callable[[SourceRegistry], Awaitable[None]]) -> None:
+    operating.run(lambda stores: action(SourceRegistry(stores)))
 
 
 def _state(stored: Document) -> str:
@@ -58,7 +58,7 @@ def _line(view: Document) -> str:
     return printable(f"{view['name']:20}  {view['kind']:6}  {view['state']:7}  {due:25}  {view['url']}")
 
 
-async def add(registry: Registry, definition: Document, *, as_json: bool) -> None:
+async def add(registry: SourceRegistry, definition: Document, *, as_json: bool) -> None:
     try:
         source = await completed(source_of(definition))
     except HarvestError as error:
@@ -70,7 +70,7 @@ async def add(registry: Registry, definition: Document, *, as_json: bool) -> Non
     await show(registry, source.name, as_json=as_json)
 
 
-async def list_sources(registry: Registry, *, as_json: bool) -> None:
+async def list_sources(registry: SourceRegistry, *, as_json: bool) -> None:
     views = list(map(_view, await registry.sources.all()))
     for view in views:
         if as_json:
@@ -81,7 +81,7 @@ async def list_sources(registry: Registry, *, as_json: bool) -> None:
         terminal.note("There are no sources. `importer source add` registers one.")
 
 
-async def show(registry: Registry, name: str, *, as_json: bool, most_runs: int = _SHOWN_RUNS) -> None:
+async def show(registry: SourceRegistry, name: str, *, as_json: bool, most_runs: int = _SHOWN_RUNS) -> None:
     view, runs = _view(await registry.named(name)), await registry.runs.newest(name, most_runs)
     if as_json:
         shown = ("started", "ended", "counts", "jobs", "deleted", "problems", "error")
@@ -95,7 +95,7 @@ async def show(registry: Registry, name: str, *, as_json: bool, most_runs: int =
         print(*map(printable, run_lines(run)), sep="\n")
 
 
-async def run(registry: Registry, name: str, *, full: bool, as_json: bool) -> None:
+async def run(registry: SourceRegistry, name: str, *, full: bool, as_json: bool) -> None:
     harvester = Harvester(registry, read_settings(HarvestSettings))
     went_well = await harvester.run_now(name, full=full)
     await harvester.send_mail()
@@ -104,13 +104,13 @@ async def run(registry: Registry, name: str, *, full: bool, as_json: bool) -> No
         raise typer.Exit(1)
 
 
-async def set_paused(registry: Registry, name: str, *, paused: bool) -> None:
+async def set_paused(registry: SourceRegistry, name: str, *, paused: bool) -> None:
     await registry.named(name)
     await registry.sources.change(name, {"paused": paused})
     print(_line(_view(await registry.named(name))))
 
 
-async def remove(registry: Registry, name: str) -> None:
+async def remove(registry: SourceRegistry, name: str) -> None:
     await registry.named(name)
     await registry.remove(name)
     terminal.note(f"Removed {name}.")
@@ -119,11 +119,11 @@ async def remove(registry: Registry, name: str) -> None:
 def harvest(*, once: bool) -> None:
     settings = read_settings(HarvestSettings)
 
-    async def run_once(registry: Registry) -> None:
+    async def run_once(registry: SourceRegistry) -> None:
         if not await Harvester(registry, settings).once():
             raise RefusalError("A source failed. `importer source list` shows which, and `source show` why.")
 
     if once:
         at_registry(run_once)
     else:
-        run_service(settings, lambda: Harvester(Registry(Desk(settings)), settings).serve())
+        run_service(settings, lambda: Harvester(SourceRegistry(JobStores(settings)), settings).serve())

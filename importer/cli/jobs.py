@@ -52,8 +52,8 @@ def submit(
     }
     for_a_list = {"provider": provider, "package": package, "force": force, "bypass": bypass}
     settings |= {key: value for key, value in for_a_list.items() if value}
-    order = operating.order_of(operation, settings, cataloger, fix_type)
-    operating.run(lambda desk: operating.submit(desk, order, file, record_id, wait=wait, as_json=as_json))
+    new_job = operating.new_job_of(operation, settings, cataloger, fix_type)
+    operating.run(lambda stores: operating.submit(stores, new_job, file, record_id, wait=wait, as_json=as_json))
 
 
 def jobs(
@@ -73,7 +73,7 @@ def jobs(
     from importer.cli import operating
 
     wanted = operating.Filter(state or [], cataloger, since, older_than, limit)
-    operating.run(lambda desk: operating.list_jobs(desk, wanted, as_json=as_json))
+    operating.run(lambda stores: operating.list_jobs(stores, wanted, as_json=as_json))
 
 
 def show(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
@@ -85,7 +85,7 @@ def show(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
     """
     from importer.cli import operating
 
-    operating.run(lambda desk: operating.show(desk, job, wait=wait, as_json=as_json))
+    operating.run(lambda stores: operating.show(stores, job, wait=wait, as_json=as_json))
 
 
 def report(
@@ -107,7 +107,7 @@ def report(
     from importer.cli.outputs import Destinations
 
     destinations = Destinations(report=output, rejected=rejected, before=before)
-    operating.run(lambda desk: operating.report(desk, job, destinations, as_json=as_json))
+    operating.run(lambda stores: operating.report(stores, job, destinations, as_json=as_json))
 
 
 def approve(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
@@ -119,7 +119,7 @@ def approve(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
     """
     from importer.cli import operating
 
-    operating.run(lambda desk: operating.approve(desk, job, wait=wait, as_json=as_json))
+    operating.run(lambda stores: operating.approve(stores, job, wait=wait, as_json=as_json))
 
 
 def abort(job: Job, as_json: AsJson = False) -> None:
@@ -130,9 +130,9 @@ def abort(job: Job, as_json: AsJson = False) -> None:
       importer abort 3f2a
     """
     from importer.cli import operating
-    from importer.control import steering
+    from importer.control import job_actions
 
-    operating.run(lambda desk: operating.steer(desk, job, steering.abort, wait=False, as_json=as_json))
+    operating.run(lambda stores: operating.steer(stores, job, job_actions.abort, wait=False, as_json=as_json))
 
 
 def retry(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
@@ -143,6 +143,6 @@ def retry(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
       importer retry 3f2a --wait
     """
     from importer.cli import operating
-    from importer.control import steering
+    from importer.control import job_actions
 
-    operating.run(lambda desk: operating.steer(desk, job, steering.retry, wait=wait, as_json=as_json))
+    operating.run(lambda stores: operating.steer(stores, job, job_actions.retry, wait=wait, as_json=as_json))

@@ -32,7 +32,7 @@ def kbart(
 
     from importer.cli.checking import CheckOptions, check_files
     from importer.cli.outputs import Destinations
-    from importer.kbart.line import Package
+    from importer.kinds.kbart.line import Package
     from importer.problem import UsageError
 
     given = {"provider": provider, "package": package, "force": force, "bypass": bypass}

@@ -56,14 +56,14 @@ def evaluate(
       importer evaluate pairs.jsonl --threshold 0.95
     """
     from importer.cli import terminal
-    from importer.duplicates import Finder
+    from importer.pipeline.duplicates import DuplicateFinder
     from importer.report.evaluation import Evaluation, read_pairs
     from importer.settings import MatchSettings, read_settings
 
     settings = read_settings(MatchSettings)
     if packages:
         settings = settings.model_copy(update={"validator_match_packages": packages})
-    finder = Finder.configured(terminal.announced_profile(profile), settings, threshold)
+    finder = DuplicateFinder.configured(terminal.announced_profile(profile), settings, threshold)
     evaluation = Evaluation(worst)
     for name, label, incoming, candidate in read_pairs(pairs):
         evaluation.add(name, label, finder.score(incoming, candidate))

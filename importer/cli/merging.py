@@ -20,15 +20,15 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
       importer compare vendor.mrc ours.xml
     """
     from importer.cli import terminal
-    from importer.duplicates import Finder
     from importer.marc.wire import to_pymarc
     from importer.merge.validation import validate_match
+    from importer.pipeline.duplicates import DuplicateFinder
     from importer.report.text import evidence_lines, printable
     from importer.settings import MatchSettings, read_settings
 
     rules = terminal.announced_profile(profile)
     records = to_pymarc(terminal.only_record(incoming)), to_pymarc(terminal.only_record(database))
-    score = Finder.configured(rules, read_settings(MatchSettings)).score(*records)
+    score = DuplicateFinder.configured(rules, read_settings(MatchSettings)).score(*records)
     validation = validate_match(*records, rules)
     if as_json:
         action = "merge" if validation.is_allowed else False

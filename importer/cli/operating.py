@@ -16,15 +16,15 @@ from importer.broker.connection import connect
 from importer.broker.frames import publish_one
 from importer.cli import terminal
 from importer.cli.outputs import Destinations, Outputs
-from importer.control import enqueue, status, steering
-from importer.control.desk import Desk, Located, RefusalError
-from importer.control.enqueue import Order
+from importer.control import enqueue, job_actions, status
+from importer.control.enqueue import NewJob
+from importer.control.job_stores import JobStores, RefusalError, StoredJob
+from importer.decision.request import Operation
 from importer.jobs import queues
-from importer.logs import configure_logging
 from importer.marc.entry import BrokenPayloadError
 from importer.problem import UsageError
 from importer.report.text import printable
-from importer.request import Operation
+from importer.runtime.logs import configure_logging
 from importer.settings import BrokerSettings, StoreSettings, read_settings
 from importer.store.database import Document
 from importer.store.outcomes import saved_runs
@@ -34,14 +34,14 @@ _WATCH_SECONDS = 0.25
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
-def run(action: Callable[[Desk], Awaitable[None]]) -> None:
-    async def at_desk() -> None:
-        with closing(Desk(read_settings(StoreSettings))) as desk:
-            await action(desk)
+def run(action: Callable[[JobStores], Awaitable[None]]) -> None:
+    async def with_stores() -> None:
+        with closing(JobStores(read_settings(StoreSettings))) as stores:
+            await action(stores)
 
     configure_logging("warning", sys.stderr)
     try:
-        asyncio.run(at_desk())
+        asyncio.run(with_stores())
     except RefusalError as error:
         terminal.note(str(error))
         raise typer.Exit(1) from None
@@ -54,22 +54,24 @@ def span_of(text: str, option: str) -> timedelta:
     return timedelta(**{_UNITS[found[2]]: int(found[1])})
 
 
-def order_of(operation: str, settings: Document, cataloger: str, fix_type: str | None = None) -> Order:
+def new_job_of(operation: str, settings: Document, cataloger: str, fix_type: str | None = None) -> NewJob:
     operation = operation.upper()
     if operation not in Operation.__members__:
         raise UsageError(f"--operation is {operation!r}. Use CREATE, UPDATE or FIX.")
     if (operation == Operation.FIX) != bool(fix_type):
         raise UsageError("--operation FIX and --fix-type go together.")
-    return Order(operation, settings | ({"fixType": fix_type} if fix_type else {}), cataloger)
+    return NewJob(operation, settings | ({"fixType": fix_type} if fix_type else {}), cataloger)
 
 
-async def submit(desk: Desk, order: Order, file: Path, record_id: str | None, *, wait: bool, as_json: bool) -> None:
-    if order.settings["prio"]:
-        headers = order.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
+async def submit(
+    stores: JobStores, new_job: NewJob, file: Path, record_id: str | None, *, wait: bool, as_json: bool
+) -> None:
+    if new_job.settings["prio"]:
+        headers = new_job.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
         message = enqueue.request_message(headers, msgspec.json.encode(terminal.only_record(file)).decode())
         async with connect(read_settings(BrokerSettings).amqp_url) as connection:
-            await order.insert(desk.prio, State.PENDING_VALIDATION, blobSize=1)
-            await publish_one(connection, queues.REQUESTS[0], order.id, message)
+            await new_job.insert(stores.prio, State.PENDING_VALIDATION, blobSize=1)
+            await publish_one(connection, queues.REQUESTS[0], new_job.id, message)
     elif record_id:
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
     else:
@@ -77,24 +79,24 @@ async def submit(desk: Desk, order: Order, file: Path, record_id: str | None, *,
             content_type = enqueue.content_type_of(file)
         except BrokenPayloadError as error:
             raise UsageError(f"{file}: {error}") from None
-        order = replace(order, settings=order.settings | {"noStream": False}, more={"fileName": file.name})
+        new_job = replace(new_job, settings=new_job.settings | {"noStream": False}, more={"fileName": file.name})
         with terminal.progress_bar() as progress:
-            item = await enqueue.upload(desk, order, content_type, terminal.tracked_chunks(file, progress))
-        await enqueue.release(desk.bulk, item)
-    await _announce(desk, order.id, wait=wait, as_json=as_json)
+            item = await enqueue.upload(stores, new_job, content_type, terminal.tracked_chunks(file, progress))
+        await enqueue.release(stores.bulk, item)
+    await _announce(stores, new_job.id, wait=wait, as_json=as_json)
 
 
-async def _announce(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
+async def _announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
     if not as_json:
         print(job, flush=True)
     if wait or as_json:
-        await show(desk, job, wait=wait, as_json=as_json)
+        await show(stores, job, wait=wait, as_json=as_json)
 
 
-async def show(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
-    view = status.view_of(await desk.locate(job))
+async def show(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
+    view = status.view_of(await stores.locate(job))
     if wait:
-        view = await _watch(desk, view)
+        view = await _watch(stores, view)
     if as_json:
         terminal.print_json(view)
     else:
@@ -103,7 +105,7 @@ async def show(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
         raise typer.Exit(1)
 
 
-async def _watch(desk: Desk, view: Document) -> Document:
+async def _watch(stores: JobStores, view: Document) -> Document:
     with terminal.progress_bar() as bar:
         task = bar.add_task("", total=100)
         while view["state"] in (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING):
@@ -115,7 +117,7 @@ async def _watch(desk: Desk, view: Document) -> Document:
                 completed=progress.get("percent", 0),
             )
             await asyncio.sleep(_WATCH_SECONDS)
-            view = status.view_of(await desk.locate(view["correlationId"]))
+            view = status.view_of(await stores.locate(view["correlationId"]))
     return view
 
 
@@ -128,17 +130,17 @@ class Filter:
     limit: int
 
 
-async def list_jobs(desk: Desk, wanted: Filter, *, as_json: bool) -> None:
+async def list_jobs(stores: JobStores, wanted: Filter, *, as_json: bool) -> None:
     now = datetime.now(UTC)
     since = now - span_of(wanted.since, "--since") if wanted.since else None
     until = now - span_of(wanted.older_than, "--older-than") if wanted.older_than else None
     states = [state.strip().upper() for given in wanted.states for state in given.split(",")]
     found = []
-    for items in (desk.bulk, desk.prio):
+    for items in (stores.bulk, stores.prio):
         newest = await items.newest(
             wanted.limit + 1, states=states, cataloger=wanted.cataloger, since=since, until=until
         )
-        found += [Located(items, item) for item in newest]
+        found += [StoredJob(items, item) for item in newest]
     found.sort(key=lambda one: one.item.created, reverse=True)
     if found and not as_json:
         print(status.LIST_HEADING)
@@ -152,27 +154,27 @@ async def list_jobs(desk: Desk, wanted: Filter, *, as_json: bool) -> None:
 
 
 async def steer(
-    desk: Desk, job: str, action: Callable[[Desk, Located], Awaitable[None]], *, wait: bool, as_json: bool
+    stores: JobStores, job: str, action: Callable[[JobStores, StoredJob], Awaitable[None]], *, wait: bool, as_json: bool
 ) -> None:
-    located = await desk.locate(job)
-    await action(desk, located)
-    await show(desk, located.item.id, wait=wait, as_json=as_json)
+    stored_job = await stores.locate(job)
+    await action(stores, stored_job)
+    await show(stores, stored_job.item.id, wait=wait, as_json=as_json)
 
 
-async def approve(desk: Desk, job: str, *, wait: bool, as_json: bool) -> None:
-    await _announce(desk, await steering.approve(desk, await desk.locate(job)), wait=wait, as_json=as_json)
+async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
+    await _announce(stores, await job_actions.approve(stores, await stores.locate(job)), wait=wait, as_json=as_json)
 
 
-async def report(desk: Desk, job: str, destinations: Destinations, *, as_json: bool) -> None:
-    located = await desk.locate(job)
-    item, view = located.item, status.view_of(located)
+async def report(stores: JobStores, job: str, destinations: Destinations, *, as_json: bool) -> None:
+    stored_job = await stores.locate(job)
+    item, view = stored_job.item, status.view_of(stored_job)
     if not saved_runs(item):
         cause = view["errorMessage"] or "No record of it has been decided by this worker"
         raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
     remark = "A dry run: nothing was queued." if item.settings.get("noop") else ""
     if item.state in (*WAITING, *WORKING):
         remark = "The job is still running, so this is only its beginning."
-    elif item.state in (State.ERROR, State.ABORT) and located.items.kind == "bulk":
+    elif item.state in (State.ERROR, State.ABORT) and stored_job.items.mode == "bulk":
         remark = f"The job ended in {item.state}: {view['errorMessage']}"
     if remark:
         terminal.note(remark)
@@ -180,6 +182,6 @@ async def report(desk: Desk, job: str, destinations: Destinations, *, as_json: b
         outputs = Outputs(
             stack, destinations, f"Job {item.id}", remark, as_json=as_json, quiet=destinations != Destinations()
         )
-        async for outcome in desk.outcomes_of(item):
+        async for outcome in stores.outcomes_of(item):
             outputs.add(outcome)
         outputs.finish()

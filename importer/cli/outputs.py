@@ -9,12 +9,12 @@ from typing import BinaryIO
 import msgspec
 
 from importer.cli import terminal
-from importer.kbart.table import KbartWriter
+from importer.decision.outcome import Outcome, Reason, Rejected, rejection
+from importer.kinds.kbart.table import KbartWriter
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
 from importer.marc.writer import RecordWriter
-from importer.outcome import Outcome, Reason, Rejected, rejection
 from importer.report.files import report_class
 from importer.report.rows import row_of, status_of
 from importer.report.text import outcome_lines, summary_line

@@ -8,7 +8,7 @@ from typing import Any
 
 import uvloop
 
-from importer.logs import configure_logging
+from importer.runtime.logs import configure_logging
 from importer.settings import StoreSettings
 
 

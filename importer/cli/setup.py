@@ -21,10 +21,10 @@ def doctor(as_json: AsJson = False) -> None:
     import sys
 
     from importer.cli import terminal
-    from importer.control.health import Finding, examine
-    from importer.logs import configure_logging
+    from importer.control.health import CheckResult, examine
+    from importer.runtime.logs import configure_logging
 
-    async def findings() -> list[Finding]:
+    async def findings() -> list[CheckResult]:
         return [finding async for finding in examine()]
 
     configure_logging("error", sys.stderr)

@@ -11,13 +11,13 @@ import msgspec
 from rich.console import Console
 from rich.progress import Progress
 
-from importer.logs import configure_logging
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from importer.problem import UsageError
 from importer.profiles import Profile, load_profile
 from importer.report.text import printable
+from importer.runtime.logs import configure_logging
 
 
 def note(text: str) -> None:

@@ -9,13 +9,13 @@ from pathlib import Path
 import msgspec
 
 from importer.broker.connection import Connection
-from importer.broker.frames import Outgoing, Publisher, pack_headers
-from importer.control.desk import Desk
-from importer.kbart.line import CONTENT_TYPE
-from importer.kbart.table import looks_like_kbart
+from importer.broker.frames import OutgoingMessage, Publisher, pack_headers
+from importer.control.job_stores import JobStores
+from importer.decision.request import Operation
+from importer.kinds.kbart.line import CONTENT_TYPE
+from importer.kinds.kbart.table import looks_like_kbart
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
-from importer.request import Operation
 from importer.store.database import Document
 from importer.store.files import Content
 from importer.store.items import Item, Items
@@ -25,7 +25,7 @@ NOTHING_QUEUED = dict.fromkeys(Operation.__members__, "EMPTY")
 
 
 @dataclass(frozen=True)
-class Order:
+class NewJob:
     operation: str
     settings: Document
     cataloger: object
@@ -79,14 +79,14 @@ def content_type_of(path: Path) -> str:
     return reader.format.content_type
 
 
-async def upload(desk: Desk, order: Order, content_type: str, content: Content) -> Item:
+async def upload(stores: JobStores, new_job: NewJob, content_type: str, content: Content) -> Item:
     """A stream job that no worker takes until it is released. One that breaks off leaves nothing behind."""
     try:
-        await desk.payloads.store(order.id, content)
+        await stores.payloads.store(new_job.id, content)
     except BaseException:
-        await desk.payloads.discard(order.id)
+        await stores.payloads.discard(new_job.id)
         raise
-    return await order.insert(desk.bulk, State.UPLOADING, contentType=content_type)
+    return await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
 
 
 async def release(items: Items, item: Item) -> None:
@@ -95,11 +95,11 @@ async def release(items: Items, item: Item) -> None:
         await items.change(item, item.moved_to(State.PENDING_QUEUING if is_stream else State.PENDING_VALIDATION))
 
 
-def request_message(headers: Document, data: str) -> Outgoing:
-    return Outgoing(pack_headers(headers), msgspec.json.encode({"data": data}))
+def request_message(headers: Document, data: str) -> OutgoingMessage:
+    return OutgoingMessage(pack_headers(headers), msgspec.json.encode({"data": data}))
 
 
-async def send(connection: Connection, queue: str, job: str, messages: AsyncIterable[Outgoing]) -> None:
+async def send(connection: Connection, queue: str, job: str, messages: AsyncIterable[OutgoingMessage]) -> None:
     await connection.declare(queue)
     publisher = Publisher(connection, job)
     async for message in messages:

@@ -9,11 +9,11 @@ from msgspec import Struct
 from importer.broker.connection import connect
 from importer.catalogue import SearchError
 from importer.catalogue.sru_client import SruClient
-from importer.duplicates import Finder
-from importer.logs import without_secrets
+from importer.pipeline.duplicates import DuplicateFinder
 from importer.problem import OutageError, UsageError
 from importer.profiles import Profile, load_profile
 from importer.rules.checks import Checker
+from importer.runtime.logs import without_secrets
 from importer.settings import Settings, read_settings
 from importer.store.database import Database
 
@@ -21,7 +21,7 @@ _SECONDS = 5.0
 _ANY_TERM = "19991999"  # Digits suit every kind of index, and these find next to nothing.
 
 
-class Finding(Struct):
+class CheckResult(Struct):
     check: str
     ok: bool = True
     cause: str = ""
@@ -31,12 +31,12 @@ class Finding(Struct):
         return f"ok      {self.check}" if self.ok else f"FAILED  {self.check}: {self.cause}. {self.remedy}."
 
 
-async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> Finding:
+async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> CheckResult:
     try:
         await asyncio.wait_for(attempt, _SECONDS)
     except (OutageError, SearchError, TimeoutError) as error:
-        return Finding(check, False, without_secrets(str(error)) or f"No answer in {_SECONDS:g} s", remedy)
-    return Finding(check)
+        return CheckResult(check, False, without_secrets(str(error)) or f"No answer in {_SECONDS:g} s", remedy)
+    return CheckResult(check)
 
 
 async def _greet_broker(url: str) -> None:
@@ -52,7 +52,7 @@ async def _ask(settings: Settings, profile: Profile, index: str) -> None:
         await client.close()
 
 
-async def check_servers(settings: Settings, profile: Profile, database: Database) -> list[Finding]:
+async def check_servers(settings: Settings, profile: Profile, database: Database) -> list[CheckResult]:
     """The catalogue is left alone in the offline period."""
     checks = [
         _tried("MongoDB", database.ping(), "Check MONGO_URI, that the server runs, and that the user may use rest-api"),
@@ -66,23 +66,23 @@ async def check_servers(settings: Settings, profile: Profile, database: Database
     return list(await asyncio.gather(*checks))
 
 
-async def examine() -> AsyncIterator[Finding]:
+async def examine() -> AsyncIterator[CheckResult]:
     try:
         settings = read_settings(Settings)
         profile = load_profile(settings.profile)
-        Finder.configured(profile, settings)
+        DuplicateFinder.configured(profile, settings)
         Checker(profile)
         database = Database(settings.mongo_uri)
     except UsageError as error:
         for line in str(error).splitlines():
-            yield Finding("settings", False, line.rstrip("."), "Correct it, and run this again to try the servers")
+            yield CheckResult("settings", False, line.rstrip("."), "Correct it, and run this again to try the servers")
         return
-    yield Finding(f"settings, with profile {profile.name}")
+    yield CheckResult(f"settings, with profile {profile.name}")
     with closing(database):
         findings = await check_servers(settings, profile, database)
     for finding in findings:
         yield finding
-    if findings[-1] == Finding("SRU"):
+    if findings[-1] == CheckResult("SRU"):
         for role, index in profile.sru.indexes.model_dump().items():
             if index and role != "id":
                 remedy = f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from importer.control.desk import Located
+from importer.control.job_stores import StoredJob
 from importer.report.text import summary_line
 from importer.store.database import Document
 from importer.store.items import as_time
@@ -13,13 +13,13 @@ from importer.store.states import WAITING, WORKING
 _SHOWN_SETTINGS = ("noop", "validate", "unique", "merge", "noStream")
 
 
-def view_of(located: Located) -> Document:
-    item = located.item
+def view_of(stored_job: StoredJob) -> Document:
+    item = stored_job.item
     document = item.document
     created = as_time(document.get("creationTime"))
     return {
         "correlationId": item.id,
-        "kind": located.items.kind,
+        "kind": stored_job.items.mode,
         "state": item.state,
         "operation": str(document.get("operation")),
         "settings": [name for name in _SHOWN_SETTINGS if item.settings.get(name)],

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from importer.harvest.web import HarvestError, Web
+from importer.harvest.downloads import Downloader, HarvestError
 from importer.marc.wire import WireRecord
 
 __all__ = ["Found", "HarvestError", "Kind", "Visit", "WireRecord"]
@@ -25,7 +25,7 @@ class Visit:
     url: str
     options: Mapping[str, str]
     position: dict[str, Any]  # JSON. Change it in place; it is saved once the run's job is enqueued.
-    web: Web
+    web: Downloader
     report: Callable[[str], None]  # For what is wrong but does not fail the run.
     saw_everything: bool = False  # If set, known documents that were not found count as deleted.
 

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from importer.kbart.line import is_issn, standard_number, year_in
 from importer.marc.wire import WireField, WireRecord, WireSubfield, data_field
-from importer.rules.new_records import ONLINE_RESOURCE, new_fixed_field
+from importer.rules.brief_records import ONLINE_RESOURCE, is_issn, new_fixed_field, standard_number, year_in
 from matchers import identifiers
 
 Elements = Mapping[str, Sequence[str]]

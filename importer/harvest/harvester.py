@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 
 import structlog
 
-from importer.backoff import pauses
 from importer.broker.connection import connect
-from importer.harvest import orders
-from importer.harvest.registry import Registry
-from importer.harvest.run import Run
-from importer.harvest.summary import mail_ended_runs
+from importer.harvest import source_events
+from importer.harvest.registry import SourceRegistry
+from importer.harvest.run import HarvestRun
+from importer.harvest.run_summary import mail_ended_runs
 from importer.problem import OutageError, UsageError
 from importer.profiles import load_profile
+from importer.runtime.backoff import pauses
 from importer.settings import HarvestSettings
 from importer.store.leases import Lease, LeaseLostError
 
@@ -26,7 +26,7 @@ _STOP_SECONDS = 2
 
 
 class Harvester:
-    def __init__(self, registry: Registry, settings: HarvestSettings) -> None:
+    def __init__(self, registry: SourceRegistry, settings: HarvestSettings) -> None:
         self._registry, self._settings = registry, settings
         self._source_tag = load_profile(settings.profile).fields.source_id
         self._pause = max(settings.poll_wait_time / 1000, 0.05)
@@ -65,7 +65,7 @@ class Harvester:
                 f"A harvester is running {name} now. `importer source show {name}` tells when it has ended."
             )
         try:
-            return await Run(self._registry, self._settings, self._source_tag, lease).carry_out(
+            return await HarvestRun(self._registry, self._settings, self._source_tag, lease).carry_out(
                 full=full, only_if_due=False
             )
         except LeaseLostError:
@@ -93,7 +93,7 @@ class Harvester:
 
     async def _run(self, lease: Lease) -> bool:
         try:
-            return await Run(self._registry, self._settings, self._source_tag, lease).carry_out()
+            return await HarvestRun(self._registry, self._settings, self._source_tag, lease).carry_out()
         except (OutageError, LeaseLostError) as error:
             log.warning("source %s is left to its next holder: %s", lease.document["_id"], error or "lease lost")
         except Exception:
@@ -102,10 +102,10 @@ class Harvester:
 
     async def _take_orders(self, *, until_quiet: bool = False) -> None:
         async with connect(self._settings.amqp_url) as connection:
-            inbox = await orders.listen(connection, self._settings.event_exchange)
+            inbox = await source_events.listen(connection, self._settings.event_exchange)
             while (message := await inbox.next(_QUIET_SECONDS)) or not until_quiet:
                 if message:
-                    await orders.obey(self._registry, connection, message)
+                    await source_events.obey(self._registry, connection, message)
 
     async def _for_ever(self, duty: Callable[[], Awaitable[None]]) -> None:
         waits = pauses()

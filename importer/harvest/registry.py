@@ -1,10 +1,10 @@
 """The sources, and all that is kept about them."""
 
-from importer.control.desk import Desk
-from importer.harvest.marks import digest
+from importer.control.job_stores import JobStores
+from importer.harvest.record_identity import digest
 from importer.problem import UsageError
 from importer.store.database import Document
-from importer.store.documents import Documents
+from importer.store.documents import HarvestedDocuments
 from importer.store.files import Bucket
 from importer.store.sources import Runs, Sources
 
@@ -15,12 +15,12 @@ def document_uri(source: str, key: str) -> str:
     return f"urn:importer:document:{source}:{digest(key)}"
 
 
-class Registry:
-    def __init__(self, desk: Desk) -> None:
-        self.desk = desk
-        self.sources, self.runs = Sources(desk.database), Runs(desk.database)
-        self.documents = Documents(desk.database)
-        self.related_files = Bucket(desk.database, "items")
+class SourceRegistry:
+    def __init__(self, stores: JobStores) -> None:
+        self.stores = stores
+        self.sources, self.runs = Sources(stores.database), Runs(stores.database)
+        self.documents = HarvestedDocuments(stores.database)
+        self.related_files = Bucket(stores.database, "items")
 
     async def ensure_indexes(self) -> None:
         await self.runs.ensure_indexes()
@@ -40,6 +40,6 @@ class Registry:
     async def discard_drafts(self, name: str, *, before_epoch: int) -> None:
         """What runs left that never reached their commit. No worker has seen any of it."""
         await self.documents.unstage_before(name, before_epoch)
-        for item in await self.desk.bulk.drafts_of(name, before_epoch):
-            await self.desk.payloads.discard(item.id)
-            await self.desk.bulk.delete(item)
+        for item in await self.stores.bulk.drafts_of(name, before_epoch):
+            await self.stores.payloads.discard(item.id)
+            await self.stores.bulk.delete(item)

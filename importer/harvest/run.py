@@ -13,23 +13,23 @@ import structlog
 from importer.broker.connection import connect
 from importer.broker.events import announce
 from importer.control.enqueue import release
-from importer.harvest.gathering import Gathering
-from importer.harvest.registry import SOURCE_URI, Registry
-from importer.harvest.related import fetch_related
+from importer.harvest.change_collector import ChangeCollector
+from importer.harvest.downloads import Downloader, GoneError, HarvestError
+from importer.harvest.registry import SOURCE_URI, SourceRegistry
+from importer.harvest.related_files import fetch_related
 from importer.harvest.source import backoff, source_of
-from importer.harvest.web import GoneError, HarvestError, Web
-from importer.logs import without_secrets
 from importer.problem import OutageError, UsageError
+from importer.runtime.logs import without_secrets
 from importer.settings import HarvestSettings
 from importer.store.database import Document
-from importer.store.leases import MAX_TRIES, Computed, Lease, LeaseLostError
+from importer.store.leases import MAX_TRIES, Lease, LeaseLostError, MongoExpression
 from importer.store.sources import new_run
 
 log = structlog.get_logger(__name__)
 
 
-class Run:
-    def __init__(self, registry: Registry, settings: HarvestSettings, source_tag: str, lease: Lease) -> None:
+class HarvestRun:
+    def __init__(self, registry: SourceRegistry, settings: HarvestSettings, source_tag: str, lease: Lease) -> None:
         self._registry, self._settings, self._source_tag, self._lease = registry, settings, source_tag, lease
         self._source = source_of(lease.document["definition"])
 
@@ -71,8 +71,8 @@ class Run:
         try:
             if lease.tries > MAX_TRIES:
                 raise HarvestError(f"{MAX_TRIES} harvesters in a row died on it, perhaps for lack of memory.")
-            gathering = Gathering(self._registry, source, run, lease.epoch, self._source_tag)
-            position = await gathering.gather(lease.document["position"] if resumes else "{}")
+            collector = ChangeCollector(self._registry, source, run, lease.epoch, self._source_tag)
+            position = await collector.collect(lease.document["position"] if resumes else "{}")
         except OutageError:
             raise
         except Exception as error:  # A kind's own bug must back off like any other failure.
@@ -87,10 +87,10 @@ class Run:
     async def _deliver(self, run: Document) -> None:
         registry, source, exchange = self._registry, self._source, self._settings.event_exchange
         for job in run["jobs"]:
-            if item := await registry.desk.bulk.get(job):
-                await release(registry.desk.bulk, item)
+            if item := await registry.stores.bulk.get(job):
+                await release(registry.stores.bulk, item)
         await registry.runs.add(run)
-        web = Web(source.url, allow_private=source.allow_private, contact=source.email)
+        web = Downloader(source.url, allow_private=source.allow_private, contact=source.email)
         async with aclosing(web), connect(self._settings.amqp_url) as connection:
             async for changes in registry.documents.staged(run["_id"]):
                 await registry.documents.apply(changes)
@@ -102,7 +102,7 @@ class Run:
             summary = {key: run[key] for key in ("counts", "jobs", "error")}
             await announce(connection, exchange, run["_id"], [closed | summary])
 
-    async def _events(self, changes: list[Document], web: Web) -> list[Document]:
+    async def _events(self, changes: list[Document], web: Downloader) -> list[Document]:
         events = [{key: change[key] for key in ("event", "uri", "source", "key")} for change in changes]
         if self._source.related_files:
             for change in changes:
@@ -119,6 +119,6 @@ class Run:
             "committed": None,
             "lease.tries": 0,
             "failures": failures,
-            "nextRun": Computed({"$cond": [is_as_claimed, due, "$nextRun"]}),
+            "nextRun": MongoExpression({"$cond": [is_as_claimed, due, "$nextRun"]}),
         }
         return ending | ({"paused": True} if run.get("isGone") else {})

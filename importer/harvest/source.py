@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from cronsim import CronSim, CronSimError
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from importer.harvest.web import is_web
+from importer.harvest.downloads import is_web
 from importer.problem import UsageError
 from importer.settings import http_url
 

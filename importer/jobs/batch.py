@@ -7,21 +7,21 @@ import asyncio
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
-from importer.broker.connection import Connection, Incoming
+from importer.broker.connection import Connection, IncomingMessage
 from importer.broker.frames import pack_headers
 from importer.jobs import queues
 from importer.jobs.requests import stated_position
 from importer.marc.entry import MAX_RECORD_BYTES
-from importer.store.scratch import HeldMessage, Scratch
+from importer.store.running_jobs import HeldMessage, RunningJobs
 
 _MESSAGES_AT_A_TIME = 100
 _PATIENCE_SECONDS = 1.0
 
 
-async def take_in(connection: Connection, scratch: Scratch, job: str, *, inherited: bool) -> None:
+async def take_in(connection: Connection, running_jobs: RunningJobs, job: str, *, inherited: bool) -> None:
     """An inherited job was begun by the Node validator: what that queued is kept, as already decided."""
     decided_queues = queues.all_for_loader(job) if inherited else []
-    held_before = await scratch.count(job)
+    held_before = await running_jobs.count(job)
     for queue in [*decided_queues, queues.for_batch(job)]:
         async for messages in _drain(connection, queue):
             held = []
@@ -32,14 +32,14 @@ async def take_in(connection: Connection, scratch: Scratch, job: str, *, inherit
                 copy = HeldMessage(position or 0, pack_headers(message.headers), body, queue in decided_queues)
                 if position:
                     held.append(copy)
-                elif not (message.is_redelivered and await scratch.holds(job, copy)):
+                elif not (message.is_redelivered and await running_jobs.holds(job, copy)):
                     held.append(replace(copy, position=held_before + len(held) + 1))
-            await scratch.hold(job, held)
+            await running_jobs.hold(job, held)
             await messages[-1].acknowledge(and_earlier=True)
             held_before += len(held)
 
 
-async def _drain(connection: Connection, queue: str) -> AsyncIterator[list[Incoming]]:
+async def _drain(connection: Connection, queue: str) -> AsyncIterator[list[IncomingMessage]]:
     while True:
         waiting, consumers = await connection.declare(queue)
         if consumers:  # A frozen worker holds some of the messages, until the broker drops it.
@@ -48,7 +48,7 @@ async def _drain(connection: Connection, queue: str) -> AsyncIterator[list[Incom
         if not waiting:
             return
         inbox = await connection.consume([queue], prefetch=2 * _MESSAGES_AT_A_TIME)
-        messages: list[Incoming] = []
+        messages: list[IncomingMessage] = []
         while waiting > 0 and (message := await inbox.next(_PATIENCE_SECONDS)):
             messages.append(message)
             waiting -= 1

@@ -10,10 +10,10 @@ import structlog
 
 from importer.jobs import cleanup, endings, queues
 from importer.jobs.bulk_job import BulkJob
-from importer.jobs.context import Context
 from importer.jobs.delivery import emptied_queues
 from importer.jobs.progress import Progress
 from importer.jobs.requests import JobError
+from importer.jobs.worker_context import WorkerContext
 from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item
@@ -28,7 +28,7 @@ class _OfflineError(Exception):
     """The offline period has begun."""
 
 
-async def serve_bulk(context: Context, stopping: asyncio.Event) -> None:
+async def serve_bulk(context: WorkerContext, stopping: asyncio.Event) -> None:
     """Until the worker stops or goes offline. Raises OutageError."""
     settings = context.settings
     sweeper = asyncio.create_task(cleanup.keep_sweeping(context))
@@ -36,7 +36,7 @@ async def serve_bulk(context: Context, stopping: asyncio.Event) -> None:
         while not stopping.is_set() and not settings.is_offline():
             if lease := await context.items.claim_oldest(settings.lease_seconds):
                 with structlog.contextvars.bound_contextvars(correlationId=Item(lease.document).id):
-                    await _Tenure(context, lease).serve()
+                    await _ClaimedJob(context, lease).serve()
             else:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stopping.wait(), max(settings.poll_wait_time, 1) / 1000)
@@ -44,10 +44,10 @@ async def serve_bulk(context: Context, stopping: asyncio.Event) -> None:
         sweeper.cancel()
 
 
-class _Tenure:
+class _ClaimedJob:
     """One worker's time with one job."""
 
-    def __init__(self, context: Context, lease: Lease) -> None:
+    def __init__(self, context: WorkerContext, lease: Lease) -> None:
         self._context = context
         self._lease = lease
         self._item = Item(lease.document)
@@ -63,10 +63,10 @@ class _Tenure:
                 cause = "The correlationId cannot be part of a queue's name. Use a UUID."
                 await self._lease.release(endings.failed(self._item, 400, cause))
                 return
-            await self._context.scratch.register(job, self._lease.epoch)
+            await self._context.running_jobs.register(job, self._lease.epoch)
             ending = await self._while_renewing()
             await endings.end(self._lease, ending, self._progress)
-            await self._context.scratch.clear(job)
+            await self._context.running_jobs.clear(job)
         except LeaseLostError:
             log.info("job was aborted, deleted or taken over")
             await cleanup.clear_away(self._context, job)

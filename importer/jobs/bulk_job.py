@@ -7,30 +7,30 @@ from msgspec.structs import replace
 
 from importer.broker.connection import connect
 from importer.broker.frames import unpack_headers
-from importer.intake import identify
+from importer.decision.request import Request
 from importer.jobs import batch, title_lists
-from importer.jobs.context import Context
 from importer.jobs.delivery import Delivery, emptied_queues
+from importer.jobs.item_reports import SplitterReport
 from importer.jobs.progress import Phase, Progress
 from importer.jobs.requests import JobError, flag, instructions_of, media_type, request_of
-from importer.jobs.tally import SplitterReport
-from importer.kbart.line import CONTENT_TYPE
-from importer.kbart.table import KbartParser
+from importer.jobs.worker_context import WorkerContext
+from importer.kinds.kbart.line import CONTENT_TYPE
+from importer.kinds.kbart.table import KbartParser
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
+from importer.pipeline.earlier_records import Sequence
+from importer.pipeline.intake import identify
 from importer.problem import excerpt
-from importer.request import Request
-from importer.sequence import Sequence
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
-from importer.store.outcomes import Journal, OutcomesExpiredError, saved_runs
+from importer.store.outcomes import OutcomesExpiredError, OutcomeWriter, saved_runs
 from importer.store.states import State
 
 
 class BulkJob:
-    def __init__(self, context: Context, lease: Lease, progress: Progress) -> None:
+    def __init__(self, context: WorkerContext, lease: Lease, progress: Progress) -> None:
         self._context = context
         self._lease = lease
         self._progress = progress
@@ -54,7 +54,7 @@ class BulkJob:
         elif not self._from_payload and not self._item.work.get("takenIn"):
             async with connect(self._context.settings.amqp_url) as connection:
                 inherited = self._item.work.get("inherited") == State.VALIDATING
-                await batch.take_in(connection, self._context.scratch, self._item.id, inherited=inherited)
+                await batch.take_in(connection, self._context.running_jobs, self._item.id, inherited=inherited)
             await self._lease.write({"work.takenIn": True})
         try:
             return await self._deliver(await self._decide(runs, "decide"))
@@ -71,7 +71,7 @@ class BulkJob:
         context, reader, report = self._context, self._reader(), SplitterReport()
         only_splits = not self._instructions.needs_validation
         fail_on_error = self._fails_on_error()
-        journal = Journal(context.outcomes, self._lease, "read", [])
+        writer = OutcomeWriter(context.outcomes, self._lease, "read", [])
         async with emptied_queues(context, self._lease) as fenced:
             delivery = Delivery(context, self._lease, fenced, from_payload=True)
             try:
@@ -80,15 +80,15 @@ class BulkJob:
                     report.add(outcome)
                     self._progress.count(outcome)
                     if not outcome.is_accepted:
-                        delivery.tally.add(outcome)
-                        await journal.add(outcome)
+                        delivery.responses.add(outcome)
+                        await writer.add(outcome)
                     elif only_splits and not (fail_on_error and report.error_count):
                         await delivery.add(outcome)
-                        await journal.add(replace(outcome, incoming=None, result=None))
+                        await writer.add(replace(outcome, incoming=None, result=None))
             except BrokenPayloadError as error:
                 report.broke_off(str(error))
             report.warn(None, reader.notes)
-            await journal.flush()
+            await writer.flush()
             changes = await self._publish_report(report)
             if failure := report.failure(fail_on_error=fail_on_error):
                 return changes | await delivery.fail(422, failure)
@@ -117,9 +117,9 @@ class BulkJob:
 
     async def _decide(self, runs: list[Document], run_name: str) -> list[Document]:
         """Save an outcome for each record that has none yet."""
-        journal = Journal(self._context.outcomes, self._lease, run_name, runs)
+        writer = OutcomeWriter(self._context.outcomes, self._lease, run_name, runs)
         self._progress.begin(Phase.VALIDATING, self._total)
-        requests = (self._payload_requests if self._from_payload else self._batch_requests)(journal.saved)
+        requests = (self._payload_requests if self._from_payload else self._batch_requests)(writer.saved)
         with closing(Sequence(self._context.pipeline)) as sequence:
             async for outcome in self._context.outcomes.read(self._item.id, runs):
                 sequence.remember(outcome)
@@ -127,10 +127,10 @@ class BulkJob:
             self._progress.restart_clock()
             async with aclosing(sequence.decide(requests, self._context.settings.sru_concurrency)) as outcomes:
                 async for outcome in outcomes:
-                    await journal.add(outcome)
+                    await writer.add(outcome)
                     self._progress.count(outcome)
-        await journal.flush()
-        return journal.runs
+        await writer.flush()
+        return writer.runs
 
     async def _deliver(self, runs: list[Document]) -> Document:
         package = self._instructions.package
@@ -176,7 +176,7 @@ class BulkJob:
 
     async def _batch_requests(self, skipped: int) -> AsyncIterator[Request]:
         count, decided_position = 0, None
-        async for held in self._context.scratch.messages(self._item.id):
+        async for held in self._context.running_jobs.messages(self._item.id):
             if held.position == decided_position:
                 continue
             decided_position = held.position if held.is_decided else None

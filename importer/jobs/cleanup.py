@@ -7,21 +7,21 @@ import structlog
 from importer.broker.connection import connect
 from importer.broker.fence import exchange_name
 from importer.jobs import queues
-from importer.jobs.context import Context
+from importer.jobs.worker_context import WorkerContext
 from importer.problem import OutageError
 from importer.store.states import WAITING, WORKING, State
 
 log = structlog.get_logger()
 
 
-async def clear_away(context: Context, job: str) -> None:
+async def clear_away(context: WorkerContext, job: str) -> None:
     """Does nothing to a job that is still to be finished, and leaves the queues of one that has been delivered."""
-    epochs = (await context.scratch.running()).get(job)
+    epochs = (await context.running_jobs.running()).get(job)
     item = await context.items.get(job)
     if item and item.state in (*WAITING, *WORKING):
         return
     if epochs is None:  # But a worker that woke too late may have held messages since.
-        await context.scratch.clear(job)
+        await context.running_jobs.clear(job)
         return
     is_unwanted = item is None or item.state == State.ABORT
     async with connect(context.settings.amqp_url) as connection:
@@ -32,16 +32,16 @@ async def clear_away(context: Context, job: str) -> None:
     if is_unwanted:
         await context.outcomes.delete(job)
         log.info("job withdrawn", correlationId=job)
-    await context.scratch.clear(job)
+    await context.running_jobs.clear(job)
 
 
-async def keep_sweeping(context: Context) -> None:
+async def keep_sweeping(context: WorkerContext) -> None:
     """A job is cleared when it is seen to be over twice in a row: the first time, its own worker may be at it."""
     over: set[str] = set()
     while True:
         try:
             seen_before, over = over, set()
-            for job in await context.scratch.running():
+            for job in await context.running_jobs.running():
                 item = await context.items.get(job)
                 if job in seen_before:
                     await clear_away(context, job)

@@ -6,13 +6,13 @@ from contextlib import asynccontextmanager
 from importer.broker.connection import connect
 from importer.broker.fence import FencedQueues
 from importer.broker.frames import unpack_headers
+from importer.decision.outcome import Outcome
 from importer.jobs import endings, queues, responses
-from importer.jobs.context import Context
+from importer.jobs.item_reports import RECORDS_BUDGET, ResponseList
 from importer.jobs.messages import MessageMaker
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import instructions_of
-from importer.jobs.tally import RECORDS_BUDGET, Tally
-from importer.outcome import Outcome
+from importer.jobs.worker_context import WorkerContext
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
@@ -22,12 +22,12 @@ _LOGS_AT_A_TIME = 100
 
 
 @asynccontextmanager
-async def emptied_queues(context: Context, lease: Lease) -> AsyncIterator[FencedQueues]:
+async def emptied_queues(context: WorkerContext, lease: Lease) -> AsyncIterator[FencedQueues]:
     """The job's queues, free of what any earlier try sent, and closed to it."""
     job = Item(lease.document).id
     async with connect(context.settings.amqp_url) as connection:
         fenced = FencedQueues(connection, job, lease.epoch)
-        await fenced.open(await context.scratch.register(job, lease.epoch))
+        await fenced.open(await context.running_jobs.register(job, lease.epoch))
         await lease.write({})
         await fenced.delete([*queues.all_for_loader(job), queues.for_batch(job)])
         yield fenced
@@ -35,7 +35,7 @@ async def emptied_queues(context: Context, lease: Lease) -> AsyncIterator[Fenced
 
 
 class Delivery:
-    def __init__(self, context: Context, lease: Lease, fenced: FencedQueues, *, from_payload: bool) -> None:
+    def __init__(self, context: WorkerContext, lease: Lease, fenced: FencedQueues, *, from_payload: bool) -> None:
         self._context = context
         self._lease = lease
         self._item = item = Item(lease.document)
@@ -48,10 +48,10 @@ class Delivery:
         self._logs: list[Document] = []
         dry_run = self._instructions.dry_run
         budget = RECORDS_BUDGET // (2 if endings.repeats_responses(item, dry_run=dry_run) else 1)
-        self.tally = Tally(self._response, dry_run=dry_run, budget=budget)
+        self.responses = ResponseList(self._response, dry_run=dry_run, budget=budget)
 
     async def add(self, outcome: Outcome) -> None:
-        self.tally.add(outcome)
+        self.responses.add(outcome)
         if self._is_validated:
             self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings)
             if len(self._logs) >= _LOGS_AT_A_TIME:
@@ -87,7 +87,7 @@ class Delivery:
         return await self._responses(only_refused=True) | endings.failed(self._item, status, message)
 
     async def _responses(self, *, only_refused: bool) -> Document:
-        entries, left_out = self.tally.entries(only_refused=only_refused)
+        entries, left_out = self.responses.entries(only_refused=only_refused)
         if self._item.work.get("inherited"):
             answered = (await self._lease.read("records.recordMetadata.blobSequence")).get("records", [])
             positions = {entry.get("recordMetadata", {}).get("blobSequence") for entry in answered}

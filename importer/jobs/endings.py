@@ -5,8 +5,8 @@ from typing import Any
 
 import structlog
 
-from importer import metrics
 from importer.jobs.progress import Progress
+from importer.runtime import metrics
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended

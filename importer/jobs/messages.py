@@ -2,12 +2,12 @@
 
 import msgspec
 
-from importer.broker.frames import Outgoing, pack_headers
+from importer.broker.frames import OutgoingMessage, pack_headers
+from importer.decision.outcome import Outcome
+from importer.decision.request import Operation
 from importer.jobs import queues, responses
-from importer.kbart.line import Link
+from importer.kinds.kbart.line import Link
 from importer.marc.wire import WireRecord
-from importer.outcome import Outcome
-from importer.request import Operation
 from importer.store.database import Document
 
 _PER_RECORD = ("operation", "id", "recordMetadata", "notes")
@@ -32,13 +32,13 @@ class MessageMaker:
         earlier_notes = headers.get("notes")
         self._earlier_notes = earlier_notes if isinstance(earlier_notes, list) else []
 
-    def title_line(self, outcome: Outcome, link: Link) -> Outgoing:
+    def title_line(self, outcome: Outcome, link: Link) -> OutgoingMessage:
         result = {"id": link.id, "route": link.route.value}
         own = result | {"operation": queues.TITLE_LINES, "recordMetadata": responses.record_metadata(outcome)}
         data = link.cells | {"best_ppn": link.id or ""} | result | {"reasons": link.reasons}
-        return Outgoing(self._shared + pack_headers(own), msgspec.json.encode({"data": data}))
+        return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode({"data": data}))
 
-    def message(self, outcome: Outcome) -> Outgoing:
+    def message(self, outcome: Outcome) -> OutgoingMessage:
         own: Document = {
             "operation": outcome.operation.value,
             "id": message_id(outcome),
@@ -47,4 +47,6 @@ class MessageMaker:
         if notes := self._earlier_notes + responses.notes(outcome):
             own["notes"] = notes
         record = record_to_load(outcome)
-        return Outgoing(self._shared + pack_headers(own), msgspec.json.encode({"data": record} if record else {}))
+        return OutgoingMessage(
+            self._shared + pack_headers(own), msgspec.json.encode({"data": record} if record else {})
+        )

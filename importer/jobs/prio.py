@@ -9,18 +9,18 @@ from datetime import timedelta
 
 import structlog
 
-from importer.broker.connection import Connection, Incoming, connect
+from importer.broker.connection import Connection, IncomingMessage, connect
 from importer.broker.frames import pack_headers, publish_one
-from importer.intake import identify
+from importer.decision.outcome import Outcome, Reason, Rejected, rejection
+from importer.decision.request import Request
 from importer.jobs import endings, queues, responses
-from importer.jobs.context import Context
 from importer.jobs.messages import MessageMaker
 from importer.jobs.progress import Progress
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import request_of, stated_position
-from importer.outcome import Outcome, Reason, Rejected, rejection
+from importer.jobs.worker_context import WorkerContext
+from importer.pipeline.intake import identify
 from importer.problem import OutageError
-from importer.request import Request
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import IS_FREE, MAX_TRIES, Lease, LeaseLostError
@@ -35,7 +35,7 @@ _PREFETCH = 4
 _LOOK_UP_SECONDS = 0.5
 
 
-async def serve_prio(context: Context, stopping: asyncio.Event) -> None:
+async def serve_prio(context: WorkerContext, stopping: asyncio.Event) -> None:
     """Until the worker stops or goes offline. Raises OutageError, and the broker then hands the requests on."""
     async with connect(context.settings.amqp_url) as connection:
         inbox = await connection.consume(queues.REQUESTS, prefetch=_PREFETCH)
@@ -61,7 +61,7 @@ async def serve_prio(context: Context, stopping: asyncio.Event) -> None:
             await asyncio.gather(*running, return_exceptions=True)
 
 
-async def _answer(context: Context, connection: Connection, message: Incoming) -> None:
+async def _answer(context: WorkerContext, connection: Connection, message: IncomingMessage) -> None:
     with structlog.contextvars.bound_contextvars(correlationId=message.job):
         try:
             await PrioJob(context, connection, message).run()
@@ -73,7 +73,7 @@ async def _answer(context: Context, connection: Connection, message: Incoming) -
 
 
 class PrioJob:
-    def __init__(self, context: Context, connection: Connection, message: Incoming) -> None:
+    def __init__(self, context: WorkerContext, connection: Connection, message: IncomingMessage) -> None:
         self._context = context
         self._connection = connection
         self._message = message

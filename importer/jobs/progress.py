@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from enum import StrEnum
 
-from importer.outcome import Outcome
+from importer.decision.outcome import Outcome
 from importer.report.rows import status_of
 from importer.store.database import Document
 

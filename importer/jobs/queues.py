@@ -2,7 +2,7 @@
 
 import re
 
-from importer.request import Operation
+from importer.decision.request import Operation
 
 REQUESTS = ("REQUESTS", "REQUEST")
 TITLE_LINES = "KBART"

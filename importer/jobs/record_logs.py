@@ -2,9 +2,9 @@
 
 import msgspec
 
+from importer.decision.merging import Merging, Validation
+from importer.decision.outcome import Matching, Outcome, SimilarRecord, Skipped
 from importer.jobs import messages, responses
-from importer.merge.validation import Validation
-from importer.outcome import Found, Matching, Merging, Outcome, Skipped
 from importer.report.rows import explanation_of
 from importer.settings import Settings
 from importer.store.database import Document
@@ -51,7 +51,7 @@ def _merging(record_id: str, merging: Merging) -> Document:
     }
 
 
-def _match(found: Found) -> Document:
+def _match(found: SimilarRecord) -> Document:
     validation = found.validation
     if validation and validation.is_allowed:
         verdict: Document = {"action": "merge", "preference": _preference(validation)}

@@ -5,12 +5,12 @@ from typing import Any
 
 import msgspec
 
-from importer.kbart.line import CONTENT_TYPE, Package
+from importer.decision.request import Cataloger, Instructions, Operation, Request
+from importer.kinds.kbart.line import CONTENT_TYPE, Package
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
 from importer.problem import Problem, excerpt
-from importer.request import Cataloger, Instructions, Operation, Request
 from importer.store.database import Document
 from importer.store.items import Item
 

@@ -2,9 +2,9 @@
 
 from typing import assert_never
 
-from importer.outcome import Accepted, Outcome, Reason, Rejected, Skipped
+from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, Skipped
+from importer.decision.request import Operation
 from importer.report.rows import status_of
-from importer.request import Operation
 from importer.store.database import Document
 
 NO_ID = "000000000"

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from importer.jobs.context import Context
 from importer.jobs.requests import JobError
-from importer.kbart.best import provider_refusal
-from importer.kbart.line import Package
+from importer.jobs.worker_context import WorkerContext
+from importer.kinds.kbart.best import provider_refusal
+from importer.kinds.kbart.line import Package
 
 
-async def refuse_if_unwanted(context: Context, package: Package) -> None:
+async def refuse_if_unwanted(context: WorkerContext, package: Package) -> None:
     if refusal := provider_refusal(package.provider, context.pipeline.profile.kbart):
         raise JobError(422, refusal)
     if later := await context.packages.later_date(package):

@@ -7,16 +7,16 @@ from contextlib import suppress
 
 import structlog
 
-from importer.backoff import pauses
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
-from importer.duplicates import Finder
 from importer.jobs.bulk import serve_bulk
-from importer.jobs.context import Context
 from importer.jobs.prio import serve_prio
-from importer.pipeline import Pipeline
+from importer.jobs.worker_context import WorkerContext
+from importer.pipeline.duplicates import DuplicateFinder
+from importer.pipeline.one_record import Pipeline
 from importer.problem import OutageError
 from importer.profiles import load_profile
+from importer.runtime.backoff import pauses
 from importer.settings import Settings
 from importer.store.database import Database
 
@@ -28,26 +28,26 @@ _HAND_BACK_SECONDS = 4.0
 _HEALTHY_SECONDS = 30.0
 
 
-def build_context(settings: Settings) -> Context:
+def build_context(settings: Settings) -> WorkerContext:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
     sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
-    finder = Finder.configured(profile, settings)
+    finder = DuplicateFinder.configured(profile, settings)
     pipeline = Pipeline(profile, finder, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
-    return Context(settings, pipeline, sru, Database(settings.mongo_uri))
+    return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri))
 
 
-async def run_worker(context: Context) -> None:
+async def run_worker(context: WorkerContext) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     if context.settings.http_port:
-        from importer.web import start_http  # Only then: it costs 10 MB.
+        from importer.web.server import start_http  # Only then: it costs 10 MB.
 
         await start_http(context, is_alive=lambda: not stopping.is_set())
     serving = asyncio.create_task(_serve(context, stopping))
     serving.add_done_callback(lambda _: stopping.set())
-    log.info("worker started", jobs=context.items.kind, profile=context.pipeline.profile.name)
+    log.info("worker started", jobs=context.items.mode, profile=context.pipeline.profile.name)
     await stopping.wait()
     await asyncio.wait([serving], timeout=_FINISH_SECONDS)
     serving.cancel()
@@ -55,7 +55,7 @@ async def run_worker(context: Context) -> None:
     log.info("worker stopped")
 
 
-async def _serve(context: Context, stopping: asyncio.Event) -> None:
+async def _serve(context: WorkerContext, stopping: asyncio.Event) -> None:
     serve = serve_prio if context.settings.poll_request else serve_bulk
     waits = pauses()
     while not stopping.is_set():

@@ -1,7 +1,7 @@
 """A short cut for MARCXML records that are written in the plainest way, as nearly all are.
 
 It is about twice as fast as building and walking a tree. What it does not match whole goes to lxml,
-and tests/unit/test_reader_properties.py shows that the two agree.
+and tests/marc/test_reader_properties.py shows that the two agree.
 """
 
 import re

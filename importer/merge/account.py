@@ -1,31 +1,15 @@
 """What a merge did with every field of the source, and what it changed in the base."""
 
-from typing import Literal
-
-from msgspec import Struct
-
-from importer.merge.lines import Line, Side, is_identical, text_of
+from importer.decision.merging import Change, Fate
+from importer.merge.tracked_fields import TrackedField, is_identical, text_of
 from importer.merge.values import Values, is_elaboration
 
-Fate = Literal["added", "combined", "present", "dropped", "changed", "removed"]
 
-
-class Change(Struct, frozen=True, omit_defaults=True):
-    """A source field is added, combined, present or dropped. A base field is changed, removed or added."""
-
-    side: Side
-    fate: Fate
-    before: str = ""
-    after: str = ""
-    rules: tuple[str, ...] = ()
-    left_out: tuple[str, ...] = ()  # Subfields of a combined field that did not get into it.
-
-
-def account_for(lines: list[Line], values: Values) -> list[Change]:
+def account_for(lines: list[TrackedField], values: Values) -> list[Change]:
     return [change for line in lines if (change := _change(line, values))]
 
 
-def _change(line: Line, values: Values) -> Change | None:
+def _change(line: TrackedField, values: Values) -> Change | None:
     if line.side == "base" and not line.ended and line.original is not None and is_identical(line, line.original):
         return None
     before = text_of(line.original) if line.original is not None else ""
@@ -45,7 +29,7 @@ def _change(line: Line, values: Values) -> Change | None:
     return Change("source", fate, before, text_of(keeper), rules, left_out)
 
 
-def _keeper(line: Line) -> Line | None:
+def _keeper(line: TrackedField) -> TrackedField | None:
     """The field of the result that has this one's content."""
     keeper = line.taken_by
     while keeper is not None and keeper.ended:
@@ -55,7 +39,7 @@ def _keeper(line: Line) -> Line | None:
     return keeper
 
 
-def _left_out(line: Line, keeper: Line, values: Values) -> tuple[str, ...]:
+def _left_out(line: TrackedField, keeper: TrackedField, values: Values) -> tuple[str, ...]:
     if line.original is None or line.subfields == keeper.subfields == line.original.subfields:
         return ()
     kept = values.keys(keeper)

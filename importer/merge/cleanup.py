@@ -7,9 +7,9 @@ from pymarc import Field, Indicators, Subfield
 
 from importer.merge import prepublication, tables
 from importer.merge.counterparts import Counterparts, indicators_agree
-from importer.merge.data_fields import Shelf, drop_group, group_key, groups_of
-from importer.merge.lines import Draft, Line, remove, text_of
+from importer.merge.data_fields import FieldIndex, drop_group, group_key, groups_of
 from importer.merge.tables import is_among, row_for
+from importer.merge.tracked_fields import Draft, TrackedField, remove, text_of
 from importer.merge.values import Values
 from importer.profiles import Profile
 
@@ -51,7 +51,7 @@ class Cleaner:
 
     def _drop_duplicate_groups(self, draft: Draft) -> None:
         """Those that a library has marked to keep go first, and outlast a copy without the mark."""
-        seen: dict[object, list[Line]] = {}
+        seen: dict[object, list[TrackedField]] = {}
         groups = sorted(groups_of(draft).items(), key=lambda group: not _is_kept(group[1]))
         for number, members in groups:
             first = seen.setdefault(group_key(self._values, members), members)
@@ -61,7 +61,7 @@ class Cleaner:
                 drop_group(number, members, first, DUPLICATE)
 
     def _drop_duplicates(self, draft: Draft) -> None:
-        shelf = Shelf(self._counterparts)
+        shelf = FieldIndex(self._counterparts)
         for line in draft:
             if line.control_field or line.tag == self._profile.fields.history or line.get("8"):
                 continue
@@ -79,7 +79,7 @@ class Cleaner:
             if not line.ended:
                 shelf.add(line)
 
-    def _covers(self, fuller: Line, poorer: Line) -> bool:
+    def _covers(self, fuller: TrackedField, poorer: TrackedField) -> bool:
         """Whether nothing is lost with the poorer field."""
         is_main_entry = fuller.tag[0] == "1" and poorer.tag[0] == "7"
         if not (fuller.tag == poorer.tag or is_main_entry) or not indicators_agree(fuller, poorer):
@@ -93,7 +93,7 @@ class Cleaner:
         return [key for key in ours if key.code not in optional] == [key for key in theirs if key.code not in optional]
 
     def _drop_repeated_text(self, draft: Draft, tag: str, better_tags: tuple[str, ...], codes: str) -> None:
-        def text(line: Line) -> tuple[str, ...]:
+        def text(line: TrackedField) -> tuple[str, ...]:
             return tuple(self._values.key("500", "a", value) for code, value in line.subfields if code in codes)
 
         lines = draft.tagged(tag)
@@ -103,7 +103,7 @@ class Cleaner:
                 remove(line, DUPLICATE, known[text(line)])
 
 
-def _is_kept(members: list[Line]) -> bool:
+def _is_kept(members: list[TrackedField]) -> bool:
     return any("<KEEP>" in mark for line in members for mark in line.get_subfields("9"))
 
 

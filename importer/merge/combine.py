@@ -6,10 +6,10 @@ from pymarc import Indicators, Subfield
 
 from importer.merge import prepublication, tables
 from importer.merge.counterparts import Counterparts
-from importer.merge.lines import Line
-from importer.merge.order import Order
+from importer.merge.order import FieldOrder
 from importer.merge.punctuation import bare, placed, punctuated
 from importer.merge.tables import is_among, row_for
+from importer.merge.tracked_fields import TrackedField
 from importer.merge.values import Values, is_elaboration
 from importer.profiles import Profile
 
@@ -17,20 +17,20 @@ RULE = "combined"
 
 
 class Combiner:
-    def __init__(self, profile: Profile, values: Values, counterparts: Counterparts, order: Order) -> None:
+    def __init__(self, profile: Profile, values: Values, counterparts: Counterparts, order: FieldOrder) -> None:
         self._prepublication = profile.prepublication
         self._values = values
         self._counterparts = counterparts
         self._order = order
 
-    def combine(self, ours: Line, theirs: Line, *, punctuate: bool) -> bool:
+    def combine(self, ours: TrackedField, theirs: TrackedField, *, punctuate: bool) -> bool:
         """Whether the base's field gained anything."""
         before = (ours.tag, ours.indicators, ours.subfields, len(ours.scripts))
         source_leads = self._counterparts.authority(theirs) and not self._counterparts.authority(ours)
         lead, other = (theirs, ours) if source_leads else (ours, theirs)
         both_provisional = all(prepublication.is_marked(line, self._prepublication) for line in (ours, theirs))
 
-        def wanted(line: Line) -> list[Subfield]:
+        def wanted(line: TrackedField) -> list[Subfield]:
             return [
                 sub
                 for sub in line.subfields
@@ -73,7 +73,7 @@ class Combiner:
         return placed(tag, subfields, new)
 
     @staticmethod
-    def _combine_indicators(ours: Line, theirs: Line) -> None:
+    def _combine_indicators(ours: TrackedField, theirs: TrackedField) -> None:
         if (ours.tag, theirs.tag) == ("260", "264") and not ours.get_subfields("e", "f", "g"):
             ours.tag, ours.indicators = "264", Indicators(ours.indicator1, theirs.indicator2)
             ours.note(RULE)

@@ -3,8 +3,8 @@
 import re
 
 from importer.merge import tables
-from importer.merge.lines import Key, Line
 from importer.merge.tables import CONTROL_CODES, is_among, row_for
+from importer.merge.tracked_fields import Key, TrackedField
 from importer.merge.values import Values, is_elaboration, without_qualifier
 from importer.profiles import Profile
 
@@ -21,7 +21,7 @@ def family(tag: str) -> str:
     return "260" if tag == "264" else tag
 
 
-def indicators_agree(ours: Line, theirs: Line) -> bool:
+def indicators_agree(ours: TrackedField, theirs: TrackedField) -> bool:
     if ours.tag != theirs.tag and "260" in (ours.tag, theirs.tag):
         return (ours if ours.tag == "264" else theirs).indicator2 in "012"
     ignored = row_for(tables.IGNORED_INDICATORS, ours.tag, "")
@@ -46,14 +46,14 @@ class Counterparts:
             and tag not in self._rules.never_combined
         )
 
-    def marks(self, line: Line) -> list[object]:
+    def marks(self, line: TrackedField) -> list[object]:
         """A counterpart, or a duplicate, shares at least one of these."""
         keys = self._values.keys(line)
         if line.marked is None or line.marked[0] is not keys:
             line.marked = keys, self._marks(line, keys)
         return line.marked[1]
 
-    def _marks(self, line: Line, keys: list[Key]) -> list[object]:
+    def _marks(self, line: TrackedField, keys: list[Key]) -> list[object]:
         if not self.may_combine(line.tag):
             return [(line.tag, *keys, line.get("6") if line.tag == "880" else None)]
         rule = row_for(tables.COUNTERPARTS, line.tag, tables.OTHER_COUNTERPART)
@@ -66,33 +66,33 @@ class Counterparts:
             marks.append(name)
         return [(family(line.tag), mark) for mark in dict.fromkeys(marks)]
 
-    def _body_name(self, line: Line) -> str:
+    def _body_name(self, line: TrackedField) -> str:
         """Without a qualifier such as (Whitby)."""
         if not is_among("X10", line.tag):
             return ""
         return self._values.key(line.tag, "a", without_qualifier(line.get("a") or ""))
 
-    def _only_one_is_qualified(self, ours: Line, theirs: Line) -> bool:
+    def _only_one_is_qualified(self, ours: TrackedField, theirs: TrackedField) -> bool:
         name = self._body_name(ours)
         is_bare = ([name] == self._values.of(line, "a") for line in (ours, theirs))
         return bool(name) and name == self._body_name(theirs) and any(is_bare)
 
-    def is_same(self, ours: Line, theirs: Line) -> bool:
+    def is_same(self, ours: TrackedField, theirs: TrackedField) -> bool:
         """They say the same, in every script."""
         if not indicators_agree(ours, theirs) or self._values.keys(ours) != self._values.keys(theirs):
             return False
         return self._has_scripts_of(ours, theirs)
 
-    def holds_all_of(self, ours: Line, theirs: Line) -> bool:
+    def holds_all_of(self, ours: TrackedField, theirs: TrackedField) -> bool:
         has_all_keys = set(self._values.keys(theirs)) <= set(self._values.keys(ours))
         has_content = has_all_keys and self._text(ours) == self._text(theirs)
         return has_content and indicators_agree(ours, theirs) and self._has_scripts_of(ours, theirs)
 
-    def _has_scripts_of(self, ours: Line, theirs: Line) -> bool:
+    def _has_scripts_of(self, ours: TrackedField, theirs: TrackedField) -> bool:
         our_scripts, their_scripts = ({tuple(self._values.keys(s)) for s in line.scripts} for line in (ours, theirs))
         return their_scripts <= our_scripts
 
-    def are_counterparts(self, ours: Line, theirs: Line) -> bool:
+    def are_counterparts(self, ours: TrackedField, theirs: TrackedField) -> bool:
         if max(len(ours.subfields), len(theirs.subfields)) > _MOST_SUBFIELDS_COMBINED:
             return False
         return (
@@ -103,13 +103,13 @@ class Counterparts:
             and self._retention_allows(ours, theirs)
         )
 
-    def authority(self, line: Line) -> set[str]:
+    def authority(self, line: TrackedField) -> set[str]:
         """Its ids in the library's own name authority file."""
         prefixes = self._rules.authority_prefixes
         ids = [self._values.key(line.tag, code, value) for code, value in line.subfields if code == "0"]
         return {key for key in ids if key.startswith(prefixes[:1])}
 
-    def _content_agrees(self, ours: Line, theirs: Line) -> bool:
+    def _content_agrees(self, ours: TrackedField, theirs: TrackedField) -> bool:
         rule = row_for(tables.COUNTERPARTS, ours.tag, tables.OTHER_COUNTERPART)
         codes = {subfield.code for subfield in ours.subfields + theirs.subfields}
         shared = bool(self.authority(ours) & self.authority(theirs))
@@ -131,14 +131,16 @@ class Counterparts:
             return self._values.keys(ours) == self._values.keys(theirs)
         return shared or rule.always or bool(rule.required) or ours.tag == "041"
 
-    def _are_compatible(self, ours: Line, theirs: Line, code: str, one: list[str], other: list[str]) -> bool:
+    def _are_compatible(
+        self, ours: TrackedField, theirs: TrackedField, code: str, one: list[str], other: list[str]
+    ) -> bool:
         if set(one) <= set(other) or set(other) <= set(one):
             return True
         if ours.tag == "041":
             return _yields_to(one, other) or _yields_to(other, one)
         return len(one) == len(other) == 1 and is_elaboration(ours.tag, code, *sorted((one[0], other[0]), key=len))
 
-    def _controls_agree(self, ours: Line, theirs: Line) -> bool:
+    def _controls_agree(self, ours: TrackedField, theirs: TrackedField) -> bool:
         values = self._values
         if values.of(ours, "3") != values.of(theirs, "3") or bool(values.of(ours, "5")) != bool(values.of(theirs, "5")):
             return False
@@ -154,7 +156,7 @@ class Counterparts:
                 return False
         return True
 
-    def _links_allow(self, ours: Line, theirs: Line) -> bool:
+    def _links_allow(self, ours: TrackedField, theirs: TrackedField) -> bool:
         """A field must go on saying what its 880 says."""
         if ours.get("8") or theirs.get("8"):
             return not ours.get("8") and self._values.keys(ours) == self._values.keys(theirs)
@@ -165,7 +167,7 @@ class Counterparts:
         linked, plain = (ours, theirs) if ours.scripts else (theirs, ours)
         return linked.tag == "245" or self._text(plain) <= self._text(linked)
 
-    def _retention_allows(self, ours: Line, theirs: Line) -> bool:
+    def _retention_allows(self, ours: TrackedField, theirs: TrackedField) -> bool:
         """A library that keeps a field with $9 has kept that wording."""
         our_marks, their_marks = _retention_marks(ours), _retention_marks(theirs)
         if not self._rules.keep_order or not our_marks + their_marks:
@@ -177,7 +179,7 @@ class Counterparts:
         marked, plain = (ours, theirs) if our_marks else (theirs, ours)
         return {key for key in self._text(plain) if key[0] != "d"} <= self._text(marked)
 
-    def _text(self, line: Line) -> set[tuple[str, str]]:
+    def _text(self, line: TrackedField) -> set[tuple[str, str]]:
         return {key for key in self._values.keys(line) if key.code not in CONTROL_CODES}
 
 
@@ -185,11 +187,11 @@ def _yields_to(vague: list[str], real: list[str]) -> bool:
     return len(vague) == 1 and vague[0] in tables.VAGUE_LANGUAGES and len(real) >= tables.VAGUE_LANGUAGES[vague[0]]
 
 
-def _retention_marks(line: Line) -> list[str]:
+def _retention_marks(line: TrackedField) -> list[str]:
     return list(filter(_RETENTION.search, line.get_subfields("9")))
 
 
-def _repeats_a_subfield(line: Line) -> bool:
+def _repeats_a_subfield(line: TrackedField) -> bool:
     return len(line.subfields) > len({subfield.code for subfield in line.subfields})
 
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 from importer.merge import tables
 from importer.merge.combine import Combiner
 from importer.merge.counterparts import Counterparts, family
-from importer.merge.lines import Draft, Key, Line, group_number, is_identical, remove
 from importer.merge.source import MAIN_ENTRIES, copyright_field
 from importer.merge.tables import is_among
+from importer.merge.tracked_fields import Draft, Key, TrackedField, group_number, is_identical, remove
 from importer.merge.values import Values
 
 PRESENT = "already-present"
@@ -15,20 +15,20 @@ PRESENT = "already-present"
 _MOST_ALIKE = 20
 
 
-class Shelf:
+class FieldIndex:
     """Fields by what a counterpart must have in common with them, so that none is compared with all."""
 
     def __init__(self, counterparts: Counterparts) -> None:
         self._counterparts = counterparts
-        self._lines: defaultdict[object, list[Line]] = defaultdict(list)
-        self._places: dict[Line, int] = {}
-        self._unmarked: defaultdict[str, list[Line]] = defaultdict(list)  # Most tags are never asked about.
+        self._lines: defaultdict[object, list[TrackedField]] = defaultdict(list)
+        self._places: dict[TrackedField, int] = {}
+        self._unmarked: defaultdict[str, list[TrackedField]] = defaultdict(list)  # Most tags are never asked about.
 
-    def add(self, line: Line) -> None:
+    def add(self, line: TrackedField) -> None:
         self._places[line] = len(self._places)
         self._unmarked[family(line.tag)].append(line)
 
-    def near(self, line: Line) -> list[Line]:
+    def near(self, line: TrackedField) -> list[TrackedField]:
         """In the record's order."""
         if family(line.tag) not in self._unmarked:
             return []
@@ -36,7 +36,7 @@ class Shelf:
         found = {other for mark in self._counterparts.marks(line) for other in self._lines.get(mark, ())}
         return sorted((other for other in found if not other.ended), key=self._places.__getitem__)
 
-    def _mark(self, lines: list[Line]) -> None:
+    def _mark(self, lines: list[TrackedField]) -> None:
         for line in lines:
             for mark in self._counterparts.marks(line):
                 if len(self._lines[mark]) < _MOST_ALIKE:
@@ -52,7 +52,7 @@ class DataFields:
 
     def merge(self, base: Draft, source: Draft) -> None:
         self._separate_groups(base, source)
-        shelf = Shelf(self._counterparts)
+        shelf = FieldIndex(self._counterparts)
         for line in base:
             shelf.add(line)
         own_fields = list(base)
@@ -74,7 +74,7 @@ class DataFields:
                 base.lines.append(line)
                 shelf.add(line)
 
-    def _settle(self, base: Draft, line: Line, near: list[Line], punctuate: bool) -> None:
+    def _settle(self, base: Draft, line: TrackedField, near: list[TrackedField], punctuate: bool) -> None:
         counterparts = self._counterparts
         if holder := next((own for own in near if self._already_holds(own, line)), None):
             remove(line, PRESENT, holder)
@@ -91,7 +91,7 @@ class DataFields:
         gained = self._combiner.combine(own, line, punctuate=punctuate)
         remove(line, "combined" if gained else PRESENT, own)
 
-    def _already_holds(self, own: Line, line: Line) -> bool:
+    def _already_holds(self, own: TrackedField, line: TrackedField) -> bool:
         """An identical field does. One that cannot be combined is either there or not."""
         counterparts = self._counterparts
         if line.get("8"):
@@ -106,7 +106,7 @@ class DataFields:
             return own.tag == line.tag and counterparts.is_same(own, line)
         return own.is_protected and not line.scripts and set(self._values.keys(line)) <= set(self._values.keys(own))
 
-    def _yield_to_rival(self, line: Line, own_fields: list[Line], base: Draft) -> None:
+    def _yield_to_rival(self, line: TrackedField, own_fields: list[TrackedField], base: Draft) -> None:
         """A field that found no counterpart is still left out if the base has its own answer to the same question."""
         tag = line.tag
         if tag in ("336", "337", "338"):
@@ -124,17 +124,17 @@ class DataFields:
         if rivals:
             remove(line, "base-has-one")
 
-    def _is_numbered(self, line: Line) -> bool:
+    def _is_numbered(self, line: TrackedField) -> bool:
         return any(character.isdigit() for key in self._values.of(line, "a") for character in key)
 
-    def _is_same_type(self, ours: Line, theirs: Line) -> bool:
+    def _is_same_type(self, ours: TrackedField, theirs: TrackedField) -> bool:
         for code in "ba":
             one, other = set(self._values.of(ours, code)), set(self._values.of(theirs, code))
             if one and other:
                 return other <= one
         return False
 
-    def _make_room(self, base: Draft, line: Line, shelf: Shelf) -> None:
+    def _make_room(self, base: Draft, line: TrackedField, shelf: FieldIndex) -> None:
         """A protected field of the source takes the place of its equal, or of a rival that may stand only once."""
         is_single = is_among(tables.ONLY_IF_BASE_HAS_NONE, line.tag) or line.control_field
         rivals = base.tagged(line.tag) if is_single else shelf.near(line)
@@ -148,7 +148,7 @@ class DataFields:
                 own.tag = family(own.tag)
                 own.note("protected")
 
-    def _core(self, members: list[Line]) -> object:
+    def _core(self, members: list[TrackedField]) -> object:
         """A group is known by the members that no merge leaves out for a rival."""
         return group_key(self._values, [line for line in members if not _may_have_rival(line.tag)] or members)
 
@@ -173,22 +173,22 @@ def _may_have_rival(tag: str) -> bool:
     return is_among(tables.ONLY_IF_BASE_HAS_NONE, tag) or tag in ("250", "260", "264")
 
 
-def groups_of(draft: Draft) -> dict[str, list[Line]]:
-    groups: defaultdict[str, list[Line]] = defaultdict(list)
+def groups_of(draft: Draft) -> dict[str, list[TrackedField]]:
+    groups: defaultdict[str, list[TrackedField]] = defaultdict(list)
     for line in draft:
         for number in line.groups():
             groups[number].append(line)
     return groups
 
 
-def group_key(values: Values, members: list[Line], without: str = "") -> object:
-    def content(line: Line) -> tuple[Key, ...]:
+def group_key(values: Values, members: list[TrackedField], without: str = "") -> object:
+    def content(line: TrackedField) -> tuple[Key, ...]:
         return tuple(key for key in values.keys(line) if key.code != without)
 
     return tuple(sorted((family(line.tag), content(line)) for line in members))
 
 
-def drop_group(number: str, members: list[Line], same: list[Line], rule: str) -> None:
+def drop_group(number: str, members: list[TrackedField], same: list[TrackedField], rule: str) -> None:
     """A field that is in another group too only leaves this one."""
     for line in members:
         if set(line.groups()) <= {number}:

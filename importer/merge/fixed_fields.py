@@ -1,8 +1,8 @@
 """The leader and the control fields."""
 
 from importer.merge import prepublication
-from importer.merge.lines import Draft, Line, remove
 from importer.merge.tables import ENCODING_LEVELS
+from importer.merge.tracked_fields import Draft, TrackedField, remove
 from importer.profiles import Profile
 from importer.rules.marc21_format import material
 
@@ -42,7 +42,7 @@ def merge_fixed_fields(base: Draft, source: Draft, profile: Profile) -> None:
     _merge_008(base, source)
 
 
-def _is_whole(fixed: Line) -> bool:
+def _is_whole(fixed: TrackedField) -> bool:
     return len(fixed.data or "") == 40
 
 
@@ -72,7 +72,7 @@ def _merge_leader(base: Draft, source: Draft, profile: Profile) -> None:
     base.leader = "".join(leader)
 
 
-def _absorb(ours: Line, theirs: Line, merged: str) -> None:
+def _absorb(ours: TrackedField, theirs: TrackedField, merged: str) -> None:
     if merged != ours.data and not ours.is_protected:
         ours.set_data(RULE, merged)
         remove(theirs, "combined", ours)
@@ -80,7 +80,7 @@ def _absorb(ours: Line, theirs: Line, merged: str) -> None:
         remove(theirs, "base-wins", ours if theirs.data == ours.data else None)
 
 
-def _merge_pairwise(ours: list[Line], theirs: list[Line]) -> None:
+def _merge_pairwise(ours: list[TrackedField], theirs: list[TrackedField]) -> None:
     if not ours:
         return
     filled = [_filled(one.data or "", other.data or "") for one, other in zip(ours, theirs, strict=False)]

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 from pymarc import Field, Leader, Record
 
-from importer.merge import afterwards, prepublication
-from importer.merge.account import Change, account_for
+from importer.decision.merging import Change, Side
+from importer.merge import loading_conventions, prepublication
+from importer.merge.account import account_for
 from importer.merge.cleanup import Cleaner
 from importer.merge.combine import Combiner
 from importer.merge.counterparts import Counterparts
 from importer.merge.data_fields import PRESENT, DataFields
 from importer.merge.fixed_fields import OWN_TAGS, merge_fixed_fields
-from importer.merge.lines import Draft, Side, is_identical, link_scripts, plain_copy, remove, text_of
 from importer.merge.normalise import Normaliser
-from importer.merge.order import Order
+from importer.merge.order import FieldOrder
 from importer.merge.source import adapt_source, filter_source
+from importer.merge.tracked_fields import Draft, is_identical, link_scripts, plain_copy, remove, text_of
 from importer.merge.values import Values
 from importer.profiles import Profile
 from importer.profiles.pattern import FieldPattern
@@ -41,7 +42,7 @@ class Merger:
         self._profile = profile
         self._values = values = Values(profile)
         self._normaliser = Normaliser(profile)
-        self._order = Order(profile, self._normaliser.relators)
+        self._order = FieldOrder(profile, self._normaliser.relators)
         counterparts = Counterparts(profile, values)
         self._data_fields = DataFields(values, counterparts, Combiner(profile, values, counterparts, self._order))
         self._cleaner = Cleaner(profile, values, counterparts)
@@ -70,7 +71,7 @@ class Merger:
         self._data_fields.merge(ours, theirs)
         self._cleaner.clean(ours)
         if for_loading:
-            afterwards.prepare_for_catalogue(ours, profile)
+            loading_conventions.prepare_for_catalogue(ours, profile)
 
         lines = sorted(ours, key=self._order.key)
         if scripts := link_scripts(lines):

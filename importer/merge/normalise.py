@@ -6,9 +6,9 @@ import unicodedata
 from pymarc import Subfield
 
 from importer.merge import tables
-from importer.merge.lines import Draft, Line, remove
 from importer.merge.punctuation import bare, punctuated
 from importer.merge.tables import is_among, row_for
+from importer.merge.tracked_fields import Draft, TrackedField, remove
 from importer.profiles import Profile
 
 _CLOSE_INITIALS = re.compile(r"(?<![^\W\d_])([A-ZÅÄÖ]\.)(?=[A-ZÅÄÖ]\.)")
@@ -64,7 +64,7 @@ class Normaliser:
             if not line.subfields and not line.scripts:
                 remove(line, "empty")
 
-    def _general(self, line: Line, tag: str) -> None:
+    def _general(self, line: TrackedField, tag: str) -> None:
         if tag != "010":  # Its blanks are part of the number.
             line.edit("white-space", None, _single_spaced)
         if tag == "041":
@@ -74,7 +74,7 @@ class Normaliser:
         if is_among(_HEADINGS, tag) and line.edit("capital-language", "l", _capitalised):
             line.subfields = punctuated(tag, line.indicator2, line.subfields)
 
-    def _local(self, line: Line, tag: str, language: str) -> None:
+    def _local(self, line: TrackedField, tag: str, language: str) -> None:
         fixes = self._rules.local_fixes
         if self._rules.decompose_except:
             line.edit("decomposed", None, self._decomposed)
@@ -112,7 +112,7 @@ def _single_spaced(value: str) -> str:
     return re.sub(" {2,}", " ", value.strip()) if "  " in value else value.strip()
 
 
-def _without_repeats(line: Line, tag: str) -> None:
+def _without_repeats(line: TrackedField, tag: str) -> None:
     codes = [subfield.code for subfield in line.subfields]
     if len(set(codes)) == len(codes) or is_among(tables.REPEATS_MEAN_SOMETHING, tag):
         return
@@ -128,7 +128,7 @@ def _without_repeats(line: Line, tag: str) -> None:
         line.subfields = punctuated(tag, line.indicator2, kept)
 
 
-def _creative_commons(line: Line) -> None:
+def _creative_commons(line: TrackedField) -> None:
     places = [
         place for place, (code, value) in enumerate(line.subfields) if code == "c" and re.match(r"CC(0| BY)", value)
     ]
@@ -138,7 +138,7 @@ def _creative_commons(line: Line) -> None:
         line.change("creative-commons", subfields)
 
 
-def _sami(line: Line) -> None:
+def _sami(line: TrackedField) -> None:
     subfields: list[Subfield] = []
     for subfield in line.subfields:
         general = Subfield(subfield.code, "smi")

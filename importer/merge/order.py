@@ -3,9 +3,9 @@
 from pymarc import Subfield
 
 from importer.merge import tables
-from importer.merge.lines import Line
 from importer.merge.normalise import Vocabulary
 from importer.merge.tables import is_among
+from importer.merge.tracked_fields import TrackedField
 from importer.profiles import Profile
 
 _RANKS = {term: rank for rank, terms in enumerate(tables.RELATOR_RANKS) for term in terms.split(",")}
@@ -13,7 +13,7 @@ _OTHER_RELATOR, _NO_RELATOR, _WITH_TITLE = range(len(tables.RELATOR_RANKS), len(
 _THESAURI = "012356749 "  # Source not specified (4) comes after the named ones.
 
 
-class Order:
+class FieldOrder:
     def __init__(self, profile: Profile, relators: Vocabulary) -> None:
         self._profile = profile
         self._relators = relators
@@ -27,7 +27,7 @@ class Order:
         ranked = iter(sorted((sub for sub in subfields if sub.code == "e"), key=lambda sub: self._rank(sub.value)))
         return [next(ranked) if sub.code == "e" else sub for sub in subfields]
 
-    def key(self, line: Line) -> tuple[object, ...]:
+    def key(self, line: TrackedField) -> tuple[object, ...]:
         """For a stable sort, in which the base's fields stand first."""
         tag = line.tag
         if not tag.isdigit():
@@ -38,7 +38,7 @@ class Order:
             return ("A", place, tag, name or "")
         return (tag, 0, self._within_tag(line), self._keeper(line), [int(group) for group in line.groups()[:1]])
 
-    def _within_tag(self, line: Line) -> tuple[int, int, str]:
+    def _within_tag(self, line: TrackedField) -> tuple[int, int, str]:
         if is_among("60X 61X 630 647 648 650 651 655", line.tag):
             sources, source = self._profile.merge.subject_sources, line.get("2") or ""
             return _THESAURI.find(line.indicator2), sources.index(source) if source in sources else len(sources), source
@@ -50,7 +50,7 @@ class Order:
             return 0, 0, f"{linked_tag}{number.partition('/')[0][:3]:>3}"
         return 0, 0, ""
 
-    def _keeper(self, line: Line) -> int:
+    def _keeper(self, line: TrackedField) -> int:
         owners, marks = self._profile.merge.keep_order, line.get_subfields("9")
         return next((place for place, owner in enumerate(owners) if f"{owner}<KEEP>" in marks), len(owners))
 

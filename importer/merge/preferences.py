@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
+from importer.decision.merging import Choice
 from importer.merge.fixed_fields import level_rank
 from importer.merge.prepublication import record_class
 from importer.merge.vetoes import type_codes
@@ -11,7 +12,6 @@ from importer.profiles import Profile
 from importer.profiles.pattern import has_any
 from matchers.facts import Facts
 
-Choice = Literal["A", "B"] | None
 Preference = Callable[[Facts, Facts, Profile], Choice]
 _DATE_TYPE_CLASSES, _UNDEFINED_DATE_TYPE = {"b": 0} | dict.fromkeys("cdeikmnpqrstu", 2), 1
 _DATE_TYPES = {"e": 4, "r": 4, "t": 4, "p": 3, "s": 3, "q": 2, "n": 1}

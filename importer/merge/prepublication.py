@@ -2,8 +2,8 @@
 
 from pymarc import Field, Record
 
-from importer.merge.lines import Draft, Line, remove
 from importer.merge.tables import is_among
+from importer.merge.tracked_fields import Draft, TrackedField, remove
 from importer.profiles.model import Prepublication
 
 RULE = "prepublication"
@@ -25,11 +25,11 @@ def is_mark(code: str, value: str, rules: Prepublication) -> bool:
     return bool(rules.mark) and code in "g79" and value.rstrip(".,").casefold() == rules.mark.casefold()
 
 
-def is_marked(line: Line, rules: Prepublication) -> bool:
+def is_marked(line: TrackedField, rules: Prepublication) -> bool:
     return any(is_mark(code, value, rules) for code, value in line.subfields)
 
 
-def _is_note(line: Line, rules: Prepublication) -> bool:
+def _is_note(line: TrackedField, rules: Prepublication) -> bool:
     start = rules.forthcoming_note.casefold()
     is_forthcoming = start and (line.get("a") or "").casefold().startswith(start)
     return bool(is_forthcoming) or note_class(line, rules) is not None
@@ -55,7 +55,7 @@ def filter_source(base: Draft, source: Draft, rules: Prepublication) -> None:
             line.change(RULE, [sub for sub in line.subfields if sub.code != "a" or sub.value not in rules.vendors])
 
 
-def _stripped(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
+def _stripped(base: Draft, source: Draft, rules: Prepublication) -> list[TrackedField]:
     """A fully catalogued record takes only identifiers, links and access notes from a prepublication one."""
     classes = {note_class(line, rules) for line in source.tagged("500")} - {None}
     is_machine_made = 0 in classes
@@ -66,7 +66,7 @@ def _stripped(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
     return [line for line in source if line.tag not in kept]
 
 
-def _national_notes(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
+def _national_notes(base: Draft, source: Draft, rules: Prepublication) -> list[TrackedField]:
     own = {
         (note_class(line, rules), line.get("5")) for line in base.tagged(rules.national_note) if _is_note(line, rules)
     }
@@ -74,7 +74,7 @@ def _national_notes(base: Draft, source: Draft, rules: Prepublication) -> list[L
     takes_notes = _is_national(source, rules) and not is_settled
     withheld = tuple(note.casefold() for note in rules.withheld_notes) if base.has(rules.national_record) else ()
 
-    def is_unwanted(line: Line) -> bool:
+    def is_unwanted(line: TrackedField) -> bool:
         if _is_note(line, rules):
             return not takes_notes or (note_class(line, rules), line.get("5")) in own
         return (line.get("a") or "").casefold().startswith(withheld)
@@ -82,7 +82,7 @@ def _national_notes(base: Draft, source: Draft, rules: Prepublication) -> list[L
     return list(filter(is_unwanted, source.tagged(rules.national_note)))
 
 
-def _subjects(base: Draft, source: Draft, rules: Prepublication) -> list[Line]:
+def _subjects(base: Draft, source: Draft, rules: Prepublication) -> list[TrackedField]:
     has_subjects = any(is_among("6XX", line.tag) and not is_marked(line, rules) for line in base)
     if not has_subjects or base.leader[17] == source.leader[17] == "8":
         return []

@@ -5,8 +5,8 @@ import re
 from pymarc import Field, Indicators, Subfield
 
 from importer.merge import tables
-from importer.merge.lines import Draft, Line, remove
 from importer.merge.tables import is_among
+from importer.merge.tracked_fields import Draft, TrackedField, remove
 from importer.profiles import Profile
 from importer.profiles.pattern import any_matches
 
@@ -40,7 +40,7 @@ def adapt_source(base: Draft, source: Draft) -> None:
             remove(line, line.rules[-1] if line.rules else "empty")
 
 
-def _cataloguing_source(line: Line, base: Draft) -> None:
+def _cataloguing_source(line: TrackedField, base: Draft) -> None:
     """The source's agency has modified the base. Its conventions do not describe the base."""
     own_agency = base.first("040", "a")
     subfields = [Subfield("d" if code == "a" else code, value) for code, value in line.subfields]
@@ -64,13 +64,13 @@ def _main_entries(base: Draft, source: Draft) -> None:
             line.note("added-entry")
 
 
-def _is_added_entry(line: Line, base: Draft) -> bool:
+def _is_added_entry(line: TrackedField, base: Draft) -> bool:
     """The base's cataloguer knew this name, and chose not to make it the main entry."""
     name = (line.get("a") or "").rstrip(".,")
     return any((other.get("a") or "").rstrip(".,") == name for other in base.tagged(f"7{line.tag[1:]}"))
 
 
-def _split_manufacture(line: Line, source: Draft) -> None:
+def _split_manufacture(line: TrackedField, source: Draft) -> None:
     codes = {"e": "a", "f": "b", "g": "c"}
     made = [Subfield(codes[code], value.strip("()")) for code, value in line.subfields if code in codes]
     rest = [subfield for subfield in line.subfields if subfield.code not in codes]
@@ -78,7 +78,7 @@ def _split_manufacture(line: Line, source: Draft) -> None:
         source.add_new("manufacture", Field("264", Indicators(" ", "3"), made), "source")
 
 
-def copyright_field(line: Line) -> Field | None:
+def copyright_field(line: TrackedField) -> Field | None:
     """The 264 for a copyright year in a 260."""
     year = re.search(r"(?:©|\bc|cop\.) ?(\d{4})", " ".join(line.get_subfields("c")))
     return Field("264", Indicators(" ", "4"), [Subfield("c", f"©{year[1]}")]) if year else None

@@ -1,20 +1,12 @@
 """May an incoming record (A) merge with its match (B), and which of them leads?"""
 
-from msgspec import Struct
 from pymarc import Record
 
-from importer.merge.preferences import OVERRIDE, PREFERENCES, Choice
+from importer.decision.merging import Validation
+from importer.merge.preferences import OVERRIDE, PREFERENCES
 from importer.merge.vetoes import VETOES
 from importer.profiles import Profile
 from matchers.facts import Facts
-
-
-class Validation(Struct, frozen=True):
-    is_allowed: bool
-    preference: Choice  # With none, the database record leads.
-    reason: str  # The check that decided.
-    message: str
-
 
 NAMED_BY_UPDATE = Validation(True, "B", "update", "The database record (B) leads, as in every update with merge.")
 

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from importer.merge.lines import Key, Line
 from importer.merge.tables import is_among
+from importer.merge.tracked_fields import Key, TrackedField
 from importer.profiles import Profile
 from matchers import identifiers, text
 
@@ -26,10 +26,10 @@ class Values:
         self._prefix_spellings = (profile.conventions.id_prefixes, profile.merge.authority_prefixes, *rewrites)
         self.key = lru_cache(maxsize=1 << 13)(self._key)
 
-    def of(self, line: Line, code: str) -> list[str]:
+    def of(self, line: TrackedField, code: str) -> list[str]:
         return [key.value for key in self.keys(line) if key.code == code]
 
-    def keys(self, line: Line) -> list[Key]:
+    def keys(self, line: TrackedField) -> list[Key]:
         """Of all its subfields that say something. $6 and $8 only link fields."""
         # A change gives a line a new list of subfields, so the list itself shows whether the keys still hold.
         if line.keyed is None or line.keyed[0] is not line.subfields or line.keyed[1] != line.tag:

@@ -79,7 +79,7 @@ class Sru(Section):
     indexes: Indexes
 
 
-class Matching(Section):
+class MatchingRules(Section):
     threshold: Annotated[float, Field(ge=0, le=1)]
     ambiguous_systems: tuple[str, ...]
     preferred_owners: tuple[str, ...]
@@ -98,7 +98,7 @@ class Prepublication(Section):
     vendors: tuple[str, ...]
 
 
-class Validation(Section):
+class ValidationRules(Section):
     checks: tuple[CheckName, ...]
     always_prefer: Patterns
     never_prefer: Patterns
@@ -114,7 +114,7 @@ class Validation(Section):
     bindings: dict[str, tuple[str, ...]]
 
 
-class Merge(Section):
+class MergeRules(Section):
     protected: Patterns
     never_copied: Patterns
     only_copied_with: Patterns
@@ -150,7 +150,7 @@ class Points(Section):
     date_author_title: NonNegativeInt
 
 
-class Kbart(Section):
+class KbartRules(Section):
     only_known_providers: bool
     providers: dict[str, Provider]
     points: Points
@@ -165,11 +165,11 @@ class Profile(Section):
     limits: Limits
     sru: Sru
     checks: dict[str, Literal["off", "warning", "error"]]
-    matching: Matching
-    validation: Validation
+    matching: MatchingRules
+    validation: ValidationRules
     prepublication: Prepublication
-    merge: Merge
-    kbart: Kbart
+    merge: MergeRules
+    kbart: KbartRules
 
     @property
     def conventions(self) -> Conventions:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from importer.outcome import Outcome
+from importer.decision.outcome import Outcome
 from importer.problem import UsageError
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of

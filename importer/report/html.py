@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from importer.outcome import Found, Outcome
+from importer.decision.outcome import Outcome, SimilarRecord
 from importer.report.rows import explanation_of, graded_problems, row_of
 
 _BLOCK = 200
@@ -30,7 +30,7 @@ def _data(name: str, value: Any) -> bytes:
     return b'<script type="application/json" class="%b">%b</script>\n' % (name.encode(), content)
 
 
-def _resemblance(found: Found) -> dict[str, Any]:
+def _resemblance(found: SimilarRecord) -> dict[str, Any]:
     verdict = found.validation.message if found.validation else ""
     return explanation_of(found) | {"name": found.name, "verdict": verdict, "lines": found.record.lines()}
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import msgspec
 
-from importer.outcome import Accepted, Found, Outcome, Reason, Rejected, Skipped
+from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, SimilarRecord, Skipped
+from importer.decision.request import Operation
 from importer.problem import Problem
-from importer.request import Operation
 
 _DONE = {Operation.CREATE: "CREATED", Operation.UPDATE: "UPDATED", Operation.FIX: "FIXED"}
 _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
@@ -31,7 +31,7 @@ def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
     return [("error", problem) for problem in outcome.problems] + [("warning", problem) for problem in warnings]
 
 
-def explanation_of(found: Found) -> dict[str, Any]:
+def explanation_of(found: SimilarRecord) -> dict[str, Any]:
     score = found.score
     where = {"position": found.position} if found.position else {"id": found.id}
     features = list(map(msgspec.to_builtins, score.evidence))

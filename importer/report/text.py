@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from importer.merge.account import Change, Fate
-from importer.outcome import Outcome
+from importer.decision.merging import Change, Fate
+from importer.decision.outcome import Outcome
 from importer.report.rows import graded_problems, status_of, title_of
 from matchers.scoring import Score
 

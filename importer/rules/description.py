@@ -1,7 +1,7 @@
 """A record's title and identifiers, by which people recognise it in a response."""
 
+from importer.decision.outcome import Description
 from importer.marc.wire import WireField, WireRecord
-from importer.outcome import Description
 
 _TITLE_PUNCTUATION = "?!.,(){}:;/ "
 _DESCRIBING_TAGS = frozenset(("001", "003", "020", "022", "024", "035", "245"))

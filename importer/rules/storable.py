@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pymarc import Field, Record
 
-from importer.outcome import Reason, Rejected, rejection
+from importer.decision.outcome import Reason, Rejected, rejection
 from importer.problem import Problem, excerpt
 from importer.profiles import Profile
 

@@ -2,10 +2,10 @@
 
 from pymarc import Field, Record
 
-from importer.outcome import Reason, Rejected, rejection
+from importer.decision.outcome import Reason, Rejected, rejection
+from importer.decision.request import Cataloger
 from importer.problem import Problem
 from importer.profiles import Profile
-from importer.request import Cataloger
 
 
 def check_owners(record: Record, stored: Record | None, cataloger: Cataloger, profile: Profile) -> Rejected | None:

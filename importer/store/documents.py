@@ -10,7 +10,7 @@ DOCUMENT_FORMAT = 1
 _BATCH = 200
 
 
-class Documents:
+class HarvestedDocuments:
     """A document's _id is its URI."""
 
     def __init__(self, database: Database) -> None:

@@ -9,10 +9,10 @@ from typing import Any, Literal
 from pymongo.errors import OperationFailure
 
 from importer.store.database import Database, Document, outages
-from importer.store.leases import IS_FREE, Computed, Lease, assignments
+from importer.store.leases import IS_FREE, Lease, MongoExpression, assignments
 from importer.store.states import WAITING, WORKING, State, bare, in_states
 
-Kind = Literal["prio", "bulk"]
+Mode = Literal["prio", "bulk"]
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
 _LONG_KEYS = ("records", "noopValidationMessages", "splitterReport", "loadProcessReports")
 _OURS = in_states(*WAITING, *WORKING)
@@ -72,9 +72,9 @@ class Item:
 
 
 class Items:
-    def __init__(self, database: Database, kind: Kind) -> None:
-        self.kind = kind
-        self._collection = database[kind]
+    def __init__(self, database: Database, mode: Mode) -> None:
+        self.mode = mode
+        self._collection = database[mode]
 
     async def ensure_indexes(self) -> None:
         # The REST API may have made them with other options, or we may not be allowed to. Neither matters.
@@ -147,7 +147,7 @@ class Items:
         is_queuing = item.state in (State.PENDING_QUEUING, State.QUEUING_IN_PROGRESS)
         changes = changes | item.moved_to(State.QUEUING_IN_PROGRESS if is_queuing else State.VALIDATING)
         if item.state == State.PENDING_QUEUING:  # Also when an operator has put it back there.
-            changes["work"] = Computed("$$REMOVE")
+            changes["work"] = MongoExpression("$$REMOVE")
         query = _unmoved(item) | condition
         return await Lease.claim(self._collection, query, changes, seconds=seconds, held_while=_OURS)
 

@@ -23,31 +23,32 @@ class LeaseLostError(Exception):
 
 
 @dataclass(frozen=True)
-class Computed:
+class MongoExpression:
     """An aggregation expression. Any other value is written as it is, even if it starts with $."""
 
     expression: Any
 
 
-def appended(key: str, values: list[Any]) -> Computed:
+def appended(key: str, values: list[Any]) -> MongoExpression:
     present = {"$cond": [{"$isArray": f"${key}"}, f"${key}", []]}
-    return Computed({"$concatArrays": [present, {"$literal": values}]})
+    return MongoExpression({"$concatArrays": [present, {"$literal": values}]})
 
 
 def assignments(changes: Document) -> list[Document]:
     """An update that changes these keys and the modification time, and nothing else."""
     values = {
-        key: value.expression if isinstance(value, Computed) else {"$literal": value} for key, value in changes.items()
+        key: value.expression if isinstance(value, MongoExpression) else {"$literal": value}
+        for key, value in changes.items()
     }
     return [{"$set": values | {"modificationTime": NOW}}]
 
 
-def _incremented(key: str) -> Computed:
-    return Computed({"$add": [{"$convert": {"input": f"${key}", "to": "int", "onError": 0, "onNull": 0}}, 1]})
+def _incremented(key: str) -> MongoExpression:
+    return MongoExpression({"$add": [{"$convert": {"input": f"${key}", "to": "int", "onError": 0, "onNull": 0}}, 1]})
 
 
-def _expiry(seconds: float) -> Computed:
-    return Computed({"$add": [NOW, int(seconds * 1000)]})
+def _expiry(seconds: float) -> MongoExpression:
+    return MongoExpression({"$add": [NOW, int(seconds * 1000)]})
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 
 import msgspec
 
-from importer.outcome import OUTCOME_FORMAT, Outcome
+from importer.decision.outcome import OUTCOME_FORMAT, Outcome
 from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.items import Item
 from importer.store.leases import Lease
@@ -87,7 +87,7 @@ def saved_runs(item: Item) -> list[Document]:
     return list(item.work.get("saved") or [])
 
 
-class Journal:
+class OutcomeWriter:
     """One worker's run of a job's outcomes, after those of earlier runs."""
 
     def __init__(self, outcomes: SavedOutcomes, lease: Lease, phase: str, earlier: list[Document]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from importer.kbart.line import COLUMNS
+from importer.kinds.kbart.line import COLUMNS
 from tests.rig.generated import generated_books, isbn
 
 

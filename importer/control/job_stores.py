@@ -1,0 +1,58 @@
+"""The queue items of both kinds, and what lies behind them."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from importer.decision.outcome import Outcome
+from importer.problem import UsageError
+from importer.settings import StoreSettings
+from importer.store.database import Database
+from importer.store.files import Bucket
+from importer.store.items import Item, Items
+from importer.store.log_items import LogItems
+from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
+from importer.store.running_jobs import RunningJobs
+
+
+class RefusalError(Exception):
+    """The job is not in a state for this. The message says what can be done instead."""
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    items: Items
+    item: Item
+
+
+class JobStores:
+    def __init__(self, settings: StoreSettings) -> None:
+        self.database = database = Database(settings.mongo_uri)
+        self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
+        self.logs = LogItems(database)
+        self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
+        self.payloads = Bucket(database, "bulk")
+        self.running_jobs = RunningJobs(database)
+
+    def close(self) -> None:
+        self.database.close()
+
+    async def locate(self, prefix: str) -> StoredJob:
+        found = [
+            StoredJob(items, item) for items in (self.bulk, self.prio) for item in await items.starting_with(prefix)
+        ]
+        found = [one for one in found if one.item.id == prefix] or found
+        if not found or not prefix:
+            raise UsageError(f"No job's id starts with {prefix!r}. `importer jobs` lists them.")
+        if len(found) > 1:
+            raise UsageError(
+                f"Several ids start with {prefix!r}: {', '.join(one.item.id for one in found)}. Give more."
+            )
+        return found[0]
+
+    async def outcomes_of(self, item: Item) -> AsyncIterator[Outcome]:
+        try:
+            async for outcome in self.outcomes.read(item.id, saved_runs(item)):
+                yield outcome
+        except OutcomesExpiredError:
+            cause = "they expire after OUTCOME_TTL_DAYS, and an aborted job keeps none"
+            raise RefusalError(f"The outcomes of job {item.id} are gone: {cause}.") from None

@@ -1,0 +1,108 @@
+"""What became of one record. Outcomes are saved as they are, so a change here is a change of format."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+from importer.decision.merging import Merging, Validation
+from importer.decision.request import Operation
+from importer.kinds.kbart.line import Link
+from importer.marc.wire import WireRecord
+from importer.problem import Problem
+from matchers.engine import PackageReport
+from matchers.scoring import Score
+
+OUTCOME_FORMAT = 1
+
+
+class Reason(StrEnum):
+    UNREADABLE = "unreadable"
+    NO_ID = "no_id"
+    INVALID = "invalid"
+    BAD_REQUEST = "bad_request"
+    NOT_FOUND = "not_found"
+    FORBIDDEN = "forbidden"
+    CONFLICT = "conflict"
+    DUPLICATE = "duplicate"
+    FAILED = "failed"
+    UNAVAILABLE = "unavailable"
+
+
+class Accepted(Struct, frozen=True, tag=True):
+    pass
+
+
+class Skipped(Struct, frozen=True, tag=True):
+    message: str
+    same_source_version: bool = False
+
+
+class Rejected(Struct, frozen=True, tag=True, omit_defaults=True):
+    reason: Reason
+    message: str  # As the REST API's clients know it.
+    problems: tuple[Problem, ...] = ()
+    ids: tuple[str, ...] = ()
+
+
+Verdict = Accepted | Skipped | Rejected
+
+
+class Description(Struct, frozen=True, gc=False):
+    """The record as it came, in a few words."""
+
+    title: str
+    source_ids: list[str]
+    standard_identifiers: list[str]
+
+
+class SimilarRecord(Struct, omit_defaults=True):
+    """A record that resembles the incoming one."""
+
+    id: str
+    record: WireRecord
+    score: Score
+    position: int = 0  # If it is an earlier record of the same job.
+    validation: Validation | None = None
+
+    @property
+    def name(self) -> str:
+        return f"record {self.position} in this job" if self.position else self.id
+
+
+class Matching(Struct, omit_defaults=True):
+    matches: list[SimilarRecord]
+    near_misses: list[SimilarRecord]
+    reports: list[PackageReport]
+
+
+class Outcome(Struct, omit_defaults=True):
+    position: int
+    operation: Operation
+    verdict: Verdict = Accepted()
+    record_id: str = ""  # The catalogue record that it updates or fixes.
+    description: Description | None = None
+    incoming: WireRecord | None = None
+    result: WireRecord | None = None  # What is to be loaded.
+    raw: bytes = b""  # The input, if it could not be read.
+    notes: list[str] = []
+    repairs: list[Problem] = []
+    warnings: list[Problem] = []
+    matching: Matching | None = None
+    merging: Merging | None = None
+    link: Link | None = None  # For a line of a title list. Its `result` is then a new record, if it needs one.
+    envelope: bytes = b""
+
+    @property
+    def is_accepted(self) -> bool:
+        return isinstance(self.verdict, Accepted)
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return self.verdict.problems if isinstance(self.verdict, Rejected) else ()
+
+
+def rejection(
+    reason: Reason, code: str, message: str, remedy: str, *, place: str = "", ids: tuple[str, ...] = ()
+) -> Rejected:
+    """For when the message itself is the cause."""
+    return Rejected(reason, message, (Problem(code, place, message.rstrip("."), remedy),), ids)

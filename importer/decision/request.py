@@ -1,0 +1,59 @@
+"""What the pipeline is asked to do with one record."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from msgspec import Struct
+
+from importer.kinds.kbart.line import Package
+from importer.marc.entry import Entry
+
+
+class Operation(StrEnum):
+    CREATE = "CREATE"
+    UPDATE = "UPDATE"
+    FIX = "FIX"
+
+
+@dataclass(frozen=True)
+class Cataloger:
+    id: str = ""
+    libraries: frozenset[str] | None = None  # None: trusted with every library's holdings.
+
+
+@dataclass(frozen=True)
+class Instructions:
+    """The same for all the records of a file."""
+
+    operation: Operation = Operation.CREATE
+    cataloger: Cataloger = field(default_factory=Cataloger)
+    dry_run: bool = False
+    validate: bool = True
+    unique: bool = False
+    merge: bool = False
+    skip_owner_check: bool = False
+    skip_unchanged: bool = False
+    match_failures_as_new: bool | None = None
+    fix_type: str = ""
+    package: Package | None = None  # If the file is a title list.
+
+    @property
+    def wants_matching(self) -> bool:
+        return self.operation is Operation.CREATE and (self.unique or self.merge)
+
+    @property
+    def wants_merging(self) -> bool:
+        return self.operation is not Operation.FIX and self.merge
+
+    @property
+    def needs_validation(self) -> bool:
+        return self.validate or self.unique or self.merge or self.package is not None
+
+
+class Request(Struct):
+    instructions: Instructions
+    entry: Entry  # A FIX needs no record, so its entry may hold neither a record nor a problem.
+    record_id: str | None = None  # The catalogue id, if it was given apart from the record.
+    stand_in_id: str = ""  # Described as the record's 001, if it has none.
+    is_decided: bool = False  # Another validator has already passed it.
+    envelope: bytes = b""  # The caller's own; it comes back on the outcome.

@@ -1,0 +1,127 @@
+"""The first half of a run: find the changes, and draft their jobs. Nothing here is seen outside until the commit."""
+
+import itertools
+import json
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+from functools import partial
+from pathlib import PurePosixPath
+
+import msgspec
+
+from importer.control.enqueue import NewJob
+from importer.harvest.api import Found, Visit
+from importer.harvest.downloads import Downloader
+from importer.harvest.record_identity import checksum, content_hash, marked
+from importer.harvest.registry import SourceRegistry, document_uri
+from importer.harvest.source import Source
+from importer.harvest.source_kinds import kind_named
+from importer.kinds.kbart.line import CONTENT_TYPE
+from importer.marc import formats
+from importer.marc.entry import MAX_RECORD_BYTES
+from importer.marc.reader import file_chunks
+from importer.store.database import Document
+from importer.store.files import Content
+from importer.store.sources import keep_deletion, keep_problem
+from importer.store.states import State
+
+_BATCH = 200
+_MAX_BYTES = MAX_RECORD_BYTES // 2  # With its key and links, it must fit in one MongoDB document.
+_NO_CONTENT: Document = {"hash": None, "record": None, "links": []}
+
+
+class ChangeCollector:
+    def __init__(self, registry: SourceRegistry, source: Source, run: Document, epoch: int, source_tag: str) -> None:
+        self._registry, self._documents = registry, registry.documents
+        self._source, self._source_tag = source, source_tag
+        self._run, self._epoch = run, epoch
+        self._order = itertools.count()
+
+    async def collect(self, position: str) -> str:
+        """Fills in the run's counts and jobs, and returns the new position."""
+        source = self._source
+        async with aclosing(Downloader(source.url, allow_private=source.allow_private, contact=source.email)) as web:
+            visit = Visit(source.url, source.options, json.loads(position), web, partial(keep_problem, self._run))
+            batch: list[Found] = []
+            async for found in kind_named(source.kind)(visit):
+                batch.append(found)
+                if len(batch) == _BATCH or found.title_list:
+                    await self._stage(batch)
+                    batch = []
+            await self._stage(batch)
+        if visit.saw_everything:
+            async for missing in self._documents.unseen(source.name, self._run["_id"]):
+                await self._stage([Found(document["key"], is_deleted=True) for document in missing])
+        if await self._count():
+            await self._draft_job(formats.JSON.content_type, f"{source.name}.json", self._payload())
+        return json.dumps(visit.position)
+
+    async def _stage(self, batch: list[Found]) -> None:
+        name, run, counts = self._source.name, self._run["_id"], self._run["counts"]
+        by_uri = {document_uri(name, found.key): found for found in batch}
+        known = await self._documents.hashes(list(by_uri), run)
+        changes, unchanged = [], []
+        for uri, found in by_uri.items():
+            if not (found.record or found.title_list or found.is_deleted):
+                continue
+            content = await self._content(found)
+            if len(content["record"] or found.key) > _MAX_BYTES:
+                cause = f"It is larger than the limit of {_MAX_BYTES >> 20} MiB, and was left out. Tell its keeper."
+                keep_problem(self._run, f"{found.key[:200]}: {cause}")
+                continue
+            if uri in known and known[uri] == content["hash"]:
+                unchanged.append(uri)
+                continue
+            if found.title_list:
+                await self._draft_job(CONTENT_TYPE, PurePosixPath(found.key).name, file_chunks(found.title_list))
+            event = "opened" if known.get(uri) else "new"
+            if found.is_deleted:
+                event = "deleted"
+            place = {"source": name, "epoch": self._epoch, "order": next(self._order)}
+            changes.append(place | content | {"uri": uri, "key": found.key, "event": f"document.{event}"})
+        replaced = await self._documents.stage(run, changes, unchanged)
+        counts["unchanged"] += len(unchanged)
+        counts["repeated"] += len(batch) - len(by_uri) + replaced
+
+    async def _content(self, found: Found) -> Document:
+        if found.title_list:
+            return _NO_CONTENT | {"hash": await checksum(found.title_list)}
+        if found.is_deleted or found.record is None:
+            return _NO_CONTENT
+        linking = (field for field in found.record.fields if field.tag == "856")
+        stated = [subfield.value for field in linking for subfield in field.subfields if subfield.code == "u"]
+        return {
+            "hash": content_hash(found.record),
+            "record": msgspec.json.encode(marked(found.record, self._source.name, found.key, self._source_tag)),
+            "links": list(dict.fromkeys(stated if found.links is None else found.links)),
+        }
+
+    async def _count(self) -> bool:
+        """Whether any change has a record."""
+        names = {"document.new": "new", "document.opened": "changed", "document.deleted": "deleted"}
+        has_records = False
+        async for changes in self._documents.staged(self._run["_id"]):
+            for change in changes:
+                self._run["counts"][names[change["event"]]] += 1
+                has_records = has_records or bool(change["record"])
+                if change["hash"] is None:
+                    keep_deletion(self._run, change["key"])
+        return has_records
+
+    async def _payload(self) -> AsyncIterator[bytes]:
+        separator = b"["
+        async for changes in self._documents.staged(self._run["_id"]):
+            if records := [change["record"] for change in changes if change["record"]]:
+                yield separator + b",\n".join(records)
+                separator = b",\n"
+        yield b"]"
+
+    async def _draft_job(self, content_type: str, file_name: str, content: Content) -> None:
+        source, stores = self._source, self._registry.stores
+        settings = {"failOnError": False} | source.settings | {"prio": False, "noStream": False}
+        origin = {"source": source.name, "run": self._run["_id"], "epoch": self._epoch}
+        new_job = NewJob(source.operation, settings, source.cataloger, {"harvest": origin, "fileName": file_name})
+        # The item comes first, so that a payload left by a crash can be found and removed.
+        await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
+        await stores.payloads.store(new_job.id, content)
+        self._run["jobs"].append(new_job.id)

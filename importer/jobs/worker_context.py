@@ -1,0 +1,30 @@
+"""All that a running worker has to hand."""
+
+from dataclasses import dataclass
+
+from importer.catalogue.sru_client import SruClient
+from importer.pipeline.one_record import Pipeline
+from importer.settings import Settings
+from importer.store.database import Database
+from importer.store.files import Bucket
+from importer.store.items import Items
+from importer.store.loaded_dates import Packages
+from importer.store.log_items import LogItems
+from importer.store.outcomes import SavedOutcomes
+from importer.store.running_jobs import RunningJobs
+
+
+@dataclass
+class WorkerContext:
+    settings: Settings
+    pipeline: Pipeline
+    sru: SruClient
+    database: Database
+
+    def __post_init__(self) -> None:
+        self.items = Items(self.database, "prio" if self.settings.poll_request else "bulk")
+        self.logs = LogItems(self.database)
+        self.outcomes = SavedOutcomes(self.database, self.settings.outcome_ttl_days)
+        self.packages = Packages(self.database)
+        self.payloads = Bucket(self.database, "bulk")
+        self.running_jobs = RunningJobs(self.database)

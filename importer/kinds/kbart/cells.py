@@ -1,0 +1,92 @@
+"""A line's cells in KBART's own spelling, and advice on what is odd in them."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+from importer.kinds.kbart.line import COLUMNS, TitleLine
+from importer.problem import Problem, excerpt
+from importer.rules.brief_records import is_issn, standard_number, year_in
+from matchers import identifiers
+
+IDENTIFIERS = ("print_identifier", "online_identifier")
+_DATES = [column for column in COLUMNS if column.startswith("date_")]
+_NUMBERS = [column for column in COLUMNS if column.startswith("num_")]
+_NO_VALUE = ("n/a", "na", "n.a.", "none", "null", "-")
+_TYPES = dict.fromkeys(("serial", "journal", "periodical"), "serial") | dict.fromkeys(
+    ("monograph", "book", "ebook", "e-book"), "monograph"
+)
+_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
+
+
+def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
+    for column in cells.keys() & IDENTIFIERS:
+        if cells[column].lower() in _NO_VALUE:
+            cells[column] = ""
+        elif standard_number(cells[column]):
+            cells[column] = cells[column].upper()
+    for column in cells.keys() & _DATES:
+        cells[column] = _TIME_OF_DAY.sub("", cells[column])
+    if depth := cells.get("coverage_depth"):
+        cells["coverage_depth"] = depth.lower().replace("full text", "fulltext").replace("full-text", "fulltext")
+    if access := cells.get("access_type"):
+        cells["access_type"] = access.upper() if len(access) == 1 else access
+    stated = cells.get("publication_type", "")
+    cells["publication_type"] = _TYPES.get(stated.lower()) or _likely_type(TitleLine(cells))
+    if stated and stated.lower() not in _TYPES:
+        cause = f"{excerpt(stated)} was read as {cells['publication_type']}"
+        warnings.append(Problem("kbart_type", "publication_type", cause, "Write serial or monograph"))
+    cells = {column: value for column, value in cells.items() if value}
+    warnings.extend(_advice(TitleLine(cells)))
+    return cells
+
+
+def _likely_type(line: TitleLine) -> str:
+    if number := line.online_id or line.print_id:
+        return "serial" if is_issn(number) else "monograph"
+    return "monograph" if line.year else "serial"
+
+
+def is_malformed(value: str) -> bool:
+    """It is meant as an ISBN or ISSN but is neither, as when a spreadsheet has made it 9.78E+12."""
+    return bool(re.fullmatch(r"\d[\d\s.,xXeE+-]*", value)) and not standard_number(value)
+
+
+def _advice(line: TitleLine) -> Iterator[Problem]:
+    def advice(code: str, column: str, fault: str, remedy: str) -> Problem:
+        cause = f"{excerpt(line[column])} {fault}" if line[column] else "It is empty"
+        return Problem(f"kbart_{code}", column, cause, remedy)
+
+    for column in IDENTIFIERS:
+        number = standard_number(line[column])
+        is_valid = identifiers.is_valid_issn if is_issn(number) else identifiers.is_valid_isbn
+        if line[column] and not is_valid(number):
+            yield advice("identifier", column, "is not a valid ISSN or ISBN", "Correct it, or leave it empty")
+    if line.online_id and line.online_id == line.print_id:
+        yield advice(
+            "equal_identifiers", "print_identifier", "is also the online identifier", "Give each version its own"
+        )
+    for column in _NUMBERS:
+        if line[column] and not line[column].isdecimal():
+            yield advice("number", column, "is not a plain number", "Leave out labels, and check that it is not a date")
+    for column in _DATES:
+        if line[column] and not re.fullmatch(r"\d{4}(-\d\d){0,2}", line[column]):
+            fault = "is read as its year only" if year_in(line[column]) else "is not a date"
+            yield advice("date", column, fault, "Write YYYY-MM-DD")
+        elif line[column] > date.today().isoformat():
+            yield advice("future_date", column, "is in the future", "Check it")
+    first, last = line["date_first_issue_online"], line["date_last_issue_online"]
+    if not line.is_monograph and not first:
+        yield advice("no_first_date", "date_first_issue_online", "", "Give the start of a serial's coverage")
+    if first[:4].isdecimal() and last[:4].isdecimal() and last < first[: len(last)]:
+        yield advice("dates_reversed", "date_last_issue_online", "is before the first date", "Check both")
+    if not line["title_url"].startswith(("http://", "https://", "www.")):
+        yield advice("url", "title_url", "is not a URL", "Give the title's web address")
+    if not line["title_id"]:
+        yield advice("no_title_id", "title_id", "", "Give the provider's own id")
+    if line["coverage_depth"] != "fulltext":
+        yield advice("depth", "coverage_depth", "is not fulltext", "Check that the title belongs in the package")
+    if line["access_type"] not in ("P", "F", ""):
+        yield advice("access", "access_type", "is not P or F", "Write P for paid or F for free")
+    if "\ufffd" in line.title:
+        yield advice("lost_character", "publication_title", "has lost a character", "Ask the provider for a UTF-8 file")

@@ -1,0 +1,152 @@
+"""One line of a title list, and what became of it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from urllib.parse import urlsplit
+
+from msgspec import Struct
+
+from importer.rules.brief_records import is_issn, standard_number, year_in
+from matchers import identifiers, text
+
+CONTENT_TYPE = "text/tab-separated-values"
+COLUMNS = (
+    "publication_title print_identifier online_identifier date_first_issue_online num_first_vol_online "
+    "num_first_issue_online date_last_issue_online num_last_vol_online num_last_issue_online title_url first_author "
+    "title_id embargo_info coverage_depth notes publisher_name publication_type date_monograph_published_print "
+    "date_monograph_published_online monograph_volume monograph_edition first_editor parent_publication_title_id "
+    "preceding_publication_title_id access_type best_ppn"
+).split()
+_VOLUME = re.compile(r"\b(?:vol|volume|tome|band|bd|part|teil|osa)\b\.? ?(\d+|[ivx]+)\b", re.IGNORECASE)
+_FILE_NAME = re.compile(r"(?P<provider>[^_]+)_(?P<package>.+?)(?:_(?P<date>\d{4}-\d\d-\d\d).*)?")
+
+
+class Route(StrEnum):
+    LOAD = "load"
+    CREATE_FROM_PRINT = "create-from-print"
+    CREATE_NEW = "create-new"
+    BYPASS = "bypass"
+    ERROR = "error"
+
+
+class Link(Struct):
+    cells: dict[str, str]
+    route: Route = Route.LOAD
+    id: str | None = None
+    reasons: list[str] = []
+    is_print: bool = False
+    lookup_failed: bool = False
+
+
+@dataclass(frozen=True)
+class Package:
+    provider: str = ""
+    name: str = ""
+    date: str = ""
+    force: bool = False
+    bypass: bool = False
+
+    @classmethod
+    def from_file_name(cls, name: str) -> "Package":
+        """Provider_Region_Package_YYYY-MM-DD[_FORCE|_BYPASS].tsv, or as much of that as there is."""
+        stem = re.sub(r"\.(tsv|txt|csv|kbart)$", "", name, flags=re.IGNORECASE)
+        marks = re.findall(r"_(FORCE|BYPASS)(?=_|$)", stem.upper())
+        parts = _FILE_NAME.fullmatch(re.sub(r"_(FORCE|BYPASS)(?=_|$)", "", stem, flags=re.IGNORECASE))
+        named = parts.groupdict("") if parts else {}
+        return cls(
+            named.get("provider", ""),
+            named.get("package", ""),
+            named.get("date", ""),
+            "FORCE" in marks,
+            "BYPASS" in marks,
+        )
+
+    def overridden(self, given: Mapping[str, object]) -> "Package":
+        """By flags, or by a job's operationSettings."""
+
+        def is_set(key: str) -> bool:
+            return str(given.get(key)).lower() in ("true", "1")
+
+        return Package(
+            provider=str(given.get("provider") or self.provider),
+            name=str(given.get("package") or self.name),
+            date=str(given.get("date") or self.date),
+            force=self.force or is_set("force"),
+            bypass=self.bypass or is_set("bypass"),
+        )
+
+
+def number_in(value: str) -> str:
+    """Roman or Arabic, as digits."""
+    return next((str(number) for number in text.numbers(value)), text.squash(value))
+
+
+@dataclass(frozen=True)
+class TitleLine:
+    cells: dict[str, str]
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    @property
+    def title(self) -> str:
+        return self["publication_title"]
+
+    @property
+    def is_monograph(self) -> bool:
+        return self["publication_type"] == "monograph"
+
+    @property
+    def online_id(self) -> str:
+        return standard_number(self["online_identifier"])
+
+    @property
+    def print_id(self) -> str:
+        return standard_number(self["print_identifier"])
+
+    @property
+    def online_isbn(self) -> str:
+        return "" if is_issn(self.online_id) else self.online_id
+
+    @property
+    def print_isbn(self) -> str:
+        return "" if is_issn(self.print_id) else self.print_id
+
+    @property
+    def doi(self) -> str:
+        return identifiers.doi(self["title_url"].partition("?")[0]) or identifiers.doi(self["title_id"])
+
+    @property
+    def online_year(self) -> str:
+        return year_in(self["date_monograph_published_online"])
+
+    @property
+    def print_year(self) -> str:
+        return year_in(self["date_monograph_published_print"])
+
+    @property
+    def year(self) -> str:
+        return self.online_year or self.print_year
+
+    @property
+    def author(self) -> str:
+        return self["first_author"] or self["first_editor"]
+
+    @property
+    def volume(self) -> str:
+        in_title = _VOLUME.search(self.title)
+        return number_in(self["monograph_volume"] or (in_title[1] if in_title else ""))
+
+    @property
+    def host(self) -> str:
+        return host_of(self["title_url"])
+
+
+def host_of(url: str) -> str:
+    try:
+        host = urlsplit(f"//{url}" if url.startswith("www.") else url).hostname
+    except ValueError:
+        return ""
+    return (host or "").removeprefix("www.")

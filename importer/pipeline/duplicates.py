@@ -1,0 +1,88 @@
+"""What the matchers found, as a verdict on the record."""
+
+from dataclasses import dataclass, replace
+
+from pymarc import Record
+
+from importer.decision.outcome import Matching, Outcome, Reason, Rejected, SimilarRecord, rejection
+from importer.marc.wire import from_pymarc
+from importer.problem import Problem, UsageError
+from importer.profiles import Profile
+from importer.settings import MatchSettings
+from matchers.engine import NO_QUERIES, Match, Matcher, MatchResult, Searchable
+from matchers.facts import Facts
+from matchers.registry import UnknownPackageError, load_packages
+from matchers.scoring import Pair, Score
+
+
+@dataclass(frozen=True)
+class DuplicateFinder:
+    matcher: Matcher
+    accept_cut_short: bool = False
+    failures_as_new: bool = False
+
+    @classmethod
+    def configured(cls, profile: Profile, settings: MatchSettings, threshold: float | None = None) -> "DuplicateFinder":
+        try:
+            packages = load_packages(settings.validator_match_packages)
+        except UnknownPackageError as error:
+            raise UsageError(f"VALIDATOR_MATCH_PACKAGES: {error}") from None
+        if threshold := threshold or profile.matching.threshold:
+            packages = tuple(replace(package, threshold=threshold) for package in packages)
+        matcher = Matcher(packages, profile.conventions, settings.stop_when_found)
+        return cls(matcher, settings.accept_zero_with_max_candidates, settings.match_failures_as_new)
+
+    def facts(self, record: Record) -> Facts:
+        return Facts(record, self.matcher.conventions)
+
+    def score(self, incoming: Record, candidate: Record) -> Score:
+        """As if a search had found the candidate."""
+        return Pair(self.facts(incoming), self.facts(candidate)).best_score(self.matcher.packages)
+
+    async def find(self, facts: Facts, catalogue: Searchable) -> tuple[Matching, Rejected | None]:
+        """What was found, and a refusal if finding no match does not show that there is none."""
+        result = await self.matcher.match(facts, catalogue)
+        matching = Matching(list(map(_found, result.matches)), list(map(_found, result.near_misses)), result.reports)
+        return matching, None if result.matches else self._doubt(result)
+
+    def _doubt(self, result: MatchResult) -> Rejected | None:
+        if not result.could_search:
+            return rejection(Reason.INVALID, "nothing_to_search", NO_QUERIES, "Give the record a title in 245 $a")
+        if result.failures:
+            message = f"Matcher found only non-convertable candidates to check: {result.failures[0]}"
+            return rejection(Reason.INVALID, "unusable_candidate", message, "Mend that record in the catalogue")
+        if result.was_cut_short and not self.accept_cut_short:
+            message = "Matcher found too many candidates to check (maxCandidates)"
+            remedy = "Add a year, an author or a standard number, or look for it in the catalogue yourself"
+            return rejection(Reason.CONFLICT, "too_many_candidates", message, remedy)
+        return None
+
+
+def _found(match: Match) -> SimilarRecord:
+    return SimilarRecord(match.candidate.id, from_pymarc(match.candidate.record), match.score)
+
+
+def in_catalogue(matches: list[SimilarRecord]) -> Rejected:
+    ids = tuple(found.id for found in matches)
+    cause = f"The catalogue already has it as {', '.join(ids)}"
+    problem = Problem("duplicate", "", cause, "Leave it out, or send it with merge to enrich that record")
+    return Rejected(Reason.DUPLICATE, "Duplicates in database", (problem,), ids)
+
+
+def vetoes(matches: list[SimilarRecord]) -> str:
+    return " ".join(f"{found.id}: {found.validation.message}" for found in matches if found.validation)
+
+
+def all_vetoed(matches: list[SimilarRecord]) -> Rejected:
+    message = f"MatchValidation for all {len(matches)} matches failed. {vetoes(matches)}"
+    remedy = "Compare the records. If they are different things, send it again with matchFailuresAsNew"
+    return rejection(Reason.CONFLICT, "merge_vetoed", message, remedy, ids=tuple(found.id for found in matches))
+
+
+def note_near_misses(outcome: Outcome, near_misses: list[SimilarRecord]) -> None:
+    for found in near_misses:
+        against = ", ".join(piece.feature for piece in found.score.evidence if piece.points < 0)
+        why_not = f"they differ in {against}" if against else "there is too little to compare"
+        cause = f"Possible duplicate of {found.name} (probability {found.score.probability}), but {why_not}"
+        outcome.notes.append(f"{cause}.")
+        outcome.warnings.append(Problem("possible_duplicate", "", cause, "Compare the two records"))

@@ -1,0 +1,107 @@
+"""The records of one job, together: searched for several at a time, but judged against each other in order."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable
+from contextlib import aclosing
+
+from importer.catalogue.local import LocalIndex
+from importer.decision.outcome import Matching, Outcome, Reason, Rejected, SimilarRecord, rejection
+from importer.decision.request import Operation, Request
+from importer.kinds.kbart.resolving import NewBooks
+from importer.marc.wire import to_pymarc
+from importer.pipeline import duplicates
+from importer.pipeline.one_record import Pipeline, failure
+from importer.runtime.ordered import in_order
+from matchers.facts import Facts
+
+# For each search allowed: the records at work, so that a connection always has a taker but none waits long for one,
+# and those that may wait behind a slow one.
+_AT_ONCE, _LOOK_AHEAD = 2, 8
+
+
+class Sequence:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._created = LocalIndex.create(pipeline.profile)
+        self._new_books = NewBooks()
+        self._updated: dict[str, tuple[int, bool]] = {}  # By catalogue id: the position, and whether it was a merge.
+
+    def close(self) -> None:
+        self._created.close()
+
+    def remember(self, outcome: Outcome) -> None:
+        """An outcome that was decided before the job was interrupted."""
+        if _to_compare(outcome) and outcome.result:
+            self._created.add(self._key(outcome), outcome.result)
+        self._against_earlier_updates(outcome)
+        self._against_earlier_lines(outcome)
+
+    async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
+        at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
+        processed = in_order(requests, self._pipeline.process_with_facts, at_once=at_once, window=window)
+        async with aclosing(processed):
+            async for outcome, facts in processed:
+                try:
+                    self._against_earlier_lines(outcome)
+                    refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome, facts)
+                except Exception as error:
+                    refusal = failure(outcome, error)
+                if refusal:
+                    outcome.verdict, outcome.result = refusal, None
+                yield outcome
+                await asyncio.sleep(0)  # A run of finished records must not starve the lease.
+
+    def _against_earlier_lines(self, outcome: Outcome) -> None:
+        if outcome.link and outcome.result:
+            self._new_books.admit(outcome, outcome.link)
+
+    def _against_earlier_updates(self, outcome: Outcome) -> Rejected | None:
+        """A merge is made from the catalogue's record, which knows nothing of this job yet."""
+        if not outcome.is_accepted or outcome.operation is not Operation.UPDATE:
+            return None
+        record_id, is_merge = outcome.record_id, outcome.merging is not None
+        if record_id not in self._updated:
+            self._updated[record_id] = outcome.position, is_merge
+            return None
+        position, was_merge = self._updated[record_id]
+        if not is_merge and not was_merge:
+            return None
+        message = f"Record {position} in this job already updates {record_id}, and this one would undo that"
+        return rejection(
+            Reason.CONFLICT, "second_merge", message, "Send it again once the job is loaded", ids=(record_id,)
+        )
+
+    async def _against_earlier(self, outcome: Outcome, facts: Facts | None) -> Rejected | None:
+        matching = _to_compare(outcome)
+        if matching is None or outcome.result is None:
+            return None
+        finder = self._pipeline.finder
+        facts = facts or finder.facts(to_pymarc(outcome.result))
+        earlier, doubt = await finder.find(facts, self._created)
+        matching.reports = matching.reports or earlier.reports
+        if earlier.matches:
+            first = min(_with_positions(earlier.matches), key=lambda found: found.position)
+            matching.matches = [first]
+            message = f"Duplicate of record {first.position} in this job"
+            return rejection(Reason.DUPLICATE, "duplicate_in_job", message, "Leave it out, or tell the two apart")
+        if not doubt:
+            matching.near_misses += _with_positions(earlier.near_misses)
+            duplicates.note_near_misses(outcome, earlier.near_misses)
+            self._created.add(self._key(outcome), outcome.result, facts)
+        return doubt
+
+    def _key(self, outcome: Outcome) -> str:
+        key = str(outcome.position)
+        while key in self._created:  # A batch's sender may give two records one position.
+            key += " "
+        return key
+
+
+def _to_compare(outcome: Outcome) -> Matching | None:
+    return outcome.matching if outcome.is_accepted and outcome.operation is Operation.CREATE else None
+
+
+def _with_positions(founds: list[SimilarRecord]) -> list[SimilarRecord]:
+    for found in founds:
+        found.position = int(found.id)
+    return founds

@@ -1,0 +1,59 @@
+"""The pipeline's first step, and all that a job which only splits its file needs: was it read, and what is it?"""
+
+from importer.decision.outcome import Description, Outcome, Reason, Rejected, rejection
+from importer.decision.request import Operation, Request
+from importer.kinds.kbart.line import Link, Route, TitleLine
+from importer.marc.entry import Entry
+from importer.problem import Problem, excerpt
+from importer.profiles import Profile
+from importer.rules import description, identity
+
+_OVERSIZED_DESCRIPTION = rejection(
+    Reason.UNREADABLE,
+    "too_large",
+    f"The title and identifiers come to more than {description.MAX_DESCRIPTION_BYTES} bytes.",
+    "Shorten 245 $a, or remove identifiers",
+)
+
+
+def identify(request: Request, profile: Profile) -> Outcome:
+    entry, operation = request.entry, request.instructions.operation
+    outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
+    if entry.cells is not None:
+        _describe_line(outcome, TitleLine(entry.cells), entry.problem)
+    if entry.problem:
+        outcome.verdict = Rejected(Reason.UNREADABLE, str(entry.problem), (entry.problem,))
+        outcome.raw = entry.raw
+        return outcome
+    if entry.record:
+        outcome.incoming = outcome.result = entry.record
+        outcome.description = description.describe(
+            entry.record,
+            source_tag=profile.fields.source_id,
+            every_source_id=operation is Operation.CREATE,
+            stand_in_id=request.stand_in_id,
+        )
+        if description.is_too_long(outcome.description):
+            outcome.description, outcome.verdict = None, _OVERSIZED_DESCRIPTION
+            return outcome
+    if operation is not Operation.CREATE:
+        _set_record_id(outcome, request.record_id or _stated_id(entry, profile), profile)
+    return outcome
+
+
+def _describe_line(outcome: Outcome, line: TitleLine, problem: Problem | None) -> None:
+    outcome.link = Link(line.cells, Route.ERROR, reasons=[str(problem)]) if problem else Link(line.cells)
+    outcome.description = Description(line.title, [], list(filter(None, (line.online_id, line.print_id))))
+
+
+def _stated_id(entry: Entry, profile: Profile) -> str:
+    return identity.stated_id(entry.record, profile) if entry.record else ""
+
+
+def _set_record_id(outcome: Outcome, stated: str, profile: Profile) -> None:
+    outcome.record_id = identity.valid_id(stated, profile) or ""
+    if not outcome.record_id:
+        cause = f"{excerpt(stated)} is not a catalogue id" if stated else "The catalogue id is missing"
+        problem = Problem("no_id", profile.identity.id_field, cause, "Put the id of the record to change there")
+        message = f"Invalid payload! Record {outcome.position} has no valid id for {outcome.operation}. {problem}"
+        outcome.verdict = Rejected(Reason.NO_ID, message, (problem,))

@@ -1,0 +1,46 @@
+"""Several records in flight, results in the order in which they came."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Coroutine
+from typing import Any, TypeVar
+
+Input = TypeVar("Input")
+Result = TypeVar("Result")
+
+
+async def in_order(
+    items: AsyncIterable[Input], work: Callable[[Input], Coroutine[Any, Any, Result]], *, at_once: int, window: int
+) -> AsyncGenerator[Result, None]:
+    """Works on `at_once` items, up to `window` ahead of the oldest that is not done.
+
+    If the items break off with an error, the results of those before it still come first.
+    """
+    turns = asyncio.Semaphore(at_once)
+
+    async def take_turn(item: Input) -> Result:
+        async with turns:
+            return await work(item)
+
+    running: deque[asyncio.Task[Result]] = deque()
+    source, failure = aiter(items), None
+    try:
+        while True:
+            try:
+                item = await anext(source)
+            except StopAsyncIteration:
+                break
+            except Exception as error:
+                failure = error
+                break
+            running.append(asyncio.create_task(take_turn(item)))
+            if len(running) >= window:
+                yield await running.popleft()
+        while running:
+            yield await running.popleft()
+        if failure:
+            raise failure
+    finally:
+        for task in running:
+            task.cancel()
+        await asyncio.gather(*running, return_exceptions=True)
