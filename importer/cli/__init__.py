@@ -3,33 +3,57 @@
 import io
 import os
 import sys
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from importer.cli import check, jobs, kbart, matching, merging, setup, sources, worker
+from importer.cli.help_pages import Command, Group
 from importer.problem import OutageError, UsageError
 
 app = typer.Typer(
+    cls=Group,
     help="Validates, matches and merges MARC 21 records on their way into a library catalogue.",
+    epilog="`importer COMMAND --help` explains a command and its options.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(worker.worker)
-app.command()(check.check)
-app.command()(merging.compare)
-app.command()(merging.merge)
-app.command()(matching.index)
-app.command()(matching.evaluate)
-for command in (jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, setup.doctor):
-    app.command()(command)
-app.command()(kbart.kbart)
-app.command()(sources.harvest)
-app.command()(sources.fetch)
-app.add_typer(sources.sources, name="source")
-app.add_typer(setup.profiles, name="profile")
+
+TRY_FILES, RUN_SERVICE, OPERATE_JOBS, HARVEST = "Try files", "Run the service", "Operate jobs", "Harvest"
+
+
+def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(cls=Command, rich_help_panel=heading)(command)
+
+
+_add_commands(TRY_FILES, check.check, merging.compare, merging.merge, matching.index, matching.evaluate, kbart.kbart)
+_add_commands(RUN_SERVICE, worker.worker, setup.doctor)
+_add_commands(OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry)
+_add_commands(HARVEST, sources.harvest, sources.fetch)
+app.add_typer(setup.profiles, name="profile", rich_help_panel=TRY_FILES)
+app.add_typer(sources.sources, name="source", rich_help_panel=HARVEST)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"importer {version('importer')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Declares --version, which has done its work before any command runs."""
 
 
 def main() -> None:

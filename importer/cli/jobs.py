@@ -10,7 +10,9 @@ from importer.cli.options import AsJson, Job, RejectedFile, Wait
 
 
 def submit(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(exists=True, dir_okay=False, help="A file of MARC records, or a KBART title list.")
+    ],
     operation: options.Operation = "CREATE",
     dry_run: options.DryRun = False,
     validate: options.Validate = False,
@@ -19,11 +21,17 @@ def submit(
     fail_on_error: options.FailOnError = False,
     skip_unchanged: options.SkipUnchanged = True,
     as_new: options.AsNew = None,
-    skip_low_validation: Annotated[bool, typer.Option("--skip-low-validation", help="Do not check owners.")] = False,
-    fix_type: Annotated[str | None, typer.Option(help="For FIX, such as DELET or UNDEL.")] = None,
+    skip_low_validation: Annotated[
+        bool, typer.Option("--skip-low-validation", help="Do not check the owners in LOW fields.")
+    ] = False,
+    fix_type: Annotated[str | None, typer.Option(metavar="TYPE", help="For FIX, such as DELET or UNDEL.")] = None,
     cataloger: options.Cataloger = "IMPORTER",
-    prio: Annotated[bool, typer.Option("--prio", help="Send the file's one record as a prio job.")] = False,
-    record_id: Annotated[str | None, typer.Option("--id", help="With --prio: the record to update or fix.")] = None,
+    prio: Annotated[
+        bool, typer.Option("--prio", help="Send the file's one record as a prio job, which is answered at once.")
+    ] = False,
+    record_id: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="With --prio: the record to update or fix.")
+    ] = None,
     provider: options.Provider = None,
     package: options.Package = None,
     force: options.Force = False,
@@ -57,11 +65,20 @@ def submit(
 
 
 def jobs(
-    state: Annotated[list[str] | None, typer.Option(help="Only jobs in this state. May be repeated.")] = None,
-    cataloger: Annotated[str | None, typer.Option(help="Only this cataloguer's.")] = None,
-    since: Annotated[str | None, typer.Option("--since", "--newer-than", help="An age such as 30m, 12h or 7d.")] = None,
-    older_than: Annotated[str | None, typer.Option(help="An age such as 30m, 12h or 7d.")] = None,
-    limit: Annotated[int, typer.Option(min=1)] = 50,
+    state: Annotated[
+        list[str] | None, typer.Option(metavar="STATE", help="Only jobs in this state. May be repeated.")
+    ] = None,
+    cataloger: Annotated[str | None, typer.Option(help="Only this cataloguer's jobs.")] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            "--since", "--newer-than", metavar="AGE", help="Only jobs newer than this, such as 30m, 12h or 7d."
+        ),
+    ] = None,
+    older_than: Annotated[
+        str | None, typer.Option(metavar="AGE", help="Only jobs older than this, such as 30m, 12h or 7d.")
+    ] = None,
+    limit: Annotated[int, typer.Option(min=1, help="List at most this many.")] = 50,
     as_json: AsJson = False,
 ) -> None:
     """List jobs, the newest first.

@@ -10,9 +10,7 @@ from importer.cli.options import AsJson, InputFiles, ProfileName
 
 def index(
     files: InputFiles,
-    output: Annotated[
-        Path, typer.Option(help="The index to write. One that is there is replaced.", show_default=False)
-    ],
+    output: Annotated[Path, typer.Option(help="The index to write. An existing file is replaced.", show_default=False)],
     profile: ProfileName = "marc21",
 ) -> None:
     """Index MARC files, to use as --catalogue without reading them each time.
@@ -40,9 +38,17 @@ def index(
 
 
 def evaluate(
-    pairs: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
-    packages: Annotated[str | None, typer.Option(help="With commas. [default: VALIDATOR_MATCH_PACKAGES]")] = None,
-    threshold: Annotated[float | None, typer.Option(min=0.01, max=1, help="In place of the packages' own.")] = None,
+    pairs: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A file of labelled pairs.")],
+    packages: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES", help="Matcher packages, with commas between. [default: VALIDATOR_MATCH_PACKAGES]"
+        ),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(min=0.01, max=1, help="The least probability of a match, in place of each package's own."),
+    ] = None,
     worst: Annotated[int, typer.Option(min=0, help="How many errors of each kind to show.")] = 5,
     profile: ProfileName = "marc21",
     as_json: AsJson = False,

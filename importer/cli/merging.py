@@ -8,7 +8,7 @@ import typer
 from importer.cli.options import AsJson, ProfileName
 from importer.problem import UsageError
 
-OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)]
+OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A MARC file that holds one record.")]
 _COLOURS = {"added": "green", "changed": "yellow", "combined": "yellow", "dropped": "red", "removed": "red"}
 
 
@@ -16,6 +16,7 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
     """Show whether two records match, whether they may merge, which leads, and why.
 
     \b
+    INCOMING is the new record, and DATABASE is the catalogue's.
     Example:
       importer compare vendor.mrc ours.xml
     """

@@ -4,9 +4,12 @@ from typing import Annotated
 
 import typer
 
+from importer.cli.help_pages import Command, Group
 from importer.cli.options import AsJson
 
-profiles = typer.Typer(help="Look at profiles.", no_args_is_help=True, rich_markup_mode=None)
+profiles = typer.Typer(
+    cls=Group, help="Look at profiles, which hold a library's rules.", no_args_is_help=True, rich_markup_mode=None
+)
 
 
 def doctor(as_json: AsJson = False) -> None:
@@ -37,7 +40,7 @@ def doctor(as_json: AsJson = False) -> None:
     raise typer.Exit(0 if is_well else 1)
 
 
-@profiles.command()
+@profiles.command(cls=Command)
 def show(name: Annotated[str, typer.Argument(help="A profile's name or TOML file.")], as_json: AsJson = False) -> None:
     """Print a profile with its comments, to start your own from. --json prints every value that is in force.
 

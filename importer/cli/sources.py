@@ -6,45 +6,56 @@ from typing import Annotated
 import typer
 
 from importer.cli import options
+from importer.cli.help_pages import Command, Group
 from importer.problem import UsageError
 
-sources = typer.Typer(help="Register and run the sources that are harvested.", no_args_is_help=True)
+sources = typer.Typer(cls=Group, help="Register and run the sources that are harvested.", no_args_is_help=True)
 Name = Annotated[str, typer.Argument(help="The source's name, which is also the prefix of its 035.")]
 Url = Annotated[str, typer.Argument(help="An OAI-PMH repository, a feed, a folder, a file or a zip archive.")]
 Kind = Annotated[str, typer.Option(help="oai, feed, folder, file, or an installed kind. [default: recognised]")]
 Prefix = Annotated[str | None, typer.Option(help="OAI-PMH metadataPrefix. [default: MARCXML if offered, else oai_dc]")]
-Set = Annotated[str | None, typer.Option("--set", help="OAI-PMH set.")]
-From = Annotated[str | None, typer.Option("--from", help="OAI-PMH: changed on or after this date.")]
-Until = Annotated[str | None, typer.Option(help="OAI-PMH: changed on or before this date.")]
-More = Annotated[list[str] | None, typer.Option("--option", help="NAME=VALUE for the kind. May be repeated.")]
+SetName = Annotated[str | None, typer.Option("--set", help="OAI-PMH set.")]
+From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="OAI-PMH: changed on or after this date.")]
+Until = Annotated[str | None, typer.Option(metavar="DATE", help="OAI-PMH: changed on or before this date.")]
+KindOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="A setting for this kind of source. May be repeated."),
+]
 AllowPrivate = Annotated[bool, typer.Option("--allow-private", help="Let links lead to private addresses.")]
 
 
-def _kind_options(
-    prefix: str | None, set_name: str | None, start: str | None, until: str | None, more: list[str] | None
+def _options_for_kind(
+    prefix: str | None, set_name: str | None, start: str | None, until: str | None, kind_options: list[str] | None
 ) -> dict[str, str]:
-    if any("=" not in pair for pair in more or ()):
+    if any("=" not in pair for pair in kind_options or ()):
         raise UsageError("Write each --option as NAME=VALUE.")
     named = {"prefix": prefix, "set": set_name, "from": start, "until": until}
-    return dict(pair.split("=", 1) for pair in more or ()) | {name: value for name, value in named.items() if value}
+    return dict(pair.split("=", 1) for pair in kind_options or ()) | {
+        name: value for name, value in named.items() if value
+    }
 
 
-@sources.command()
+@sources.command(cls=Command)
 def add(
     name: Name,
     url: Url,
     kind: Kind = "",
     prefix: Prefix = None,
-    set_name: Set = None,
+    set_name: SetName = None,
     start: From = None,
     until: Until = None,
-    more: More = None,
+    kind_options: KindOptions = None,
     every: Annotated[
-        str | None, typer.Option("--every", "--interval", help="Such as 30m or 1d. [default: once]")
+        str | None,
+        typer.Option(
+            "--every", "--interval", metavar="INTERVAL", help="How often to run, such as 30m or 1d. [default: once]"
+        ),
     ] = None,
-    cron: Annotated[str | None, typer.Option(help="Such as '30 2 * * *'.")] = None,
-    time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="For --cron.")] = "UTC",
-    email: Annotated[str | None, typer.Option(help="Mail each run's summary here. Needs SMTP_URL.")] = None,
+    cron: Annotated[str | None, typer.Option(metavar="SCHEDULE", help="When to run, such as '30 2 * * *'.")] = None,
+    time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="The time zone of --cron.")] = "UTC",
+    email: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Mail each run's summary here. Needs SMTP_URL.")
+    ] = None,
     related_files: Annotated[
         bool, typer.Option("--related-files", help="Store the files that records link to.")
     ] = False,
@@ -73,7 +84,7 @@ def add(
         "name": name,
         "url": url,
         "kind": kind,
-        "options": _kind_options(prefix, set_name, start, until, more),
+        "options": _options_for_kind(prefix, set_name, start, until, kind_options),
         "every_seconds": int(operating.span_of(every, "--every").total_seconds()) if every else None,
         "cron": cron,
         "time_zone": time_zone,
@@ -87,7 +98,7 @@ def add(
     harvesting.at_registry(lambda registry: harvesting.add(registry, definition, as_json=as_json))
 
 
-@sources.command("list")
+@sources.command("list", cls=Command)
 def list_sources(as_json: options.AsJson = False) -> None:
     """List the sources, and when each is due."""
     from importer.cli import harvesting
@@ -95,7 +106,7 @@ def list_sources(as_json: options.AsJson = False) -> None:
     harvesting.at_registry(lambda registry: harvesting.list_sources(registry, as_json=as_json))
 
 
-@sources.command()
+@sources.command(cls=Command)
 def show(name: Name, as_json: options.AsJson = False) -> None:
     """Show a source and its latest runs."""
     from importer.cli import harvesting
@@ -103,7 +114,7 @@ def show(name: Name, as_json: options.AsJson = False) -> None:
     harvesting.at_registry(lambda registry: harvesting.show(registry, name, as_json=as_json))
 
 
-@sources.command()
+@sources.command(cls=Command)
 def run(
     name: Name,
     full: Annotated[bool, typer.Option("--full", help="Read the whole source again, not only its changes.")] = False,
@@ -115,7 +126,7 @@ def run(
     harvesting.at_registry(lambda registry: harvesting.run(registry, name, full=full, as_json=as_json))
 
 
-@sources.command()
+@sources.command(cls=Command)
 def pause(name: Name) -> None:
     """Start no more runs of a source."""
     from importer.cli import harvesting
@@ -123,7 +134,7 @@ def pause(name: Name) -> None:
     harvesting.at_registry(lambda registry: harvesting.set_paused(registry, name, paused=True))
 
 
-@sources.command()
+@sources.command(cls=Command)
 def resume(name: Name) -> None:
     """Let a paused source run again."""
     from importer.cli import harvesting
@@ -131,7 +142,7 @@ def resume(name: Name) -> None:
     harvesting.at_registry(lambda registry: harvesting.set_paused(registry, name, paused=False))
 
 
-@sources.command()
+@sources.command(cls=Command)
 def remove(name: Name) -> None:
     """Forget a source, its history and what it has delivered. Its jobs and related files stay."""
     from importer.cli import harvesting
@@ -140,7 +151,7 @@ def remove(name: Name) -> None:
 
 
 def harvest(
-    once: Annotated[bool, typer.Option("--once", help="Exit when those that are due have run.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Exit when the sources that are due have run.")] = False,
 ) -> None:
     """Run the sources as they fall due. Any number of harvesters may run."""
     from importer.cli import harvesting
@@ -156,10 +167,10 @@ def fetch(
     ] = None,
     kind: Kind = "",
     prefix: Prefix = None,
-    set_name: Set = None,
+    set_name: SetName = None,
     start: From = None,
     until: Until = None,
-    more: More = None,
+    kind_options: KindOptions = None,
     allow_private: AllowPrivate = False,
 ) -> None:
     """Harvest to a file, with no server or settings.
@@ -174,7 +185,7 @@ def fetch(
 
     given = {
         "kind": kind,
-        "options": _kind_options(prefix, set_name, start, until, more),
+        "options": _options_for_kind(prefix, set_name, start, until, kind_options),
         "allow_private": allow_private,
     }
     if not asyncio.run(fetch_to_file(url, name, given, output)):
