@@ -5,7 +5,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import sysconfig
 import tempfile
 import time
 from collections.abc import Iterable
@@ -28,10 +27,10 @@ def free_port() -> int:
 
 
 def mongod_path() -> str:
-    packaged = Path(sysconfig.get_path("purelib"), "fiftyone/db/bin/mongod")
-    found = shutil.which("mongod") or shutil.which(packaged)
+    installed = Path(__file__).parents[2] / ".tools/mongodb/bin/mongod"
+    found = shutil.which("mongod") or shutil.which(installed)
     if not found:
-        raise SystemExit("mongod was not found.")
+        raise SystemExit("mongod is not on PATH or in .tools/mongodb. `make servers` installs it.")
     return str(found)
 
 

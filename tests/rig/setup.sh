@@ -30,6 +30,23 @@ python_environment() {
     $uv sync --quiet --frozen --compile-bytecode
 }
 
+# Debian has no MongoDB, so it comes from conda-forge.
+mongodb() {
+    folder=$PWD/.tools/mongodb
+    if [ ! -x "$folder/bin/mongod" ]; then
+        conda=$(command -v micromamba || command -v mamba || command -v conda || true)
+        [ -z "$conda" ] || echo "Installing MongoDB 6 from conda-forge into .tools/mongodb" >&2
+        if [ -z "$conda" ] ||
+            ! "$conda" create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge mongodb=6 >&2; then
+            echo "Cannot install MongoDB here. Put mongod on PATH, or micromamba, mamba or conda to fetch it from conda-forge." >&2
+            echo "Or run the workers and their servers with docker/compose.yaml." >&2
+            exit 1
+        fi
+    fi
+    # Only mongod goes on the Makefile's PATH: the folder also has its own openssl, bzip2 and others.
+    ln -sf "$folder/bin/mongod" .venv/bin/mongod
+}
+
 servers() {
     if [ ! -x /usr/lib/rabbitmq/bin/rabbitmq-server ]; then
         install RabbitMQ rabbitmq-server
@@ -38,11 +55,7 @@ servers() {
     fi
     command -v zebrasrv >/dev/null || install Zebra idzebra-2.0
     command -v git >/dev/null || install Git git
-    if ! mongod=$(.venv/bin/python -c 'from tests.rig.servers import mongod_path; print(mongod_path())'); then
-        echo "Cannot install MongoDB here. Put mongod on PATH, or use docker/compose.yaml." >&2
-        exit 1
-    fi
-    "$mongod" --version >/dev/null 2>&1 || install "the libraries that MongoDB needs" libcurl4 liblzma5
+    command -v mongod >/dev/null || mongodb
 }
 
 case $1 in
