@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import harvest, index, jobs, kbart, merge
+from benchmarks import harvest, index, jobs, kbart, merge, publish
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -18,6 +18,7 @@ USUAL = {
     "match": jobs.match,
     "validated": jobs.validated,
     "merge": merge.merge,
+    "publish": publish.publish,
     "index": lambda _: index.index(),
 }
 SLOW = {"unique": jobs.unique, "kbart": lambda _: kbart.kbart(), "harvest": lambda _: harvest.harvest()}

@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from aiormq.abc import ChannelFrame
 from pamqp import commands, decode, encode, frame
 from pamqp.base import Frame
 
+from importer.broker.aiormq_writer import write_frames
 from importer.broker.connection import Connection, outages
 from importer.problem import OutageError
 
@@ -79,16 +79,9 @@ class Publisher:
         self._frames += (struct.pack(">BHI", kind, self._channel.number, len(payload)), payload, _FRAME_END)
 
     async def _write(self, *, allowed_in_flight: int) -> None:
-        channel = self._channel
         with outages():
             if self._count:
-                async with channel.lock:
-                    confirmations = [channel.create_future() for _ in range(self._count)]
-                    for confirmation in confirmations:
-                        channel.delivery_tag += 1
-                        channel.confirmations[channel.delivery_tag] = confirmation
-                    self._unconfirmed.append(asyncio.gather(*confirmations, return_exceptions=True))
-                    await _send(self._channel, b"".join(self._frames))
+                self._unconfirmed.append(await write_frames(self._channel, b"".join(self._frames), self._count))
                 self._frames, self._count, self._size = [], 0, 0
                 await asyncio.sleep(0)  # Lets the writer send it while the next is built.
             while len(self._unconfirmed) > allowed_in_flight:
@@ -106,12 +99,6 @@ async def publish_one(connection: Connection, queue: str, job: str, message: Out
 
 async def send_together(connection: Connection, methods: Iterable[Frame]) -> None:
     """Methods that need no answer, in one write: a worker cannot be frozen between two of them."""
-    channel = connection.channel
+    frames = b"".join(frame.marshal(method, connection.channel.number) for method in methods)
     with outages():
-        async with channel.lock:
-            await _send(channel, ChannelFrame.marshall(channel.number, methods).payload)
-
-
-async def _send(channel: Any, payload: bytes) -> None:
-    # As the channel's own task, so that it fails rather than hangs if the connection dies with a full buffer.
-    await channel.create_task(channel.write_queue.put(ChannelFrame(payload, should_close=False)))
+        await write_frames(connection.channel, frames, messages=0)

@@ -19,12 +19,6 @@ class ExchangeError(Exception):
     is_unreachable: bool = False  # A connection that was made and then dropped may be the query's doing.
 
 
-class _Cookies(httpx.Cookies):
-    def extract_cookies(self, response: httpx.Response) -> None:
-        if "Set-Cookie" in response.headers:  # httpx would copy both messages for its jar, only to find none.
-            super().extract_cookies(response)
-
-
 class SruHttp:
     """On aiohttp's connections: httpx's own take half as long again, and slow down as their pool grows."""
 
@@ -37,7 +31,6 @@ class SruHttp:
             timeout=None,
             follow_redirects=True,
         )
-        self._client._cookies = _Cookies()
 
     async def close(self) -> None:
         await self._client.aclose()
