@@ -2,15 +2,15 @@
 
 from importer.merge import prepublication
 from importer.merge.tables import ENCODING_LEVELS
-from importer.merge.tracked_fields import Draft, TrackedField, remove
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
 from importer.profiles import Profile
 from importer.rules.marc21_format import material
 
 RULE = "fixed-field"
-OWN_TAGS = ("001", "003", "005")
+IDENTITY_TAGS = ("001", "003", "005")
 _FILL = "|"
-# For each type of material, the positions of 008/18-34 that hold one code, and the spans that hold several.
-_SINGLE = {
+# For each type of material, the positions of 008/18-34 that hold a code of one character.
+_SINGLE_CODES = {
     "book": (22, 23, 28, 29, 30, 31, 33, 34),
     "serial": (18, 19, 21, 22, 23, 24, 28, 29, 33, 34),
     "music": (20, 21, 22, 23, 33),
@@ -19,50 +19,52 @@ _SINGLE = {
     "file": (22, 23, 26, 28),
     "mixed": (23,),
 }
-_GROUPS = {
+# The spans that hold a list of such codes.
+_CODE_LISTS = {
     "book": ((18, 22), (24, 28)),
     "serial": ((25, 28),),
     "music": ((24, 30), (30, 32)),
     "map": ((18, 22), (33, 35)),
 }
-_WHOLE = {"music": ((18, 20),), "map": ((22, 24),), "visual": ((18, 21),)}
+# The spans that hold one code of several characters.
+_LONG_CODES = {"music": ((18, 20),), "map": ((22, 24),), "visual": ((18, 21),)}
 
 
 def level_rank(leader: str) -> int:
-    """Lower is fuller. A code that nobody defines ranks as unknown."""
+    """The rank of the encoding level in leader/17. Lower is fuller. An undefined code ranks as unknown."""
     return ENCODING_LEVELS.index(leader[17] if leader[17] in ENCODING_LEVELS else "u")
 
 
-def merge_fixed_fields(base: Draft, source: Draft, profile: Profile) -> None:
+def merge_fixed_fields(base: TrackedRecord, source: TrackedRecord, profile: Profile) -> None:
     _merge_leader(base, source, profile)
-    for line in source.tagged(*OWN_TAGS):
-        remove(line, "belongs-to-base", next((own for own in base.tagged(line.tag) if own.data == line.data), None))
+    for field in source.tagged(*IDENTITY_TAGS):
+        remove(field, "belongs-to-base", next((own for own in base.tagged(field.tag) if own.data == field.data), None))
     for tag in ("006", "007"):
         _merge_pairwise(base.tagged(tag), source.tagged(tag))
     _merge_008(base, source)
 
 
-def _is_whole(fixed: TrackedField) -> bool:
+def _has_full_length(fixed: TrackedField) -> bool:
     return len(fixed.data or "") == 40
 
 
-def _merge_008(base: Draft, source: Draft) -> None:
-    own, offered = (sorted(side.tagged("008"), key=_is_whole, reverse=True) for side in (base, source))
-    for line in offered[1:]:
-        remove(line, "not-repeatable")
+def _merge_008(base: TrackedRecord, source: TrackedRecord) -> None:
+    own, offered = (sorted(side.tagged("008"), key=_has_full_length, reverse=True) for side in (base, source))
+    for field in offered[1:]:
+        remove(field, "not-repeatable")
     if not own or not offered:
         return
     ours, theirs = own[0], offered[0]
-    if _is_whole(ours) and _is_whole(theirs):
+    if _has_full_length(ours) and _has_full_length(theirs):
         merged = _merged_008(ours.data or "", theirs.data or "", material(base.leader), material(source.leader))
         _absorb(ours, theirs, merged)
-    elif _is_whole(theirs) and not ours.is_protected:
+    elif _has_full_length(theirs) and not ours.is_protected:
         remove(ours, "malformed-008")
     else:
         remove(theirs, "base-has-one")
 
 
-def _merge_leader(base: Draft, source: Draft, profile: Profile) -> None:
+def _merge_leader(base: TrackedRecord, source: TrackedRecord, profile: Profile) -> None:
     leader = list(base.leader)
     if leader[5] == "n" and source.leader[5] == "c":
         leader[5] = "c"
@@ -83,17 +85,17 @@ def _absorb(ours: TrackedField, theirs: TrackedField, merged: str) -> None:
 def _merge_pairwise(ours: list[TrackedField], theirs: list[TrackedField]) -> None:
     if not ours:
         return
-    filled = [_filled(one.data or "", other.data or "") for one, other in zip(ours, theirs, strict=False)]
+    filled = [_with_gaps_filled(one.data or "", other.data or "") for one, other in zip(ours, theirs, strict=False)]
     if len(ours) == len(theirs) and None not in filled:
         for one, other, merged in zip(ours, theirs, filled, strict=True):
             _absorb(one, other, merged or "")
     else:
-        for line in theirs:
-            remove(line, "base-wins", next((own for own in ours if own.data == line.data), None))
+        for field in theirs:
+            remove(field, "base-wins", next((own for own in ours if own.data == field.data), None))
 
 
-def _filled(ours: str, theirs: str) -> str | None:
-    """None if they conflict."""
+def _with_gaps_filled(ours: str, theirs: str) -> str | None:
+    """Our 006 or 007, with its unknown positions taken from theirs. None if the two conflict."""
     if len(ours) != len(theirs) or ours[:1] != theirs[:1]:
         return None
     pairs = list(zip(ours, theirs, strict=True))
@@ -106,8 +108,8 @@ def _says_more(code: str, than: str) -> bool:
     return than == _FILL or (than == "u" and code not in "| ")
 
 
-def _entered(fixed: str) -> str:
-    """With its century. What is no date sorts after any that is."""
+def _date_entered(fixed: str) -> str:
+    """008/00-05 with its century, for sorting. An invalid date sorts last."""
     if not fixed[:6].isdigit() or fixed[2:6] == "0000":
         return "9"
     century = "19" if fixed[:2] >= "50" else "20"
@@ -122,7 +124,7 @@ def _merged_008(ours: str, theirs: str, our_material: str, their_material: str) 
         if ours[start:end] in vague and theirs[start:end].strip() and theirs[start:end] not in vague:
             result[start:end] = theirs[start:end]
 
-    if _entered(theirs) < _entered(ours):
+    if _date_entered(theirs) < _date_entered(ours):
         result[:6] = theirs[:6]
     if theirs[6] == "d" and ours[6] in "cu|":
         result[6:15] = theirs[6:15]
@@ -131,14 +133,14 @@ def _merged_008(ours: str, theirs: str, our_material: str, their_material: str) 
     result[39] = min(ours[39], theirs[39], key=lambda code: " cdu".find(code) % 5)
     same = our_material == their_material
     shared_meaning = (22, 23, 28) if not {our_material, their_material} & {"serial", "map", "visual"} else ()
-    for at in _SINGLE.get(our_material, ()):
-        if same or (at in shared_meaning and at in _SINGLE.get(their_material, ())):
+    for at in _SINGLE_CODES.get(our_material, ()):
+        if same or (at in shared_meaning and at in _SINGLE_CODES.get(their_material, ())):
             result[at] = _better_code(at, ours[at], theirs[at], our_material)
     if same:
-        for start, end in _WHOLE.get(our_material, ()):
+        for start, end in _LONG_CODES.get(our_material, ()):
             take(start, end, ("uu", "---"))
-        for start, end in _GROUPS.get(our_material, ()):
-            result[start:end] = _united(ours[start:end], theirs[start:end])
+        for start, end in _CODE_LISTS.get(our_material, ()):
+            result[start:end] = _union_of_codes(ours[start:end], theirs[start:end])
     return "".join(result)
 
 
@@ -149,7 +151,7 @@ def _better_code(at: int, ours: str, theirs: str, kind: str) -> str:
     return theirs if ours in "|u" and theirs not in "|u " else ours
 
 
-def _united(ours: str, theirs: str) -> str:
+def _union_of_codes(ours: str, theirs: str) -> str:
     codes = set(ours + theirs) - set("| ")
     if codes <= set(ours) or len(codes) > len(ours):
         return ours

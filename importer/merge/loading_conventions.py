@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from pymarc import Record
 
-from importer.merge.tracked_fields import Draft, TrackedField, remove
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
 from importer.profiles import Profile
 from importer.profiles.pattern import any_matches
 
@@ -23,29 +23,29 @@ def is_same_source_version(incoming: Record, stored: Record, cataloger: str, pro
     return bool(hashes(incoming) & hashes(stored))
 
 
-def prepare_for_catalogue(draft: Draft, profile: Profile) -> None:
+def prepare_for_catalogue(record: TrackedRecord, profile: Profile) -> None:
     rules = profile.merge
-    provisional = [line for line in draft if any_matches(rules.provisional_link, line)]
-    if provisional and any(any_matches(rules.final_link, line) for line in draft if line not in provisional):
-        for line in provisional:
-            remove(line, "provisional-link")
+    provisional = [field for field in record if any_matches(rules.provisional_link, field)]
+    if provisional and any(any_matches(rules.final_link, field) for field in record if field not in provisional):
+        for field in provisional:
+            remove(field, "provisional-link")
     conversions: defaultdict[tuple[str, str], list[TrackedField]] = defaultdict(list)
-    for line in draft:
-        if any_matches(rules.folded_conversions, line) and not line.is_protected:
-            conversions[line.get("a") or "", (line.get("k") or "").partition(":")[0]].append(line)
-    for lines in conversions.values():
-        _fold(lines)
+    for field in record:
+        if any_matches(rules.folded_conversions, field) and not field.is_protected:
+            conversions[field.get("a") or "", (field.get("k") or "").partition(":")[0]].append(field)
+    for fields in conversions.values():
+        _fold_into_latest(fields)
 
 
-def _dates(line: TrackedField) -> list[str]:
-    return re.findall(r"\d{8}", " ".join(line.get_subfields("g")))
+def _dates(field: TrackedField) -> list[str]:
+    return re.findall(r"\d{8}", " ".join(field.get_subfields("g")))
 
 
-def _fold(lines: list[TrackedField]) -> None:
-    """Into the latest, with the span of all their dates."""
-    *earlier, latest = sorted(lines, key=lambda line: max(_dates(line), default=""))
-    dates = sorted({date for line in lines for date in _dates(line)})
+def _fold_into_latest(fields: list[TrackedField]) -> None:
+    """Keep only the latest of these conversion notes, and give it the span of all their dates."""
+    *earlier, latest = sorted(fields, key=lambda field: max(_dates(field), default=""))
+    dates = sorted({date for field in fields for date in _dates(field)})
     if earlier and len(dates) > 1:
         latest.edit("folded-conversions", "g", lambda _: f"{dates[0]} - {dates[-1]}")
-    for line in earlier:
-        remove(line, "folded-conversions", latest)
+    for field in earlier:
+        remove(field, "folded-conversions", latest)

@@ -11,19 +11,19 @@ from importer.merge import loading_conventions, prepublication
 from importer.merge.account import account_for
 from importer.merge.cleanup import Cleaner
 from importer.merge.combine import Combiner
+from importer.merge.comparison_keys import ComparisonKeys
 from importer.merge.counterparts import Counterparts
-from importer.merge.data_fields import PRESENT, DataFields
-from importer.merge.fixed_fields import OWN_TAGS, merge_fixed_fields
+from importer.merge.data_fields import PRESENT, DataFieldMerger
+from importer.merge.fixed_fields import IDENTITY_TAGS, merge_fixed_fields
 from importer.merge.normalise import Normaliser
 from importer.merge.order import FieldOrder
 from importer.merge.source import adapt_source, filter_source
-from importer.merge.tracked_fields import Draft, is_identical, link_scripts, plain_copy, remove, text_of
-from importer.merge.values import Values
+from importer.merge.tracked_fields import TrackedRecord, is_identical, link_scripts, plain_copy, remove, text_of
 from importer.profiles import Profile
 from importer.profiles.pattern import FieldPattern
 from importer.rules.marc21_format import is_bibliographic
 
-# Above any real record. A merge never yields to the worker's other duties, so its time must have a bound.
+# Above any real record. The worker can do nothing else during a merge, so its time must have a bound.
 MAX_FIELDS, MAX_SUBFIELDS = 5_000, 50_000
 
 
@@ -40,13 +40,15 @@ class Merged:
 class Merger:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._values = values = Values(profile)
+        self._keys = comparison_keys = ComparisonKeys(profile)
         self._normaliser = Normaliser(profile)
         self._order = FieldOrder(profile, self._normaliser.relators)
-        counterparts = Counterparts(profile, values)
-        self._data_fields = DataFields(values, counterparts, Combiner(profile, values, counterparts, self._order))
-        self._cleaner = Cleaner(profile, values, counterparts)
-        self._identity = tuple(map(FieldPattern, (*OWN_TAGS, profile.identity.id_field)))
+        counterparts = Counterparts(profile, comparison_keys)
+        self._data_fields = DataFieldMerger(
+            comparison_keys, counterparts, Combiner(profile, comparison_keys, counterparts, self._order)
+        )
+        self._cleaner = Cleaner(profile, comparison_keys, counterparts)
+        self._identity_fields = tuple(map(FieldPattern, (*IDENTITY_TAGS, profile.identity.id_field)))
 
     def merge(self, base: Record, source: Record, *, stored: Side = "base", for_loading: bool = False) -> Merged:
         """`stored` says which is the catalogue's record: it keeps its identity and its protected fields."""
@@ -54,11 +56,11 @@ class Merger:
         _require_mergeable(source)
         profile = self._profile
         protected = profile.merge.protected
-        ours = Draft(base, "base", protected if stored == "base" else ())
-        theirs = Draft(source, "source", protected + self._identity if stored == "source" else ())
+        ours = TrackedRecord(base, "base", protected if stored == "base" else ())
+        theirs = TrackedRecord(source, "source", protected + self._identity_fields if stored == "source" else ())
         if stored == "source":
-            for line in ours.tagged(*OWN_TAGS):
-                remove(line, "belongs-to-catalogue")
+            for field in ours.tagged(*IDENTITY_TAGS):
+                remove(field, "belongs-to-catalogue")
         is_copy = len(base.fields) == len(source.fields) and all(map(is_identical, base.fields, source.fields))
 
         language = ours.first("040", "b")
@@ -73,15 +75,17 @@ class Merger:
         if for_loading:
             loading_conventions.prepare_for_catalogue(ours, profile)
 
-        lines = sorted(ours, key=self._order.key)
-        if scripts := link_scripts(lines):
-            lines = sorted(lines + scripts, key=self._order.key)
-        account = account_for(theirs.everything + ours.everything, self._values)
+        fields = sorted(ours, key=self._order.key)
+        if scripts := link_scripts(fields):
+            fields = sorted(fields + scripts, key=self._order.key)
+        account = account_for(theirs.all_fields + ours.all_fields, self._keys)
         leader_change = _leader_change(base, ours.leader)
-        is_worth_rewriting = not is_copy and (profile.merge.tidy_when_nothing_is_new or _gains(account, theirs))
+        is_worth_rewriting = not is_copy and (
+            profile.merge.tidy_when_nothing_is_new or _source_adds_anything(account, theirs)
+        )
         if stored == "source" or is_worth_rewriting:
-            return Merged(_record(ours.leader, lines), leader_change + account)
-        return Merged(_record(ours.leader, base.fields), leader_change + _against_untouched(base, account))
+            return Merged(_record(ours.leader, fields), leader_change + account)
+        return Merged(_record(ours.leader, base.fields), leader_change + _account_for_untouched_base(base, account))
 
 
 def _require_mergeable(record: Record) -> None:
@@ -91,13 +95,13 @@ def _require_mergeable(record: Record) -> None:
         raise MergeError(f"A record with more than {MAX_FIELDS} fields or {MAX_SUBFIELDS} subfields is not merged")
 
 
-def _gains(account: list[Change], source: Draft) -> bool:
+def _source_adds_anything(account: list[Change], source: TrackedRecord) -> bool:
     was_added = any(change.side == "source" and change.fate == "added" for change in account)
-    return was_added or any(line.ended == "combined" for line in source.everything)
+    return was_added or any(field.removed_by == "combined" for field in source.all_fields)
 
 
-def _against_untouched(base: Record, account: list[Change]) -> list[Change]:
-    """With nothing to gain, the catalogue's record is not rewritten for tidiness alone."""
+def _account_for_untouched_base(base: Record, account: list[Change]) -> list[Change]:
+    """The account when the source adds nothing, and the base is therefore returned without any tidying."""
     own = {text_of(field) for field in base.fields}
     as_it_was = {change.after: change.before for change in account if (change.side, change.fate) == ("base", "changed")}
 

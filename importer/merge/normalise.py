@@ -6,9 +6,9 @@ import unicodedata
 from pymarc import Subfield
 
 from importer.merge import tables
-from importer.merge.punctuation import bare, punctuated
+from importer.merge.punctuation import punctuated, without_final_mark
 from importer.merge.tables import is_among, row_for
-from importer.merge.tracked_fields import Draft, TrackedField, remove
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
 from importer.profiles import Profile
 
 _CLOSE_INITIALS = re.compile(r"(?<![^\W\d_])([A-ZÅÄÖ]\.)(?=[A-ZÅÄÖ]\.)")
@@ -51,50 +51,50 @@ class Normaliser:
         self._qualifiers = Vocabulary(self._rules.languages, self._rules.qualifiers)
         self.relators = Vocabulary(self._rules.languages, self._rules.relators)
 
-    def apply(self, draft: Draft, language: str) -> None:
+    def apply(self, record: TrackedRecord, language: str) -> None:
         """`language` is that of the base's 040 $b."""
-        for line in draft:
+        for field in record:
             # The history must stay as the catalogue has it, or the update would look stale.
-            if line.control_field or line.is_protected or line.tag == self._profile.fields.history:
+            if field.control_field or field.is_protected or field.tag == self._profile.fields.history:
                 continue
-            for member in (line, *line.scripts):
-                self._general(member, line.tag)
-                self._local(member, line.tag, language)
-                _without_repeats(member, line.tag)
-            if not line.subfields and not line.scripts:
-                remove(line, "empty")
+            for member in (field, *field.scripts):
+                self._apply_general_rules(member, field.tag)
+                self._apply_profile_rules(member, field.tag, language)
+                _drop_repeated_subfields(member, field.tag)
+            if not field.subfields and not field.scripts:
+                remove(field, "empty")
 
-    def _general(self, line: TrackedField, tag: str) -> None:
+    def _apply_general_rules(self, field: TrackedField, tag: str) -> None:
         if tag != "010":  # Its blanks are part of the number.
-            line.edit("white-space", None, _single_spaced)
+            field.edit("white-space", None, _single_spaced)
         if tag == "041":
-            line.change("no-language", [sub for sub in line.subfields if sub.value != "zxx"])
+            field.change("no-language", [sub for sub in field.subfields if sub.value != "zxx"])
         if is_among("X00", tag):
-            line.edit("initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))
-        if is_among(_HEADINGS, tag) and line.edit("capital-language", "l", _capitalised):
-            line.subfields = punctuated(tag, line.indicator2, line.subfields)
+            field.edit("initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))
+        if is_among(_HEADINGS, tag) and field.edit("capital-language", "l", _capitalised):
+            field.subfields = punctuated(tag, field.indicator2, field.subfields)
 
-    def _local(self, line: TrackedField, tag: str, language: str) -> None:
+    def _apply_profile_rules(self, field: TrackedField, tag: str, language: str) -> None:
         fixes = self._rules.local_fixes
         if self._rules.decompose_except:
-            line.edit("decomposed", None, self._decomposed)
+            field.edit("decomposed", None, self._decomposed)
         if tag in ("015", "020", "024", "028"):
-            wanted = language or self._qualifiers.language_of(line.get("q") or "")
-            line.edit("qualifier-term", "q", lambda value: self._qualifiers.translated(value, wanted) or value)
-        if is_among("X00 X10", tag) and line.edit("relator-term", "e", lambda value: self._relator(value, language)):
-            line.subfields = punctuated(tag, line.indicator2, line.subfields)
+            wanted = language or self._qualifiers.language_of(field.get("q") or "")
+            field.edit("qualifier-term", "q", lambda value: self._qualifiers.translated(value, wanted) or value)
+        if is_among("X00 X10", tag) and field.edit("relator-term", "e", lambda value: self._relator(value, language)):
+            field.subfields = punctuated(tag, field.indicator2, field.subfields)
         if tag == "505" and "contents-dashes" in fixes:
-            line.edit("contents-dashes", "a", lambda value: value.replace(" ; ", " -- "))
+            field.edit("contents-dashes", "a", lambda value: value.replace(" ; ", " -- "))
         if tag[0] == "6" and "source-codes" in fixes:
-            line.edit("source-codes", "2", lambda value: re.sub("/+", "/", value).rstrip("./") or value)
+            field.edit("source-codes", "2", lambda value: re.sub("/+", "/", value).rstrip("./") or value)
         if tag == "540" and "creative-commons" in fixes:
-            _creative_commons(line)
+            _move_licence_to_f(field)
         if tag == "041" and "sami" in fixes:
-            _sami(line)
+            _add_general_sami_code(field)
 
     def _relator(self, value: str, language: str) -> str:
         term = self.relators.translated(value, language or self.relators.language_of(value))
-        return value if term is None or term == bare(value) else term
+        return value if term is None or term == without_final_mark(value) else term
 
     def _decomposed(self, value: str) -> str:
         def one(found: re.Match[str]) -> str:
@@ -112,37 +112,37 @@ def _single_spaced(value: str) -> str:
     return re.sub(" {2,}", " ", value.strip()) if "  " in value else value.strip()
 
 
-def _without_repeats(line: TrackedField, tag: str) -> None:
-    codes = [subfield.code for subfield in line.subfields]
+def _drop_repeated_subfields(field: TrackedField, tag: str) -> None:
+    codes = [subfield.code for subfield in field.subfields]
     if len(set(codes)) == len(codes) or is_among(tables.REPEATS_MEAN_SOMETHING, tag):
         return
     redundant = row_for(tables.REDUNDANT_IF_REPEATED, tag, "") + "0159"
     kept: list[Subfield] = []
     seen: set[tuple[str, str]] = set()
-    for subfield in line.subfields:
+    for subfield in field.subfields:
         key = (subfield.code, subfield.value.rstrip(".,"))
         if not (key in seen if subfield.code in redundant else kept[-1:] == [subfield]):
             kept.append(subfield)
         seen.add(key)
-    if line.change("repeated-subfield", kept):
-        line.subfields = punctuated(tag, line.indicator2, kept)
+    if field.change("repeated-subfield", kept):
+        field.subfields = punctuated(tag, field.indicator2, kept)
 
 
-def _creative_commons(line: TrackedField) -> None:
+def _move_licence_to_f(field: TrackedField) -> None:
     places = [
-        place for place, (code, value) in enumerate(line.subfields) if code == "c" and re.match(r"CC(0| BY)", value)
+        place for place, (code, value) in enumerate(field.subfields) if code == "c" and re.match(r"CC(0| BY)", value)
     ]
-    if len(places) == 1 and not line.get_subfields("f", "2"):
-        subfields = list(line.subfields)
+    if len(places) == 1 and not field.get_subfields("f", "2"):
+        subfields = list(field.subfields)
         subfields[places[0] : places[0] + 1] = [Subfield("f", subfields[places[0]].value), Subfield("2", "cc")]
-        line.change("creative-commons", subfields)
+        field.change("creative-commons", subfields)
 
 
-def _sami(line: TrackedField) -> None:
+def _add_general_sami_code(field: TrackedField) -> None:
     subfields: list[Subfield] = []
-    for subfield in line.subfields:
+    for subfield in field.subfields:
         general = Subfield(subfield.code, "smi")
-        if subfield.code in "ad" and subfield.value in _SAMI_CODES and general not in subfields + line.subfields:
+        if subfield.code in "ad" and subfield.value in _SAMI_CODES and general not in subfields + field.subfields:
             subfields.append(general)
         subfields.append(subfield)
-    line.change("sami", subfields)
+    field.change("sami", subfields)

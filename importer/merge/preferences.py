@@ -6,7 +6,7 @@ from typing import Any
 
 from importer.decision.merging import Choice
 from importer.merge.fixed_fields import level_rank
-from importer.merge.prepublication import record_class
+from importer.merge.prepublication import record_rank
 from importer.merge.vetoes import type_codes
 from importer.profiles import Profile
 from importer.profiles.pattern import has_any
@@ -18,17 +18,18 @@ _DATE_TYPES = {"e": 4, "r": 4, "t": 4, "p": 3, "s": 3, "q": 2, "n": 1}
 
 
 def _greater(ours: Any, theirs: Any) -> Choice:
-    """Of numbers, or of sets: neither may be the greater."""
+    """The side with the greater number, or with the superset. None if neither is greater."""
     if ours > theirs:
         return "A"
     return "B" if theirs > ours else None
 
 
-def _by(measure: Callable[[Facts, Profile], Any]) -> Preference:
+def _prefer_greater(measure: Callable[[Facts, Profile], Any]) -> Preference:
     return lambda a, b, profile: _greater(measure(a, profile), measure(b, profile))
 
 
-def _mark(facts: Facts, profile: Profile) -> int:
+def _preference_mark(facts: Facts, profile: Profile) -> int:
+    """1 if the record is marked as always preferred, -1 if as never preferred, 0 for both or neither."""
     rules = profile.validation
     return has_any(facts.record, rules.always_prefer) - has_any(facts.record, rules.never_prefer)
 
@@ -36,7 +37,7 @@ def _mark(facts: Facts, profile: Profile) -> int:
 def _leader(a: Facts, b: Facts, profile: Profile) -> Choice:
     if not a.leader[17] == b.leader[17] in "28":
         return _greater(level_rank(b.leader), level_rank(a.leader))
-    ours, theirs = (record_class(side.record, profile.prepublication) for side in (a, b))
+    ours, theirs = (record_rank(side.record, profile.prepublication) for side in (a, b))
     if ours == theirs:  # Of two prepublication records, the later knows more.
         return None if ours is None else "A"
     return _greater(-1 if theirs is None else theirs, -1 if ours is None else ours)
@@ -61,7 +62,7 @@ def _owner_rank(facts: Facts, profile: Profile) -> int:
 
 
 def _edits(facts: Facts, profile: Profile) -> list[tuple[str, ...]]:
-    """Who, on what day and at what time."""
+    """The record's edit history: who, on what day and at what time."""
     return [tuple(field.get(code) or "" for code in "ach") for field in facts.fields(profile.fields.history)]
 
 
@@ -90,22 +91,22 @@ def _year_of_change(a: Facts, b: Facts, profile: Profile) -> Choice:
 
 
 def _rda_types(tag: str) -> Preference:
-    return _by(lambda facts, _: type_codes(facts, tag))
+    return _prefer_greater(lambda facts, _: type_codes(facts, tag))
 
 
-OVERRIDE = _by(_mark)
+OVERRIDE = _prefer_greater(_preference_mark)
 PREFERENCES: dict[str, Preference] = {
     "leader": _leader,
-    "publisher-264": _by(lambda facts, _: any(field.indicator2 == "1" for field in facts.fields("264"))),
+    "publisher-264": _prefer_greater(lambda facts, _: any(field.indicator2 == "1" for field in facts.fields("264"))),
     "008": _date_type,
-    "low": _by(_owner_rank),
-    "042": _by(
+    "low": _prefer_greater(_owner_rank),
+    "042": _prefer_greater(
         lambda facts, profile: len(set(facts.values("042", "a")) & set(profile.validation.authentication_codes))
     ),
     "cat-history": _history,
     **{tag: _rda_types(tag) for tag in ("336", "337", "338")},
-    "040-language": _by(_language_rank),
-    "040-rda": _by(lambda facts, _: "rda" in facts.values("040", "e")),
-    "sid": _by(lambda facts, profile: set(facts.values(profile.fields.source_id, "b"))),
+    "040-language": _prefer_greater(_language_rank),
+    "040-rda": _prefer_greater(lambda facts, _: "rda" in facts.values("040", "e")),
+    "sid": _prefer_greater(lambda facts, profile: set(facts.values(profile.fields.source_id, "b"))),
     "005-year": _year_of_change,
 }

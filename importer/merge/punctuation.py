@@ -11,7 +11,7 @@ _TRAILING_MARK = re.compile(r"\s*[,:;/+=]\s*$")
 _ABBREVIATION = re.compile(r"(?:(?<![^\W\d_])[^\W\d_]|\b(?:Jr|Sr|Co|Inc|Ltd|etc|ed|ill|col|port|pp|vol|cm|in)|\.\.)\.$")
 
 
-def placed(tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]:
+def with_subfield_in_order(tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]:
     """The subfields, with the new one after the last that belongs before it. The others keep their order."""
     order = tables.FIRST_CODES + row_for(tables.SUBFIELD_ORDER, tag, "") + "\0" + tables.LAST_CODES
 
@@ -23,8 +23,8 @@ def placed(tag: str, subfields: list[Subfield], new: Subfield) -> list[Subfield]
     return [*subfields[:place], new, *subfields[place:]]
 
 
-def bare(value: str) -> str:
-    """Without the mark that belongs to whatever followed it."""
+def without_final_mark(value: str) -> str:
+    """The value without the ISBD mark at its end. An abbreviation keeps its full stop."""
     value = _TRAILING_MARK.sub("", value)
     return value if _ABBREVIATION.search(value) else value.removesuffix(".").rstrip()
 
@@ -38,23 +38,29 @@ def punctuated(tag: str, second_indicator: str, subfields: list[Subfield]) -> li
     for place, following in zip(places, [*places[1:], None], strict=False):
         code, value = subfields[place]
         if following is None:
-            value = _ended(value, is_among(tables.ENDS_IN_FULL_STOP, tag) and (tag, second_indicator) != ("264", "4"))
+            value = _as_last_subfield(
+                value, is_among(tables.ENDS_IN_FULL_STOP, tag) and (tag, second_indicator) != ("264", "4")
+            )
         elif mark := marks.get(next_code := subfields[following].code):
             mark = "," if (code, next_code) == ("n", "p") else mark
             is_qualifier = subfields[following].value.startswith("(")
-            value = value if is_qualifier else _marked(value, mark, tables.ALSO_RIGHT_BEFORE.get((tag, next_code), ""))
+            value = (
+                value
+                if is_qualifier
+                else _ending_in_mark(value, mark, tables.ALSO_RIGHT_BEFORE.get((tag, next_code), ""))
+            )
         result[place] = Subfield(code, value)
     return result
 
 
-def _marked(value: str, mark: str, also_right: str) -> str:
+def _ending_in_mark(value: str, mark: str, also_right: str) -> str:
     if value.endswith(mark) or (value and value[-1] in also_right):
         return value
-    value = bare(value)
+    value = without_final_mark(value)
     takes_mark = mark.startswith(" ") or not value.endswith("-" if mark == "," else ("-", ".", "?", "!"))
     return value + mark if value and takes_mark else value
 
 
-def _ended(value: str, with_full_stop: bool) -> str:
+def _as_last_subfield(value: str, with_full_stop: bool) -> str:
     value = _TRAILING_MARK.sub("", value)
     return f"{value}." if with_full_stop and value[-1:].isalnum() else value

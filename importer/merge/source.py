@@ -6,79 +6,84 @@ from pymarc import Field, Indicators, Subfield
 
 from importer.merge import tables
 from importer.merge.tables import is_among
-from importer.merge.tracked_fields import Draft, TrackedField, remove
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
 from importer.profiles import Profile
 from importer.profiles.pattern import any_matches
 
 MAIN_ENTRIES = ("100", "110", "111", "130")
 
 
-def filter_source(source: Draft, profile: Profile) -> None:
+def filter_source(source: TrackedRecord, profile: Profile) -> None:
     rules, fields = profile.merge, profile.fields
-    for line in source:
-        tag = line.tag
+    for field in source:
+        tag = field.tag
         conditions = [pattern for pattern in rules.only_copied_with if pattern.tag == tag]
         is_foreign_local = not tag.isdigit() and tag not in (fields.owner, fields.history, fields.source_id)
-        lacks_something = conditions and not any(pattern.matches(line) for pattern in conditions)
-        if is_among(tables.NEVER_COPIED, tag) or any_matches(rules.never_copied, line) or lacks_something:
-            remove(line, "never-copied")
+        lacks_something = conditions and not any(pattern.matches(field) for pattern in conditions)
+        if is_among(tables.NEVER_COPIED, tag) or any_matches(rules.never_copied, field) or lacks_something:
+            remove(field, "never-copied")
         elif is_foreign_local and not rules.copy_letter_tags:
-            remove(line, "local-field")
+            remove(field, "local-field")
         elif tag in tables.SUBFIELDS_NEVER_COPIED:
-            line.change("price", [sub for sub in line.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[tag]])
+            field.change(
+                "price", [sub for sub in field.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[tag]]
+            )
 
 
-def adapt_source(base: Draft, source: Draft) -> None:
-    for line in source.tagged("040"):
-        _cataloguing_source(line, base)
-    _main_entries(base, source)
+def adapt_source(base: TrackedRecord, source: TrackedRecord) -> None:
+    for field in source.tagged("040"):
+        _adapt_cataloguing_source(field, base)
+    _adapt_main_entries(base, source)
     if base.tagged("264") and not base.tagged("260"):
-        for line in source.tagged("260"):
-            _split_manufacture(line, source)
-    for line in source:
-        if not line.control_field and not line.subfields and not line.scripts:
-            remove(line, line.rules[-1] if line.rules else "empty")
+        for field in source.tagged("260"):
+            _split_manufacture(field, source)
+    for field in source:
+        if not field.control_field and not field.subfields and not field.scripts:
+            remove(field, field.rules[-1] if field.rules else "empty")
 
 
-def _cataloguing_source(line: TrackedField, base: Draft) -> None:
-    """The source's agency has modified the base. Its conventions do not describe the base."""
+def _adapt_cataloguing_source(field: TrackedField, base: TrackedRecord) -> None:
+    """In 040, the source's agency ($a) becomes a modifying one ($d). Its $e rda is not true of the base, and goes."""
     own_agency = base.first("040", "a")
-    subfields = [Subfield("d" if code == "a" else code, value) for code, value in line.subfields]
-    line.change("cataloguing-source", [sub for sub in subfields if sub not in (("e", "rda"), ("d", own_agency))])
+    subfields = [Subfield("d" if code == "a" else code, value) for code, value in field.subfields]
+    field.change("cataloguing-source", [sub for sub in subfields if sub not in (("e", "rda"), ("d", own_agency))])
 
 
-def _main_entries(base: Draft, source: Draft) -> None:
+def _adapt_main_entries(base: TrackedRecord, source: TrackedRecord) -> None:
     """A record has one main entry. If the base has it, the source's becomes an added entry."""
     has_main_entry = bool(base.tagged(*MAIN_ENTRIES))
     entries = source.tagged(*MAIN_ENTRIES)
     first = next(iter(entries), None)
-    for line in entries:
-        if line.is_protected:
+    for field in entries:
+        if field.is_protected:
             continue
-        if line.tag == "130" and line is first and base.tagged("100", "110", "111", "240"):
-            line.tag, line.indicators = "240", Indicators("1", line.indicator1 if line.indicator1.isdigit() else "0")
-            line.edit("uniform-title", None, lambda value: value.removesuffix("."))
-            line.note("uniform-title")
-        elif line is not first or (line.tag != "130" and (has_main_entry or _is_added_entry(line, base))):
-            line.tag = f"7{line.tag[1:]}"
-            line.note("added-entry")
+        if field.tag == "130" and field is first and base.tagged("100", "110", "111", "240"):
+            field.tag, field.indicators = (
+                "240",
+                Indicators("1", field.indicator1 if field.indicator1.isdigit() else "0"),
+            )
+            field.edit("uniform-title", None, lambda value: value.removesuffix("."))
+            field.note_rule("uniform-title")
+        elif field is not first or (field.tag != "130" and (has_main_entry or _is_added_entry(field, base))):
+            field.tag = f"7{field.tag[1:]}"
+            field.note_rule("added-entry")
 
 
-def _is_added_entry(line: TrackedField, base: Draft) -> bool:
-    """The base's cataloguer knew this name, and chose not to make it the main entry."""
-    name = (line.get("a") or "").rstrip(".,")
-    return any((other.get("a") or "").rstrip(".,") == name for other in base.tagged(f"7{line.tag[1:]}"))
+def _is_added_entry(field: TrackedField, base: TrackedRecord) -> bool:
+    """Whether the base has this name in a 7XX: its cataloguer then chose not to make it the main entry."""
+    name = (field.get("a") or "").rstrip(".,")
+    return any((other.get("a") or "").rstrip(".,") == name for other in base.tagged(f"7{field.tag[1:]}"))
 
 
-def _split_manufacture(line: TrackedField, source: Draft) -> None:
+def _split_manufacture(field: TrackedField, source: TrackedRecord) -> None:
     codes = {"e": "a", "f": "b", "g": "c"}
-    made = [Subfield(codes[code], value.strip("()")) for code, value in line.subfields if code in codes]
-    rest = [subfield for subfield in line.subfields if subfield.code not in codes]
-    if made and not line.scripts and line.change("manufacture", rest):
+    made = [Subfield(codes[code], value.strip("()")) for code, value in field.subfields if code in codes]
+    rest = [subfield for subfield in field.subfields if subfield.code not in codes]
+    if made and not field.scripts and field.change("manufacture", rest):
         source.add_new("manufacture", Field("264", Indicators(" ", "3"), made), "source")
 
 
-def copyright_field(line: TrackedField) -> Field | None:
+def copyright_field(field: TrackedField) -> Field | None:
     """The 264 for a copyright year in a 260."""
-    year = re.search(r"(?:©|\bc|cop\.) ?(\d{4})", " ".join(line.get_subfields("c")))
+    year = re.search(r"(?:©|\bc|cop\.) ?(\d{4})", " ".join(field.get_subfields("c")))
     return Field("264", Indicators(" ", "4"), [Subfield("c", f"©{year[1]}")]) if year else None

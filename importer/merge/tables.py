@@ -27,7 +27,7 @@ ONLY_IF_BASE_HAS_NONE = (
 )
 ALSO_BLOCKED_BY = {"240": "130 243", "243": "130 240", "260": "264"}
 
-# A lone one of these in 041 yields to so many real codes.
+# In 041, one of these that stands alone is dropped if the records have this many real language codes.
 VAGUE_LANGUAGES = {"und": 1, "mul": 2}
 
 CONTROL_CODES = "0123456789w"
@@ -35,51 +35,51 @@ TITLE_PARTS = "iklmnoprst"
 
 
 @dataclass(frozen=True)
-class Counterpart:
+class CounterpartRule:
     """When two fields are about the same thing. Each string lists subfield codes."""
 
     required: str = ""  # In both, and equal.
     paired: str = ""  # Equal, or in neither.
     compatible: str = ""  # If in both, one's values include the other's.
-    always: bool = False
+    always: bool = False  # They are counterparts even if they share no value.
 
 
 EVERY_LETTER = "abcdefghijklmnopqrstuvxyz"
 COUNTERPARTS = {
-    "020": Counterpart(paired="a", compatible="z"),
-    "022": Counterpart(paired="a", compatible="lz"),
-    "024": Counterpart(paired="a", compatible="d"),
-    "028": Counterpart("a", compatible="b"),
-    "034": Counterpart(paired="abcdefg"),
-    "035": Counterpart(compatible="az"),
-    "040 042": Counterpart(always=True),
-    "041": Counterpart(paired="2", compatible="ad"),
-    "050 060 090": Counterpart("a", compatible="b"),
-    "080": Counterpart("a", paired="bx"),
-    "082": Counterpart("a", paired="b"),
-    "084": Counterpart("a", paired="b2"),
-    "600": Counterpart("a", paired=f"b{TITLE_PARTS}vxyz", compatible="cdqu"),
-    "610 611 630": Counterpart("a", paired=f"b{TITLE_PARTS}vxyz", compatible="cdfqu"),
-    "800 810 811": Counterpart("a", paired="bt", compatible="cdlnpquv"),
-    "830": Counterpart("a", compatible="npvx"),
-    "100 110 111 130 700 710 711 730": Counterpart("a", paired=f"b{TITLE_PARTS}", compatible="cdfqu"),
-    "240": Counterpart("a", compatible="fklmnprs"),
-    "245": Counterpart("a", paired="nps", compatible="bch"),
-    "246": Counterpart("a", compatible="bfnp"),
-    "250": Counterpart("a", compatible="b"),
-    "260 264": Counterpart(compatible="abcefg"),
-    "300": Counterpart(compatible="aefg"),
-    "336 337 338": Counterpart("b2"),
-    "490": Counterpart(compatible="alvx"),
-    "506 540": Counterpart(paired="abcdf", compatible="gqu"),
-    "34X 38X 5XX": Counterpart(paired=EVERY_LETTER),
-    "647 648 650 651 655": Counterpart("a", paired="bcdvxyz", compatible="2"),
-    "773": Counterpart("w", compatible="gq"),
-    "776": Counterpart(paired="ruxyz", compatible="abcdhmstw"),
-    "856": Counterpart("u"),
-    "884": Counterpart(paired="agkq"),
+    "020": CounterpartRule(paired="a", compatible="z"),
+    "022": CounterpartRule(paired="a", compatible="lz"),
+    "024": CounterpartRule(paired="a", compatible="d"),
+    "028": CounterpartRule("a", compatible="b"),
+    "034": CounterpartRule(paired="abcdefg"),
+    "035": CounterpartRule(compatible="az"),
+    "040 042": CounterpartRule(always=True),
+    "041": CounterpartRule(paired="2", compatible="ad"),
+    "050 060 090": CounterpartRule("a", compatible="b"),
+    "080": CounterpartRule("a", paired="bx"),
+    "082": CounterpartRule("a", paired="b"),
+    "084": CounterpartRule("a", paired="b2"),
+    "600": CounterpartRule("a", paired=f"b{TITLE_PARTS}vxyz", compatible="cdqu"),
+    "610 611 630": CounterpartRule("a", paired=f"b{TITLE_PARTS}vxyz", compatible="cdfqu"),
+    "800 810 811": CounterpartRule("a", paired="bt", compatible="cdlnpquv"),
+    "830": CounterpartRule("a", compatible="npvx"),
+    "100 110 111 130 700 710 711 730": CounterpartRule("a", paired=f"b{TITLE_PARTS}", compatible="cdfqu"),
+    "240": CounterpartRule("a", compatible="fklmnprs"),
+    "245": CounterpartRule("a", paired="nps", compatible="bch"),
+    "246": CounterpartRule("a", compatible="bfnp"),
+    "250": CounterpartRule("a", compatible="b"),
+    "260 264": CounterpartRule(compatible="abcefg"),
+    "300": CounterpartRule(compatible="aefg"),
+    "336 337 338": CounterpartRule("b2"),
+    "490": CounterpartRule(compatible="alvx"),
+    "506 540": CounterpartRule(paired="abcdf", compatible="gqu"),
+    "34X 38X 5XX": CounterpartRule(paired=EVERY_LETTER),
+    "647 648 650 651 655": CounterpartRule("a", paired="bcdvxyz", compatible="2"),
+    "773": CounterpartRule("w", compatible="gq"),
+    "776": CounterpartRule(paired="ruxyz", compatible="abcdhmstw"),
+    "856": CounterpartRule("u"),
+    "884": CounterpartRule(paired="agkq"),
 }
-OTHER_COUNTERPART = Counterpart("a", compatible=EVERY_LETTER)
+OTHER_COUNTERPART = CounterpartRule("a", compatible=EVERY_LETTER)
 
 # Which of a field's indicators may differ in a counterpart: 1, 2 or both.
 IGNORED_INDICATORS = {
@@ -90,7 +90,7 @@ IGNORED_INDICATORS = {
 BLANK_INDICATOR_MATCHES = {"246 856": "12", "022 041 080 260 264 588": "1", "024 082": "2"}
 NON_FILING_INDICATOR = {"130 630 730 740": 0, "222 240 242 243 245 440 830": 1}
 
-# Subfields of which a field may gain a further value, beside these that any field may.
+# Subfields that a merge may repeat: in any field, and by tag.
 ALWAYS_REPEATABLE = "0145789w"
 REPEATABLE = {
     "015 020 024 028": "qz",
@@ -106,7 +106,7 @@ REPEATABLE = {
     "856": "qxz",
     "490": "x",
 }
-# A value that stands twice in one of these subfields says nothing new. Elsewhere, only twice in a row does not.
+# In these subfields a repeated value is dropped. In others, it is dropped only if it directly follows itself.
 REDUNDANT_IF_REPEATED = {"015 020 024 028": "q", "041 042": EVERY_LETTER, "X00": "e", "X10": "be"}
 REPEATS_MEAN_SOMETHING = "040 264 300 382 505 9XX"
 

@@ -191,7 +191,7 @@ def isbn_qualifier(a: Facts, b: Facts, profile: Profile) -> str:
     return "one ISBN is given for different bindings or formats" if ours and all(clashes(*one) for one in ours) else ""
 
 
-def _extent_kind(facts: Facts, profile: Profile) -> str:
+def _set_or_part(facts: Facts, profile: Profile) -> str:
     counted = re.match(r"\D{0,2}(\d{1,4}) (\w+)", " ".join(facts.values("300", "a")))
     if counted and int(counted[1]) > 1 and counted[2].lower() in profile.validation.set_words:
         return "set"
@@ -201,7 +201,7 @@ def _extent_kind(facts: Facts, profile: Profile) -> str:
 
 
 def part_or_set(a: Facts, b: Facts, profile: Profile) -> str:
-    kinds = {_extent_kind(a, profile), _extent_kind(b, profile)}
+    kinds = {_set_or_part(a, profile), _set_or_part(b, profile)}
     return "one is a set and the other a part" if kinds == {"set", "part"} else ""
 
 
@@ -210,7 +210,7 @@ def _differ(comparison: Comparison | None) -> bool:
 
 
 def other_publication(a: Facts, b: Facts, profile: Profile) -> str:
-    """Any one of these may be a slip. Two are another publication."""
+    """One difference in ISBN, edition, language or author may be a mistake. Two mean another publication."""
     comparisons = {
         "ISBN": numbers.comparing(numbers.isbns),
         "edition": publication.compare_editions,

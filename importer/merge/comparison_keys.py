@@ -1,10 +1,10 @@
-"""When two subfields say the same thing."""
+"""The keys by which subfields are compared: two subfields say the same thing if their keys are equal."""
 
 import re
 from functools import lru_cache
 
 from importer.merge.tables import is_among
-from importer.merge.tracked_fields import Key, TrackedField
+from importer.merge.tracked_fields import SubfieldKey, TrackedField
 from importer.profiles import Profile
 from matchers import identifiers, text
 
@@ -16,28 +16,36 @@ _NUMBERING_WORDS = frozenset(
 )
 
 
-class Values:
-    """Values compare without case, punctuation, brackets, accents, or the hyphens of an ISBN."""
+class ComparisonKeys:
+    """Makes the keys. A key has no case, punctuation, brackets or accents, and an ISBN's has no hyphens."""
 
     def __init__(self, profile: Profile) -> None:
         self._distinct_letters = profile.merge.decompose_except.lower()
         self._company_words = frozenset(profile.merge.company_words)
         rewrites = [pair for by_prefix in profile.fixes.prefixes.values() for pair in by_prefix.items()]
         self._prefix_spellings = (profile.conventions.id_prefixes, profile.merge.authority_prefixes, *rewrites)
-        self.key = lru_cache(maxsize=1 << 13)(self._key)
+        self.of_value = lru_cache(maxsize=1 << 13)(self._of_value)
 
-    def of(self, line: TrackedField, code: str) -> list[str]:
-        return [key.value for key in self.keys(line) if key.code == code]
+    def of_code(self, field: TrackedField, code: str) -> list[str]:
+        return [key.value for key in self.of_field(field) if key.code == code]
 
-    def keys(self, line: TrackedField) -> list[Key]:
-        """Of all its subfields that say something. $6 and $8 only link fields."""
-        # A change gives a line a new list of subfields, so the list itself shows whether the keys still hold.
-        if line.keyed is None or line.keyed[0] is not line.subfields or line.keyed[1] != line.tag:
-            keys = (Key(code, self.key(line.tag, code, value)) for code, value in line.subfields if code not in "68")
-            line.keyed = line.subfields, line.tag, [key for key in keys if key.value]
-        return line.keyed[2]
+    def of_field(self, field: TrackedField) -> list[SubfieldKey]:
+        """The keys of the field's subfields, except empty ones. $6 and $8 only link fields, and are left out."""
+        # Every change gives the field a new list of subfields, so cached keys are good while the list is the same.
+        if (
+            field.cached_keys is None
+            or field.cached_keys[0] is not field.subfields
+            or field.cached_keys[1] != field.tag
+        ):
+            keys = (
+                SubfieldKey(code, self.of_value(field.tag, code, value))
+                for code, value in field.subfields
+                if code not in "68"
+            )
+            field.cached_keys = field.subfields, field.tag, [key for key in keys if key.value]
+        return field.cached_keys[2]
 
-    def _key(self, tag: str, code: str, value: str) -> str:
+    def _of_value(self, tag: str, code: str, value: str) -> str:
         if code in "01uw" or tag == "035":
             return self._identifier(value)
         if (tag, code) in (("020", "a"), ("020", "z"), ("776", "z"), ("773", "z")):
@@ -48,7 +56,7 @@ class Values:
             family, _, given = value.partition(",")
             value = f"{given} {family}"
         words = _WORD.findall(text.fold(value, self._distinct_letters))
-        key = " ".join(self._telling(tag, code, value, words) or words) or value.strip(" .,:;/")
+        key = " ".join(self._distinguishing_words(tag, code, value, words) or words) or value.strip(" .,:;/")
         return "" if tag in ("260", "264") and (key in _UNKNOWN or key.endswith("not identified")) else key
 
     def _identifier(self, value: str) -> str:
@@ -60,7 +68,7 @@ class Values:
         oclc = identifiers.oclc_number(value)
         return f"(OCoLC){oclc}" if oclc else value
 
-    def _telling(self, tag: str, code: str, value: str, words: list[str]) -> list[str]:
+    def _distinguishing_words(self, tag: str, code: str, value: str, words: list[str]) -> list[str]:
         """Of a value that can be worded in many ways, the part that tells it from another."""
         if (tag, code) in (("250", "a"), ("245", "n"), ("490", "v")) or (tag[0] == "8" and code == "v"):
             numbering = (word for word in text.words(value) if word not in _NUMBERING_WORDS)
