@@ -1,8 +1,8 @@
-"""Files through the pipeline, for `importer check`."""
+"""Files through the steps of their kind of job, with no server: `importer check` and `importer kbart`."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, aclosing, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rich.progress import Progress
@@ -11,13 +11,12 @@ from importer.cli import terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
 from importer.decision.request import Instructions, Request
-from importer.kinds.kbart.best import provider_refusal
-from importer.kinds.kbart.line import Package
-from importer.kinds.kbart.table import KbartParser
+from importer.kinds.api import EntryReader, JobDescription, JobError, Kind, Steps
+from importer.kinds.deciding import decide_all
+from importer.kinds.kbart.steps import KbartSteps
+from importer.kinds.listed import KINDS
 from importer.marc.entry import BrokenPayloadError, Entry
-from importer.marc.reader import RecordReader
 from importer.pipeline.duplicates import DuplicateFinder
-from importer.pipeline.earlier_records import Sequence
 from importer.pipeline.one_record import Pipeline
 from importer.problem import Problem, UsageError
 from importer.settings import MatchSettings, read_settings
@@ -31,7 +30,8 @@ class CheckOptions:
     catalogue: str | None
     unique: bool = False
     merge: bool = False
-    package: Package | None = None
+    kind: Kind = KINDS.records
+    settings: Mapping[str, object] = field(default_factory=dict)  # The kind's own, as a job would have them.
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
@@ -41,34 +41,38 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
-    instructions = Instructions(
-        unique=options.unique or options.catalogue is not None, merge=options.merge, package=options.package
-    )
-    if options.package and (refusal := provider_refusal(options.package.provider, profile.kbart)):
-        raise UsageError(refusal)
+    instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
+    job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)
     with ExitStack() as stack:
         title = ", ".join(path.name for path in files)
         remark = f"Checked with profile {profile.name}. Nothing was loaded."
         outputs = Outputs(stack, options.destinations, title, remark, as_json=options.as_json)
         progress = stack.enter_context(terminal.progress_bar())
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:
-            sequence = stack.enter_context(closing(Sequence(Pipeline(profile, finder, catalogue))))
+            steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
             for path in files:
-                parser = KbartParser() if options.package else None
-                outputs.own_columns = parser.columns if parser else []
-                entries = _entries(RecordReader(parser=parser), path, progress, outputs.statuses.total())
+                reader = steps.reader()
+                outputs.own_columns = steps.columns if isinstance(steps, KbartSteps) else []
+                entries = _entries(reader, path, progress, outputs.statuses.total())
                 requests = (Request(instructions, entry) async for entry in entries)
-                async with aclosing(sequence.decide(requests, settings.sru_concurrency)) as outcomes:
+                async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
                     async for outcome in outcomes:
                         outputs.add(outcome, str(path), name_source=len(files) > 1)
-        outputs.finish(all_or_nothing=options.package is not None)
+        outputs.finish(all_or_nothing=steps.must_be_whole)
     return not outputs.refused
 
 
-async def _entries(reader: RecordReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
+def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
+    try:
+        return kind.steps(job, pipeline)
+    except JobError as error:
+        raise UsageError(str(error)) from None
+
+
+async def _entries(reader: EntryReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
     """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
     try:
-        for entry in reader.read_all(terminal.tracked_chunks(path, progress)):
+        for entry in _read_all(reader, terminal.tracked_chunks(path, progress)):
             entry.position += before
             yield entry
         if not reader.count:
@@ -78,3 +82,9 @@ async def _entries(reader: RecordReader, path: Path, progress: Progress, before:
         yield Entry(None, problem=problem, position=before + reader.count + 1)
     for problem in reader.notes:
         terminal.note(f"{path}: {problem.cause}.")
+
+
+def _read_all(reader: EntryReader, chunks: Iterable[bytes]) -> Iterator[Entry]:
+    for chunk in chunks:
+        yield from reader.feed(chunk)
+    yield from reader.close()

@@ -14,6 +14,7 @@ from importer.harvest.downloads import Downloader
 from importer.harvest.record_identity import marked
 from importer.harvest.source import Source, source_of
 from importer.harvest.source_kinds import completed, kind_named
+from importer.kinds.listed import KINDS
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
@@ -29,7 +30,7 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
     with closing(sqlite3.connect("")) as found, terminal.replacing(output) as file:
         found.execute("create table records (key text primary key, record blob)")
         try:
-            is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url})), found)
+            is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url}), KINDS), found)
         except HarvestError as error:
             terminal.discard(output)
             terminal.note(str(error))
@@ -57,12 +58,14 @@ def _name_from(url: str) -> str:
 async def _collect(source: Source, database: sqlite3.Connection) -> bool:
     is_whole = True
     async with aclosing(Downloader(source.url, allow_private=source.allow_private)) as web:
-        async for found in kind_named(source.kind)(Visit(source.url, source.options, {}, web, terminal.note)):
+        visit = Visit(source.url, source.options, {}, web, terminal.note, other_type_of=KINDS.other_type_of)
+        async for found in kind_named(source.kind)(visit):
             if found.record or found.is_deleted:
                 data = found.record and msgspec.json.encode(marked(found.record, source.name, found.key))
                 database.execute("insert or replace into records values (?, ?)", (found.key, data))
                 continue
             is_whole = False
-            if found.title_list:
-                terminal.note(f"{found.key} is a KBART list and was left out. `importer kbart` reads it.")
+            if found.whole_file:
+                kind = KINDS.of(found.content_type)
+                terminal.note(f"{found.key} is a {kind.name} and was left out. `importer {kind.command}` reads it.")
     return is_whole

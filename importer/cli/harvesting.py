@@ -15,6 +15,7 @@ from importer.harvest.registry import SourceRegistry
 from importer.harvest.run_summary import run_lines
 from importer.harvest.source import source_of
 from importer.harvest.source_kinds import completed
+from importer.kinds.listed import KINDS
 from importer.problem import UsageError
 from importer.report.text import printable
 from importer.runtime.logs import without_secrets
@@ -60,7 +61,7 @@ def _line(view: Document) -> str:
 
 async def add(registry: SourceRegistry, definition: Document, *, as_json: bool) -> None:
     try:
-        source = await completed(source_of(definition))
+        source = await completed(source_of(definition), KINDS)
     except HarvestError as error:
         raise RefusalError(f"{error} With --kind (and --prefix) it is added without being asked.") from None
     if not await registry.sources.add(source.model_dump(), source.first_run):
@@ -126,4 +127,4 @@ def harvest(*, once: bool) -> None:
     if once:
         at_registry(run_once)
     else:
-        run_service(settings, lambda: Harvester(SourceRegistry(JobStores(settings)), settings).serve())
+        run_service(settings, lambda: Harvester(SourceRegistry(JobStores(settings, KINDS)), settings).serve())

@@ -33,6 +33,7 @@ def kbart(
     from importer.cli.checking import CheckOptions, check_files
     from importer.cli.outputs import Destinations
     from importer.kinds.kbart.line import Package
+    from importer.kinds.kbart.steps import KBART
     from importer.problem import UsageError
 
     given = {"provider": provider, "package": package, "force": force, "bypass": bypass}
@@ -40,6 +41,8 @@ def kbart(
     if catalogue is None and not named.bypass:
         raise UsageError("Give --catalogue to look the lines up in, or --bypass to only read them.")
     destinations = Destinations(accepted=create, report=report, title_list=output)
-    wanted = CheckOptions(profile, as_json, destinations, None if named.bypass else catalogue, package=named)
+    wanted = CheckOptions(
+        profile, as_json, destinations, None if named.bypass else catalogue, kind=KBART, settings=given
+    )
     if not asyncio.run(check_files([file], wanted)):
         raise typer.Exit(1)

@@ -21,7 +21,9 @@ from importer.control.enqueue import NewJob
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
 from importer.decision.request import Operation
 from importer.jobs import queues
+from importer.kinds.listed import KINDS
 from importer.marc.entry import BrokenPayloadError
+from importer.marc.reader import file_chunks
 from importer.problem import UsageError
 from importer.report.text import printable
 from importer.runtime.logs import configure_logging
@@ -36,7 +38,7 @@ _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks
 
 def run(action: Callable[[JobStores], Awaitable[None]]) -> None:
     async def with_stores() -> None:
-        with closing(JobStores(read_settings(StoreSettings))) as stores:
+        with closing(JobStores(read_settings(StoreSettings), KINDS)) as stores:
             await action(stores)
 
     configure_logging("warning", sys.stderr)
@@ -76,7 +78,7 @@ async def submit(
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
     else:
         try:
-            content_type = enqueue.content_type_of(file)
+            content_type = stores.kinds.content_type_of(next(file_chunks(file), b""))
         except BrokenPayloadError as error:
             raise UsageError(f"{file}: {error}") from None
         new_job = replace(new_job, settings=new_job.settings | {"noStream": False}, more={"fileName": file.name})

@@ -10,6 +10,7 @@ import msgspec
 
 from importer.cli import terminal
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
+from importer.kinds.kbart.outcome import LineOutcome
 from importer.kinds.kbart.table import KbartWriter
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
@@ -98,7 +99,7 @@ class Outputs:
             self._rejected.add(outcome.incoming, outcome.raw)
         if self._before and outcome.is_accepted and outcome.merging:
             self._before.add(outcome.merging.stored)
-        if self._list_file and outcome.link:
+        if self._list_file and isinstance(outcome, LineOutcome):
             self._list = self._list or KbartWriter(self._list_file, self.own_columns)
             self._list.write(outcome.link)
         if self._report:

@@ -17,11 +17,23 @@ def worker(
     Example:
       AMQP_URL=amqp://localhost SRU_URL=http://localhost:9999/bib RECORD_TYPE=bib importer worker
     """
+    import asyncio
+
     from importer.cli.service import run_service
     from importer.jobs.worker import build_context, run_worker
+    from importer.kinds.listed import KINDS
     from importer.settings import Settings, read_settings
 
     settings = read_settings(Settings)
     if profile:
         settings = settings.model_copy(update={"profile": profile})
-    run_service(settings, lambda: run_worker(build_context(settings)))
+
+    async def serve() -> None:
+        context, stopping = build_context(settings, KINDS), asyncio.Event()
+        if settings.http_port:
+            from importer.web.server import start_http  # Only then: it costs 10 MB.
+
+            await start_http(context, is_alive=lambda: not stopping.is_set())
+        await run_worker(context, stopping)
+
+    run_service(settings, serve)

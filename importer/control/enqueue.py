@@ -4,7 +4,6 @@ import uuid
 from collections.abc import AsyncIterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from pathlib import Path
 
 import msgspec
 
@@ -12,10 +11,6 @@ from importer.broker.connection import Connection
 from importer.broker.frames import OutgoingMessage, Publisher, pack_headers
 from importer.control.job_stores import JobStores
 from importer.decision.request import Operation
-from importer.kinds.kbart.line import CONTENT_TYPE
-from importer.kinds.kbart.table import looks_like_kbart
-from importer.marc.entry import BrokenPayloadError
-from importer.marc.reader import RecordReader, file_chunks
 from importer.store.database import Document
 from importer.store.files import Content
 from importer.store.items import Item, Items
@@ -61,22 +56,6 @@ class NewJob:
             "cataloger": self.cataloger,
             "operationSettings": self.settings,
         }
-
-
-def content_type_of(path: Path) -> str:
-    """By its first bytes. Raises BrokenPayloadError if it is neither MARC nor KBART."""
-    head = next(file_chunks(path), b"")
-    if looks_like_kbart(head):
-        return CONTENT_TYPE
-    reader = RecordReader()
-    try:
-        next(reader.read_all([head]), None)
-    except BrokenPayloadError:
-        if reader.format is None:
-            raise
-    if reader.format is None:
-        raise BrokenPayloadError("The file is empty.")
-    return reader.format.content_type
 
 
 async def upload(stores: JobStores, new_job: NewJob, content_type: str, content: Content) -> Item:

@@ -79,10 +79,10 @@ async def examine() -> AsyncIterator[CheckResult]:
         return
     yield CheckResult(f"settings, with profile {profile.name}")
     with closing(database):
-        findings = await check_servers(settings, profile, database)
-    for finding in findings:
-        yield finding
-    if findings[-1] == CheckResult("SRU"):
+        results = await check_servers(settings, profile, database)
+    for result in results:
+        yield result
+    if results[-1] == CheckResult("SRU"):
         for role, index in profile.sru.indexes.model_dump().items():
             if index and role != "id":
                 remedy = f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'

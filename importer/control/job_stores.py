@@ -1,9 +1,10 @@
-"""The queue items of both kinds, and what lies behind them."""
+"""The queue items, prio and bulk, and what lies behind them."""
 
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from importer.decision.outcome import Outcome
+from importer.kinds.api import Kinds
 from importer.problem import UsageError
 from importer.settings import StoreSettings
 from importer.store.database import Database
@@ -25,7 +26,8 @@ class StoredJob:
 
 
 class JobStores:
-    def __init__(self, settings: StoreSettings) -> None:
+    def __init__(self, settings: StoreSettings, kinds: Kinds) -> None:
+        self.kinds = kinds
         self.database = database = Database(settings.mongo_uri)
         self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
         self.logs = LogItems(database)
@@ -50,8 +52,9 @@ class JobStores:
         return found[0]
 
     async def outcomes_of(self, item: Item) -> AsyncIterator[Outcome]:
+        outcome_type = self.kinds.of(item.content_type).outcome_type
         try:
-            async for outcome in self.outcomes.read(item.id, saved_runs(item)):
+            async for outcome in self.outcomes.read(item.id, saved_runs(item), outcome_type):
                 yield outcome
         except OutcomesExpiredError:
             cause = "they expire after OUTCOME_TTL_DAYS, and an aborted job keeps none"

@@ -1,18 +1,19 @@
 """What became of one record. Outcomes are saved as they are, so a change here is a change of format."""
 
 from enum import StrEnum
+from typing import Any, ClassVar
 
 from msgspec import Struct
 
 from importer.decision.merging import Merging, Validation
 from importer.decision.request import Operation
-from importer.kinds.kbart.line import Link
 from importer.marc.wire import WireRecord
 from importer.problem import Problem
 from matchers.engine import PackageReport
 from matchers.scoring import Score
 
 OUTCOME_FORMAT = 1
+_ACCEPTED_STATUSES = {Operation.CREATE: "CREATED", Operation.UPDATE: "UPDATED", Operation.FIX: "FIXED"}
 
 
 class Reason(StrEnum):
@@ -76,6 +77,10 @@ class Matching(Struct, omit_defaults=True):
 
 
 class Outcome(Struct, omit_defaults=True):
+    """A kind of job whose entries are not records adds its own fields and wording in a subclass."""
+
+    noun: ClassVar[str] = "record"
+
     position: int
     operation: Operation
     verdict: Verdict = Accepted()
@@ -89,7 +94,6 @@ class Outcome(Struct, omit_defaults=True):
     warnings: list[Problem] = []
     matching: Matching | None = None
     merging: Merging | None = None
-    link: Link | None = None  # For a line of a title list. Its `result` is then a new record, if it needs one.
     envelope: bytes = b""
 
     @property
@@ -99,6 +103,28 @@ class Outcome(Struct, omit_defaults=True):
     @property
     def problems(self) -> tuple[Problem, ...]:
         return self.verdict.problems if isinstance(self.verdict, Rejected) else ()
+
+    @property
+    def changes_catalogue(self) -> bool:
+        """Whether the loader is to be sent a record, or a fix."""
+        return self.is_accepted and (self.result is not None or self.operation is Operation.FIX)
+
+    @property
+    def accepted_status(self) -> str:
+        return _ACCEPTED_STATUSES[self.operation]
+
+    def intention(self, fix_type: str) -> str:
+        """What a dry run says would be done."""
+        intentions = {
+            Operation.CREATE: "Would create a new record.",
+            Operation.UPDATE: f"Would update record {self.record_id}.",
+            Operation.FIX: f"Would fix ({fix_type}) record {self.record_id}.",
+        }
+        return intentions[self.operation]
+
+    def own_columns(self) -> dict[str, Any]:
+        """What a subclass adds to its row in a report."""
+        return {}
 
 
 def rejection(

@@ -5,7 +5,6 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from importer.kinds.kbart.line import Package
 from importer.marc.entry import Entry
 
 
@@ -35,7 +34,6 @@ class Instructions:
     skip_unchanged: bool = False
     match_failures_as_new: bool | None = None
     fix_type: str = ""
-    package: Package | None = None  # If the file is a title list.
 
     @property
     def wants_matching(self) -> bool:
@@ -47,7 +45,7 @@ class Instructions:
 
     @property
     def needs_validation(self) -> bool:
-        return self.validate or self.unique or self.merge or self.package is not None
+        return self.validate or self.unique or self.merge
 
 
 class Request(Struct):

@@ -17,7 +17,14 @@ class Found:
     record: WireRecord | None = None  # None if it is there but cannot be read.
     is_deleted: bool = False
     links: tuple[str, ...] | None = None  # Its related files, if they are not the record's 856 $u.
-    title_list: Path | None = None  # A KBART file in place of a record. It need only last until the next is asked for.
+    title_list: Path | None = None  # As `file`, with the content type left as it is.
+    # A file that makes a job of its own, in place of a record. It need only last until the next is asked for.
+    file: Path | None = None
+    content_type: str = "text/tab-separated-values"
+
+    @property
+    def whole_file(self) -> Path | None:
+        return self.file or self.title_list
 
 
 @dataclass
@@ -28,6 +35,8 @@ class Visit:
     web: Downloader
     report: Callable[[str], None]  # For what is wrong but does not fail the run.
     saw_everything: bool = False  # If set, known documents that were not found count as deleted.
+    # From a file's first bytes to its content type, if it holds something other than MARC records.
+    other_type_of: Callable[[bytes], str] = lambda head: ""
 
 
 Kind = Callable[[Visit], AsyncIterator[Found]]

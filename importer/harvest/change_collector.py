@@ -16,7 +16,6 @@ from importer.harvest.record_identity import checksum, content_hash, marked
 from importer.harvest.registry import SourceRegistry, document_uri
 from importer.harvest.source import Source
 from importer.harvest.source_kinds import kind_named
-from importer.kinds.kbart.line import CONTENT_TYPE
 from importer.marc import formats
 from importer.marc.entry import MAX_RECORD_BYTES
 from importer.marc.reader import file_chunks
@@ -41,11 +40,14 @@ class ChangeCollector:
         """Fills in the run's counts and jobs, and returns the new position."""
         source = self._source
         async with aclosing(Downloader(source.url, allow_private=source.allow_private, contact=source.email)) as web:
-            visit = Visit(source.url, source.options, json.loads(position), web, partial(keep_problem, self._run))
+            report, kinds = partial(keep_problem, self._run), self._registry.stores.kinds
+            visit = Visit(
+                source.url, source.options, json.loads(position), web, report, other_type_of=kinds.other_type_of
+            )
             batch: list[Found] = []
             async for found in kind_named(source.kind)(visit):
                 batch.append(found)
-                if len(batch) == _BATCH or found.title_list:
+                if len(batch) == _BATCH or found.whole_file:
                     await self._stage(batch)
                     batch = []
             await self._stage(batch)
@@ -62,7 +64,7 @@ class ChangeCollector:
         known = await self._documents.hashes(list(by_uri), run)
         changes, unchanged = [], []
         for uri, found in by_uri.items():
-            if not (found.record or found.title_list or found.is_deleted):
+            if not (found.record or found.whole_file or found.is_deleted):
                 continue
             content = await self._content(found)
             if len(content["record"] or found.key) > _MAX_BYTES:
@@ -72,8 +74,8 @@ class ChangeCollector:
             if uri in known and known[uri] == content["hash"]:
                 unchanged.append(uri)
                 continue
-            if found.title_list:
-                await self._draft_job(CONTENT_TYPE, PurePosixPath(found.key).name, file_chunks(found.title_list))
+            if found.whole_file:
+                await self._draft_job(found.content_type, PurePosixPath(found.key).name, file_chunks(found.whole_file))
             event = "opened" if known.get(uri) else "new"
             if found.is_deleted:
                 event = "deleted"
@@ -84,8 +86,8 @@ class ChangeCollector:
         counts["repeated"] += len(batch) - len(by_uri) + replaced
 
     async def _content(self, found: Found) -> Document:
-        if found.title_list:
-            return _NO_CONTENT | {"hash": await checksum(found.title_list)}
+        if found.whole_file:
+            return _NO_CONTENT | {"hash": await checksum(found.whole_file)}
         if found.is_deleted or found.record is None:
             return _NO_CONTENT
         linking = (field for field in found.record.fields if field.tag == "856")

@@ -45,6 +45,8 @@ async def _apply(registry: SourceRegistry, event: str, data: bytes) -> None:
     stored, given = await registry.sources.get(name), body.get("source", {})
     if not isinstance(given, dict):
         raise UsageError('"source" should be an object.')
-    source = await completed(source_of((stored["definition"] if stored else {}) | given | {"name": name}))
+    source = await completed(
+        source_of((stored["definition"] if stored else {}) | given | {"name": name}), registry.stores.kinds
+    )
     if not await registry.sources.add(source.model_dump(), source.first_run):
         await registry.sources.change(name, {"definition": source.model_dump(), "nextRun": source.first_run})

@@ -18,9 +18,8 @@ _MESSAGES_AT_A_TIME = 100
 _PATIENCE_SECONDS = 1.0
 
 
-async def take_in(connection: Connection, running_jobs: RunningJobs, job: str, *, inherited: bool) -> None:
-    """An inherited job was begun by the Node validator: what that queued is kept, as already decided."""
-    decided_queues = queues.all_for_loader(job) if inherited else []
+async def take_in(connection: Connection, running_jobs: RunningJobs, job: str, decided_queues: list[str]) -> None:
+    """`decided_queues` are those of a job that the Node validator began: what it queued is kept, as already decided."""
     held_before = await running_jobs.count(job)
     for queue in [*decided_queues, queues.for_batch(job)]:
         async for messages in _drain(connection, queue):

@@ -12,8 +12,8 @@ from importer.jobs import cleanup, endings, queues
 from importer.jobs.bulk_job import BulkJob
 from importer.jobs.delivery import emptied_queues
 from importer.jobs.progress import Progress
-from importer.jobs.requests import JobError
 from importer.jobs.worker_context import WorkerContext
+from importer.kinds.api import JobError
 from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item

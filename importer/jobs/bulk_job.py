@@ -1,26 +1,24 @@
 """One bulk job, from its claim to its ending: read, decide, deliver. Any phase may be where it resumes."""
 
 from collections.abc import AsyncIterator
-from contextlib import aclosing, closing
+from contextlib import aclosing
+from functools import partial
 
 from msgspec.structs import replace
 
 from importer.broker.connection import connect
 from importer.broker.frames import unpack_headers
+from importer.decision.outcome import Outcome
 from importer.decision.request import Request
-from importer.jobs import batch, title_lists
+from importer.jobs import batch, queues
 from importer.jobs.delivery import Delivery, emptied_queues
 from importer.jobs.item_reports import SplitterReport
 from importer.jobs.progress import Phase, Progress
-from importer.jobs.requests import JobError, flag, instructions_of, media_type, request_of
+from importer.jobs.requests import description_of, flag, request_of
 from importer.jobs.worker_context import WorkerContext
-from importer.kinds.kbart.line import CONTENT_TYPE
-from importer.kinds.kbart.table import KbartParser
-from importer.marc import formats
+from importer.kinds.api import EntryReader, JobError
+from importer.kinds.deciding import decide_all
 from importer.marc.entry import BrokenPayloadError, Entry
-from importer.marc.reader import RecordReader
-from importer.pipeline.earlier_records import Sequence
-from importer.pipeline.intake import identify
 from importer.problem import excerpt
 from importer.store.database import Document
 from importer.store.items import Item
@@ -35,18 +33,27 @@ class BulkJob:
         self._lease = lease
         self._progress = progress
         self._item = item = Item(lease.document)
-        self._instructions = instructions_of(item)
+        description = description_of(item)
+        self._instructions = description.instructions
         size = item.document.get("blobSize")
         self._total = size if isinstance(size, int) else None
         self._is_read = item.state == State.VALIDATING
         # Without our note, a job that is past reading has its records in a queue.
         self._from_payload = not self._is_read or bool(item.work.get("fromPayload"))
+        self._kind = context.kinds.of(item.content_type) if self._from_payload else context.kinds.records
+        self._new_steps = partial(self._kind.steps, description, context.pipeline)
+        self._steps = self._new_steps()
 
     async def run(self) -> Document:
         """The ending to write. Raises JobError."""
+        try:
+            return await self._run_phases()
+        finally:
+            self._steps.close()
+
+    async def _run_phases(self) -> Document:
         runs = saved_runs(self._item)
-        if self._instructions.package:
-            await title_lists.refuse_if_unwanted(self._context, self._instructions.package)
+        await self._refuse_if_superseded()
         if not self._is_read:
             if ending := await self._read():
                 return ending
@@ -54,11 +61,14 @@ class BulkJob:
         elif not self._from_payload and not self._item.work.get("takenIn"):
             async with connect(self._context.settings.amqp_url) as connection:
                 inherited = self._item.work.get("inherited") == State.VALIDATING
-                await batch.take_in(connection, self._context.running_jobs, self._item.id, inherited=inherited)
+                decided = queues.all_for_loader(self._item.id, self._context.kinds) if inherited else []
+                await batch.take_in(connection, self._context.running_jobs, self._item.id, decided)
             await self._lease.write({"work.takenIn": True})
         try:
             return await self._deliver(await self._decide(runs, "decide"))
         except OutcomesExpiredError:  # The job stood still for longer than outcomes are kept.
+            self._steps.close()
+            self._steps = self._new_steps()
             return await self._deliver(await self._decide([], "again"))
         except BrokenPayloadError as error:
             raise JobError(422, f"Invalid payload! (1) {error}") from None
@@ -69,14 +79,14 @@ class BulkJob:
         That way a broken payload fails the job at once, and not after hours of searching.
         """
         context, reader, report = self._context, self._reader(), SplitterReport()
-        only_splits = not self._instructions.needs_validation
+        only_splits = not self._steps.needs_deciding
         fail_on_error = self._fails_on_error()
         writer = OutcomeWriter(context.outcomes, self._lease, "read", [])
         async with emptied_queues(context, self._lease) as fenced:
-            delivery = Delivery(context, self._lease, fenced, from_payload=True)
+            delivery = Delivery(context, self._lease, fenced, self._kind, self._steps, from_payload=True)
             try:
                 async for entry in self._entries(reader):
-                    outcome = identify(Request(self._instructions, entry), context.pipeline.profile)
+                    outcome = self._steps.identify(Request(self._instructions, entry))
                     report.add(outcome)
                     self._progress.count(outcome)
                     if not outcome.is_accepted:
@@ -101,7 +111,7 @@ class BulkJob:
         return None
 
     def _fails_on_error(self) -> bool:
-        if self._instructions.package:
+        if self._steps.must_be_whole:
             return True
         stated = flag(self._item.settings.get("failOnError"))
         return self._context.settings.fail_bulk_on_error if stated is None else stated
@@ -120,47 +130,52 @@ class BulkJob:
         writer = OutcomeWriter(self._context.outcomes, self._lease, run_name, runs)
         self._progress.begin(Phase.VALIDATING, self._total)
         requests = (self._payload_requests if self._from_payload else self._batch_requests)(writer.saved)
-        with closing(Sequence(self._context.pipeline)) as sequence:
-            async for outcome in self._context.outcomes.read(self._item.id, runs):
-                sequence.remember(outcome)
+        async for outcome in self._saved_outcomes(runs):
+            self._steps.remember(outcome)
+            self._progress.count(outcome)
+        self._progress.restart_clock()
+        async with aclosing(decide_all(self._steps, requests, self._context.settings.sru_concurrency)) as outcomes:
+            async for outcome in outcomes:
+                await writer.add(outcome)
                 self._progress.count(outcome)
-            self._progress.restart_clock()
-            async with aclosing(sequence.decide(requests, self._context.settings.sru_concurrency)) as outcomes:
-                async for outcome in outcomes:
-                    await writer.add(outcome)
-                    self._progress.count(outcome)
         await writer.flush()
         return writer.runs
 
     async def _deliver(self, runs: list[Document]) -> Document:
-        package = self._instructions.package
-        blockage = title_lists.blockage(package, self._progress.statuses)
+        blockage = self._steps.blockage(self._progress.statuses)
         self._progress.begin(Phase.DELIVERING, self._progress.done)
         async with emptied_queues(self._context, self._lease) as fenced:
-            delivery = Delivery(self._context, self._lease, fenced, from_payload=self._from_payload)
-            async for outcome in self._context.outcomes.read(self._item.id, runs):
+            delivery = Delivery(
+                self._context, self._lease, fenced, self._kind, self._steps, from_payload=self._from_payload
+            )
+            async for outcome in self._saved_outcomes(runs):
                 if not blockage or not outcome.is_accepted:
                     await delivery.add(outcome)
                 self._progress.count(outcome)
             if blockage:
                 return await delivery.fail(409, blockage)
             ending = await delivery.succeed()
-            if package and not self._instructions.dry_run:
-                await title_lists.refuse_if_unwanted(self._context, package)
-                await self._context.packages.note_loaded(package)
+            if self._steps.dated_as and not self._instructions.dry_run:
+                await self._refuse_if_superseded()
+                await self._context.loaded_dates.note_loaded(self._steps.dated_as)
             return ending
 
-    def _reader(self) -> RecordReader:
-        if self._instructions.package:
-            return RecordReader(parser=KbartParser())
-        content_type = media_type(self._item)
-        declared = formats.BY_CONTENT_TYPE.get(content_type)
-        if declared is None:
-            known = ", ".join([*formats.BY_CONTENT_TYPE, CONTENT_TYPE])
-            raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {known}.")
-        return RecordReader(declared, authorities=self._context.pipeline.authorities)
+    async def _refuse_if_superseded(self) -> None:
+        file = self._steps.dated_as
+        if file and (later := await self._context.loaded_dates.later_than(file)):
+            cause = f"This file of {file.series} is dated {file.date}, and one dated {later} is already loaded."
+            raise JobError(409, cause)
 
-    async def _entries(self, reader: RecordReader) -> AsyncIterator[Entry]:
+    def _saved_outcomes(self, runs: list[Document]) -> AsyncIterator[Outcome]:
+        return self._context.outcomes.read(self._item.id, runs, self._kind.outcome_type)
+
+    def _reader(self) -> EntryReader:
+        content_type, known = self._item.content_type, self._context.kinds.content_types
+        if content_type not in known:
+            raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {', '.join(known)}.")
+        return self._steps.reader()
+
+    async def _entries(self, reader: EntryReader) -> AsyncIterator[Entry]:
         payload = await self._context.payloads.open(self._item.id)
         async for chunk in payload.read():
             self._progress.share_read += len(chunk) / payload.size

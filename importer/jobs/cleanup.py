@@ -27,7 +27,7 @@ async def clear_away(context: WorkerContext, job: str) -> None:
     async with connect(context.settings.amqp_url) as connection:
         await connection.delete(
             exchanges=[exchange_name(job, epoch) for epoch in epochs],
-            queues=[*queues.all_for_loader(job), queues.for_batch(job)] if is_unwanted else [],
+            queues=[*queues.all_for_loader(job, context.kinds), queues.for_batch(job)] if is_unwanted else [],
         )
     if is_unwanted:
         await context.outcomes.delete(job)

@@ -13,6 +13,7 @@ from importer.jobs.messages import MessageMaker
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import instructions_of
 from importer.jobs.worker_context import WorkerContext
+from importer.kinds.api import Kind, Steps
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
@@ -29,20 +30,30 @@ async def emptied_queues(context: WorkerContext, lease: Lease) -> AsyncIterator[
         fenced = FencedQueues(connection, job, lease.epoch)
         await fenced.open(await context.running_jobs.register(job, lease.epoch))
         await lease.write({})
-        await fenced.delete([*queues.all_for_loader(job), queues.for_batch(job)])
+        await fenced.delete([*queues.all_for_loader(job, context.kinds), queues.for_batch(job)])
         yield fenced
         await fenced.close()
 
 
 class Delivery:
-    def __init__(self, context: WorkerContext, lease: Lease, fenced: FencedQueues, *, from_payload: bool) -> None:
+    def __init__(
+        self,
+        context: WorkerContext,
+        lease: Lease,
+        fenced: FencedQueues,
+        kind: Kind,
+        steps: Steps,
+        *,
+        from_payload: bool,
+    ) -> None:
         self._context = context
         self._lease = lease
         self._item = item = Item(lease.document)
         self._fenced = fenced
+        self._own_queue, self._steps = kind.own_queue, steps
         self._from_payload = from_payload
         self._instructions = instructions_of(item)
-        self._is_validated = self._instructions.needs_validation or not from_payload
+        self._is_validated = steps.needs_deciding or not from_payload
         self._maker = MessageMaker(item.id, {key: item.document.get(key) for key in ("cataloger", "operationSettings")})
         self._operations: set[str] = set()
         self._logs: list[Document] = []
@@ -56,12 +67,10 @@ class Delivery:
             self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings)
             if len(self._logs) >= _LOGS_AT_A_TIME:
                 await self._write_logs()
-        if not outcome.is_accepted:
-            return
-        if outcome.link and not self._instructions.dry_run:
-            queue = queues.for_loader(queues.TITLE_LINES, self._item.id)
-            await self._fenced.publish(queue, self._maker.title_line(outcome, outcome.link))
-        if outcome.link and not outcome.result:
+        if outcome.is_accepted and not self._instructions.dry_run and (own := self._steps.own_message(outcome)):
+            message = self._maker.for_own_queue(self._own_queue, outcome, own)
+            await self._fenced.publish(queues.for_loader(self._own_queue, self._item.id), message)
+        if not outcome.changes_catalogue:
             return
         self._operations.add(outcome.operation.value)
         if not self._instructions.dry_run:
@@ -79,11 +88,10 @@ class Delivery:
             ending["operations"] = appended("operations", gained if known else [item.document["operation"], *gained])
         if self._instructions.dry_run:
             return ending | item.moved_to(State.DONE)
-        lines = [queues.TITLE_LINES] if self._instructions.package else []
-        return ending | endings.in_queue(item, [*self._operations, *lines])
+        return ending | endings.in_queue(item, filter(None, [*self._operations, self._own_queue]))
 
     async def fail(self, status: int, message: str) -> Document:
-        await self._fenced.withdraw(queues.all_for_loader(self._item.id))
+        await self._fenced.withdraw(queues.all_for_loader(self._item.id, self._context.kinds))
         return await self._responses(only_refused=True) | endings.failed(self._item, status, message)
 
     async def _responses(self, *, only_refused: bool) -> Document:

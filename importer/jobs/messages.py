@@ -5,8 +5,8 @@ import msgspec
 from importer.broker.frames import OutgoingMessage, pack_headers
 from importer.decision.outcome import Outcome
 from importer.decision.request import Operation
-from importer.jobs import queues, responses
-from importer.kinds.kbart.line import Link
+from importer.jobs import responses
+from importer.kinds.api import OwnMessage
 from importer.marc.wire import WireRecord
 from importer.store.database import Document
 
@@ -32,11 +32,9 @@ class MessageMaker:
         earlier_notes = headers.get("notes")
         self._earlier_notes = earlier_notes if isinstance(earlier_notes, list) else []
 
-    def title_line(self, outcome: Outcome, link: Link) -> OutgoingMessage:
-        result = {"id": link.id, "route": link.route.value}
-        own = result | {"operation": queues.TITLE_LINES, "recordMetadata": responses.record_metadata(outcome)}
-        data = link.cells | {"best_ppn": link.id or ""} | result | {"reasons": link.reasons}
-        return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode({"data": data}))
+    def for_own_queue(self, queue: str, outcome: Outcome, message: OwnMessage) -> OutgoingMessage:
+        own = {**message.headers, "operation": queue, "recordMetadata": responses.record_metadata(outcome)}
+        return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode({"data": message.data}))
 
     def message(self, outcome: Outcome) -> OutgoingMessage:
         own: Document = {

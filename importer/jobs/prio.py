@@ -157,7 +157,7 @@ class PrioJob:
         await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
 
     async def _withdraw(self) -> None:
-        await self._connection.delete(queues=queues.all_for_loader(self._message.job))
+        await self._connection.delete(queues=queues.all_for_loader(self._message.job, self._context.kinds))
 
     async def _withdraw_if_unwanted(self, item: Item | None) -> None:
         if item is None or item.state == State.ABORT:

@@ -24,6 +24,7 @@ class Progress:
         self.total = total
         self.share_read = 0.0  # Of the payload's bytes, while the number of records is not known.
         self.statuses: Counter[str] = Counter()
+        self._accepted_statuses: set[str] = set()
         self.done = self._warned = 0
         self.restart_clock()
 
@@ -34,6 +35,8 @@ class Progress:
     def count(self, outcome: Outcome) -> None:
         self.done += 1
         self.statuses[status_of(outcome)] += 1
+        if outcome.is_accepted:
+            self._accepted_statuses.add(outcome.accepted_status)
         self._warned += bool(outcome.repairs or outcome.warnings)
 
     @property
@@ -65,7 +68,7 @@ class Progress:
     def ended(self, *, succeeded: bool) -> Document:
         progress = {"phase": "ended", "done": self.done, "total": self.done, "percent": 100, "secondsLeft": 0}
         if not succeeded:  # Nothing was queued, so only the refusals still stand.
-            for status in ("CREATED", "UPDATED", "FIXED", "LINKED", "UNLINKED"):
+            for status in self._accepted_statuses:
                 self.statuses["NOT_QUEUED"] += self.statuses.pop(status, 0)
         return {"progress": progress, "summary": self._summary()}
 

@@ -3,9 +3,9 @@
 import re
 
 from importer.decision.request import Operation
+from importer.kinds.api import Kinds
 
 REQUESTS = ("REQUESTS", "REQUEST")
-TITLE_LINES = "KBART"
 _USABLE_ID = re.compile(r"[A-Za-z0-9_.:@#,+ -]{1,200}")
 
 
@@ -18,8 +18,8 @@ def for_loader(operation: str, job: str) -> str:
     return f"{operation}.{job}"
 
 
-def all_for_loader(job: str) -> list[str]:
-    return [for_loader(operation, job) for operation in (*Operation, TITLE_LINES)]
+def all_for_loader(job: str, kinds: Kinds) -> list[str]:
+    return [for_loader(operation, job) for operation in (*Operation, *kinds.own_queues)]
 
 
 def for_batch(job: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from importer.decision.request import Cataloger, Instructions, Operation, Request
-from importer.kinds.kbart.line import CONTENT_TYPE, Package
+from importer.kinds.api import JobDescription, JobError
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
@@ -17,20 +17,8 @@ from importer.store.items import Item
 _XML_DECLARATION = re.compile(r"^\ufeff?\s*<\?xml[^>]*>")
 
 
-class JobError(Exception):
-    """The job as a whole cannot be done."""
-
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 def flag(value: Any) -> bool | None:
     return None if value is None else str(value).lower() in ("true", "1")
-
-
-def media_type(item: Item) -> str:
-    return str(item.document.get("contentType")).partition(";")[0].strip().lower()
 
 
 def instructions_of(item: Item, headers: Document | None = None) -> Instructions:
@@ -40,13 +28,7 @@ def instructions_of(item: Item, headers: Document | None = None) -> Instructions
     if operation not in Operation.__members__:
         raise JobError(400, f"The operation is {excerpt(operation)}. It should be CREATE, UPDATE or FIX.")
     settings = Item(given).settings
-    package = None
-    if media_type(item) == CONTENT_TYPE:
-        if operation != Operation.CREATE:
-            raise JobError(400, f"A title list's operation should be CREATE, not {operation}.")
-        package = Package.from_file_name(str(item.document.get("fileName") or "")).overridden(settings)
     return Instructions(
-        package=package,
         operation=Operation(operation),
         cataloger=_cataloger(given.get("cataloger")),
         dry_run=bool(flag(settings.get("noop"))),
@@ -57,6 +39,13 @@ def instructions_of(item: Item, headers: Document | None = None) -> Instructions
         skip_unchanged=bool(flag(settings.get("skipNoChangeUpdates"))),
         match_failures_as_new=flag(settings.get("matchFailuresAsNew")),
         fix_type=str(settings.get("fixType") or ""),
+    )
+
+
+def description_of(item: Item) -> JobDescription:
+    """Raises JobError."""
+    return JobDescription(
+        instructions_of(item), item.content_type, str(item.document.get("fileName") or ""), item.settings
     )
 
 

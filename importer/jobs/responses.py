@@ -3,7 +3,6 @@
 from typing import assert_never
 
 from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, Skipped
-from importer.decision.request import Operation
 from importer.report.rows import status_of
 from importer.store.database import Document
 
@@ -67,14 +66,7 @@ def refusal_message(rejected: Rejected, *, from_payload: bool) -> str:
 
 
 def dry_run_message(outcome: Outcome, fix_type: str) -> str:
-    if outcome.link:
-        return f"{' '.join(outcome.link.reasons)} Route: {outcome.link.route}. - Noop."
-    action = {
-        Operation.CREATE: "Would create a new record.",
-        Operation.UPDATE: f"Would update record {outcome.record_id}.",
-        Operation.FIX: f"Would fix ({fix_type}) record {outcome.record_id}.",
-    }
-    return f"{action[outcome.operation]} - Noop."
+    return f"{outcome.intention(fix_type)} - Noop."
 
 
 def response(outcome: Outcome, *, from_payload: bool = False, if_accepted: str = "") -> Document:

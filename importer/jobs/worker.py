@@ -12,6 +12,7 @@ from importer.catalogue.sru_client import SruClient
 from importer.jobs.bulk import serve_bulk
 from importer.jobs.prio import serve_prio
 from importer.jobs.worker_context import WorkerContext
+from importer.kinds.api import Kinds
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.pipeline.one_record import Pipeline
 from importer.problem import OutageError
@@ -28,23 +29,19 @@ _HAND_BACK_SECONDS = 4.0
 _HEALTHY_SECONDS = 30.0
 
 
-def build_context(settings: Settings) -> WorkerContext:
+def build_context(settings: Settings, kinds: Kinds) -> WorkerContext:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
     sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
     finder = DuplicateFinder.configured(profile, settings)
     pipeline = Pipeline(profile, finder, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
-    return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri))
+    return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri), kinds)
 
 
-async def run_worker(context: WorkerContext) -> None:
-    stopping = asyncio.Event()
+async def run_worker(context: WorkerContext, stopping: asyncio.Event) -> None:
+    """Until `stopping` is set, which a signal does."""
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    if context.settings.http_port:
-        from importer.web.server import start_http  # Only then: it costs 10 MB.
-
-        await start_http(context, is_alive=lambda: not stopping.is_set())
     serving = asyncio.create_task(_serve(context, stopping))
     serving.add_done_callback(lambda _: stopping.set())
     log.info("worker started", jobs=context.items.mode, profile=context.pipeline.profile.name)

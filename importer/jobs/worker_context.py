@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from importer.catalogue.sru_client import SruClient
+from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
 from importer.settings import Settings
 from importer.store.database import Database
 from importer.store.files import Bucket
 from importer.store.items import Items
-from importer.store.loaded_dates import Packages
+from importer.store.loaded_dates import LoadedDates
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
 from importer.store.running_jobs import RunningJobs
@@ -20,11 +21,12 @@ class WorkerContext:
     pipeline: Pipeline
     sru: SruClient
     database: Database
+    kinds: Kinds
 
     def __post_init__(self) -> None:
         self.items = Items(self.database, "prio" if self.settings.poll_request else "bulk")
         self.logs = LogItems(self.database)
         self.outcomes = SavedOutcomes(self.database, self.settings.outcome_ttl_days)
-        self.packages = Packages(self.database)
+        self.loaded_dates = LoadedDates(self.database)
         self.payloads = Bucket(self.database, "bulk")
         self.running_jobs = RunningJobs(self.database)

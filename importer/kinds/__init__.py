@@ -1,1 +1,1 @@
-"""What a job can hold. `api` says what a kind must do, and `listed` names the kinds."""
+"""What a job can hold. Each kind is one folder, written against `api` and named in `listed`."""

@@ -15,14 +15,16 @@ CHECK_THE_RESULT = "Check that the record reads rightly"
 
 
 class Entry(Struct):
-    """One place in a payload: a record, or the reason why none could be read there."""
+    """One place in a payload: a record, or the reason why none could be read there.
+
+    A kind of job whose entries are not records adds its own fields in a subclass.
+    """
 
     record: WireRecord | None
     warnings: list[Problem] = []
     problem: Problem | None = None
     raw: bytes = b""  # Of an unreadable record, so that it can be handed back.
     position: int = 0
-    cells: dict[str, str] | None = None  # In place of a record, if the payload is a title list.
 
 
 class Parser(Protocol):

@@ -1,29 +1,18 @@
-"""The records of one job, together: searched for several at a time, but judged against each other in order."""
-
-import asyncio
-from collections.abc import AsyncGenerator, AsyncIterable
-from contextlib import aclosing
+"""Holds each record of a job against the earlier ones, which the catalogue knows nothing of yet."""
 
 from importer.catalogue.local import LocalIndex
 from importer.decision.outcome import Matching, Outcome, Reason, Rejected, SimilarRecord, rejection
-from importer.decision.request import Operation, Request
-from importer.kinds.kbart.resolving import NewBooks
+from importer.decision.request import Operation
 from importer.marc.wire import to_pymarc
 from importer.pipeline import duplicates
-from importer.pipeline.one_record import Pipeline, failure
-from importer.runtime.ordered import in_order
+from importer.profiles import Profile
 from matchers.facts import Facts
 
-# For each search allowed: the records at work, so that a connection always has a taker but none waits long for one,
-# and those that may wait behind a slow one.
-_AT_ONCE, _LOOK_AHEAD = 2, 8
 
-
-class Sequence:
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        self._created = LocalIndex.create(pipeline.profile)
-        self._new_books = NewBooks()
+class EarlierRecords:
+    def __init__(self, profile: Profile, finder: duplicates.DuplicateFinder) -> None:
+        self._finder = finder
+        self._created = LocalIndex.create(profile)
         self._updated: dict[str, tuple[int, bool]] = {}  # By catalogue id: the position, and whether it was a merge.
 
     def close(self) -> None:
@@ -34,26 +23,9 @@ class Sequence:
         if _to_compare(outcome) and outcome.result:
             self._created.add(self._key(outcome), outcome.result)
         self._against_earlier_updates(outcome)
-        self._against_earlier_lines(outcome)
 
-    async def decide(self, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
-        at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
-        processed = in_order(requests, self._pipeline.process_with_facts, at_once=at_once, window=window)
-        async with aclosing(processed):
-            async for outcome, facts in processed:
-                try:
-                    self._against_earlier_lines(outcome)
-                    refusal = self._against_earlier_updates(outcome) or await self._against_earlier(outcome, facts)
-                except Exception as error:
-                    refusal = failure(outcome, error)
-                if refusal:
-                    outcome.verdict, outcome.result = refusal, None
-                yield outcome
-                await asyncio.sleep(0)  # A run of finished records must not starve the lease.
-
-    def _against_earlier_lines(self, outcome: Outcome) -> None:
-        if outcome.link and outcome.result:
-            self._new_books.admit(outcome, outcome.link)
+    async def judge(self, outcome: Outcome, facts: Facts | None) -> Rejected | None:
+        return self._against_earlier_updates(outcome) or await self._against_earlier(outcome, facts)
 
     def _against_earlier_updates(self, outcome: Outcome) -> Rejected | None:
         """A merge is made from the catalogue's record, which knows nothing of this job yet."""
@@ -75,7 +47,7 @@ class Sequence:
         matching = _to_compare(outcome)
         if matching is None or outcome.result is None:
             return None
-        finder = self._pipeline.finder
+        finder = self._finder
         facts = facts or finder.facts(to_pymarc(outcome.result))
         earlier, doubt = await finder.find(facts, self._created)
         matching.reports = matching.reports or earlier.reports

@@ -1,8 +1,7 @@
 """The pipeline's first step, and all that a job which only splits its file needs: was it read, and what is it?"""
 
-from importer.decision.outcome import Description, Outcome, Reason, Rejected, rejection
+from importer.decision.outcome import Outcome, Reason, Rejected, rejection
 from importer.decision.request import Operation, Request
-from importer.kinds.kbart.line import Link, Route, TitleLine
 from importer.marc.entry import Entry
 from importer.problem import Problem, excerpt
 from importer.profiles import Profile
@@ -19,11 +18,8 @@ _OVERSIZED_DESCRIPTION = rejection(
 def identify(request: Request, profile: Profile) -> Outcome:
     entry, operation = request.entry, request.instructions.operation
     outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
-    if entry.cells is not None:
-        _describe_line(outcome, TitleLine(entry.cells), entry.problem)
     if entry.problem:
-        outcome.verdict = Rejected(Reason.UNREADABLE, str(entry.problem), (entry.problem,))
-        outcome.raw = entry.raw
+        refuse_unreadable(outcome, entry.problem, entry.raw)
         return outcome
     if entry.record:
         outcome.incoming = outcome.result = entry.record
@@ -41,9 +37,8 @@ def identify(request: Request, profile: Profile) -> Outcome:
     return outcome
 
 
-def _describe_line(outcome: Outcome, line: TitleLine, problem: Problem | None) -> None:
-    outcome.link = Link(line.cells, Route.ERROR, reasons=[str(problem)]) if problem else Link(line.cells)
-    outcome.description = Description(line.title, [], list(filter(None, (line.online_id, line.print_id))))
+def refuse_unreadable(outcome: Outcome, problem: Problem, raw: bytes) -> None:
+    outcome.verdict, outcome.raw = Rejected(Reason.UNREADABLE, str(problem), (problem,)), raw
 
 
 def _stated_id(entry: Entry, profile: Profile) -> str:

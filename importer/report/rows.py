@@ -5,20 +5,16 @@ from typing import Any
 import msgspec
 
 from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, SimilarRecord, Skipped
-from importer.decision.request import Operation
 from importer.problem import Problem
 
-_DONE = {Operation.CREATE: "CREATED", Operation.UPDATE: "UPDATED", Operation.FIX: "FIXED"}
 _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
 
 
 def status_of(outcome: Outcome) -> str:
     """The same word as a job's `recordStatus`."""
     verdict = outcome.verdict
-    if isinstance(verdict, Accepted) and outcome.link and not outcome.result:
-        return "LINKED" if outcome.link.id else "UNLINKED"
     if isinstance(verdict, Accepted):
-        return _DONE[outcome.operation]
+        return outcome.accepted_status
     return "SKIPPED" if isinstance(verdict, Skipped) else _REFUSED.get(verdict.reason, "ERROR")
 
 
@@ -45,7 +41,7 @@ def _ids_of(outcome: Outcome) -> list[str]:
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
-    verdict, link = outcome.verdict, outcome.link
+    verdict = outcome.verdict
     row = {
         "position": outcome.position,
         "title": title_of(outcome),
@@ -57,7 +53,4 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         "account": outcome.merging.account if outcome.merging else [],
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }
-    if link is None:
-        return row
-    result = {"id": link.id, "route": link.route.value, "reasons": link.reasons}
-    return row | result | {"ids": [link.id] if link.id else [], "notes": [*link.reasons, f"Route: {link.route}."]}
+    return row | outcome.own_columns()

@@ -23,7 +23,7 @@ def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
     if outcome.is_accepted and not problems and not outcome.merging:
         return
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else ""
-    place = f"{'line' if outcome.link else 'record'} {outcome.position}"
+    place = f"{outcome.noun} {outcome.position}"
     yield printable(f"{source + ': ' if source else ''}{place}{title}: {status_of(outcome)}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")

@@ -39,6 +39,10 @@ class Item:
         return bare(self.document.get("queueItemState"))
 
     @property
+    def content_type(self) -> str:
+        return str(self.document.get("contentType")).partition(";")[0].strip().lower()
+
+    @property
     def settings(self) -> Document:
         return self.part("operationSettings")
 

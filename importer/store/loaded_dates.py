@@ -1,26 +1,34 @@
-"""The date of the latest title list that was loaded for each package."""
+"""The date of the latest file that was loaded of each series, such as a provider's package of titles."""
 
-from importer.kinds.kbart.line import Package
+from dataclasses import dataclass
+
 from importer.store.database import Database, outages
 
-PACKAGE_FORMAT = 1
+LOADED_DATE_FORMAT = 1
 
 
-class Packages:
+@dataclass(frozen=True)
+class DatedFile:
+    sender: str
+    series: str
+    date: str  # As YYYY-MM-DD. A file without a date or a series is never held against another.
+
+    @property
+    def key(self) -> str:
+        return f"{self.sender}_{self.series}".casefold()
+
+
+class LoadedDates:
     def __init__(self, database: Database) -> None:
         self._collection = database["importer.packages"]
 
-    async def later_date(self, package: Package) -> str | None:
+    async def later_than(self, file: DatedFile) -> str | None:
         with outages():
-            found = await self._collection.find_one({"_id": _key(package), "date": {"$gt": package.date}})
-        return found["date"] if found and package.date else None
+            found = await self._collection.find_one({"_id": file.key, "date": {"$gt": file.date}})
+        return found["date"] if found and file.date else None
 
-    async def note_loaded(self, package: Package) -> None:
-        if package.date and package.name:
-            change = {"$max": {"date": package.date}, "$set": {"version": PACKAGE_FORMAT}}
+    async def note_loaded(self, file: DatedFile) -> None:
+        if file.date and file.series:
+            change = {"$max": {"date": file.date}, "$set": {"version": LOADED_DATE_FORMAT}}
             with outages():
-                await self._collection.update_one({"_id": _key(package)}, change, upsert=True)
-
-
-def _key(package: Package) -> str:
-    return f"{package.provider}_{package.name}".casefold()
+                await self._collection.update_one({"_id": file.key}, change, upsert=True)

@@ -21,7 +21,6 @@ _CHUNK_BYTES = 1 << 20
 # The first chunks are short, so that even a worker that is soon killed gets its job further.
 _FIRST_CHUNK_SECONDS, _CHUNK_SECONDS = 0.05, 1.0
 _PART_BYTES = 8 << 20  # One outcome with several huge records could overflow a document.
-_DECODER = msgspec.json.Decoder(Outcome)
 
 
 class OutcomesExpiredError(Exception):
@@ -55,14 +54,14 @@ class SavedOutcomes:
         await self.save(job, f"prio{epoch}", 0, [msgspec.json.encode(outcome)])
         return [{"run": f"prio{epoch}", "through": 1}]
 
-    async def read(self, job: str, runs: list[Document]) -> AsyncIterator[Outcome]:
+    async def read(self, job: str, runs: list[Document], outcome_type: type[Outcome]) -> AsyncIterator[Outcome]:
         """Raises OutcomesExpiredError."""
-        count = 0
+        count, decoder = 0, msgspec.json.Decoder(outcome_type)
         for run in runs:
             while count < run["through"]:
                 for line in (await self._chunk(job, run["run"], count)).split(b"\n"):
                     count += 1
-                    yield _DECODER.decode(line)
+                    yield decoder.decode(line)
 
     async def _chunk(self, job: str, run: str, first: int) -> bytes:
         parts: list[Document] = []

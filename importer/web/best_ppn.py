@@ -8,15 +8,18 @@ from xml.sax.saxutils import escape
 from aiohttp import web
 
 from importer.decision.request import Instructions, Request
+from importer.kinds.deciding import decide_one
 from importer.kinds.kbart.cells import tidy
-from importer.kinds.kbart.line import COLUMNS, Package, TitleLine
-from importer.marc.entry import Entry
-from importer.pipeline.one_record import Pipeline
+from importer.kinds.kbart.line import COLUMNS, LineEntry, Package, TitleLine
+from importer.kinds.kbart.lookups import Lookups
+from importer.kinds.kbart.outcome import link_of
+from importer.kinds.kbart.steps import KbartSteps
+from importer.profiles import Profile
 
 _SECONDS = 30
 
 
-async def best_ppn(pipeline: Pipeline, request: web.Request) -> web.Response:
+async def best_ppn(profile: Profile, lookups: Lookups | None, request: web.Request) -> web.Response:
     query = request.query
     if "provider" not in query or query.get("publication_type", "").lower() not in ("serial", "monograph"):
         return _answer(
@@ -25,15 +28,15 @@ async def best_ppn(pipeline: Pipeline, request: web.Request) -> web.Response:
     cells = tidy({column: query[column].strip() for column in COLUMNS[:-1] if column in query}, [])
     if cells.get("title_url") and not TitleLine(cells).host:
         return _answer(request, {"error": "title_url is not a URL. Start it with http:// or https://."}, 400)
-    instructions = Instructions(package=Package(query["provider"], force=True))
+    steps = KbartSteps(Package(query["provider"], force=True), profile, lookups)
     try:
         async with asyncio.timeout(_SECONDS):
-            outcome = await pipeline.process(Request(instructions, Entry(None, cells=cells, position=1)))
+            outcome = await decide_one(steps, Request(Instructions(), LineEntry(None, cells=cells, position=1)))
     except TimeoutError:
         return _answer(request, {"logs": ["The catalogue did not answer in time."]})
-    link = outcome.link
-    if link is None or link.lookup_failed or not (link.id or outcome.is_accepted):
-        return _answer(request, {"logs": link.reasons if link and link.reasons else list(map(str, outcome.problems))})
+    link = link_of(outcome)
+    if link.lookup_failed or not (link.id or outcome.is_accepted):
+        return _answer(request, {"logs": link.reasons or list(map(str, outcome.problems))})
     answer: dict[str, Any] = {}
     if link.id:
         answer = {"ppn": link.id, "typeSupport": "IMPRIME" if link.is_print else "ELECTRONIQUE"}

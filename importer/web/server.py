@@ -11,6 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from importer.control.health import check_servers
 from importer.jobs.worker_context import WorkerContext
+from importer.kinds.kbart.lookups import Lookups
 from importer.problem import OutageError, UsageError
 from importer.runtime import metrics
 from importer.web.best_ppn import best_ppn
@@ -23,8 +24,8 @@ async def start_http(context: WorkerContext, *, is_alive: Callable[[], bool]) ->
         return web.Response(text="ok\n") if is_alive() else web.Response(text="stopped\n", status=503)
 
     async def readiness(_: web.Request) -> web.Response:
-        findings = await check_servers(settings, context.pipeline.profile, context.database)
-        return web.json_response(msgspec.to_builtins(findings), status=200 if all(f.ok for f in findings) else 503)
+        results = await check_servers(settings, context.pipeline.profile, context.database)
+        return web.json_response(msgspec.to_builtins(results), status=200 if all(each.ok for each in results) else 503)
 
     async def measurements(_: web.Request) -> web.Response:
         metrics.OLDEST_WAITING.set(float("nan"))
@@ -35,7 +36,9 @@ async def start_http(context: WorkerContext, *, is_alive: Callable[[], bool]) ->
 
     app = web.Application()
     app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", measurements)])
-    app.add_routes([web.get("/api/v1/bestPpn", partial(best_ppn, context.pipeline))])
+    catalogue, profile = context.pipeline.catalogue, context.pipeline.profile
+    lookups = Lookups(catalogue, profile) if catalogue else None
+    app.add_routes([web.get("/api/v1/bestPpn", partial(best_ppn, profile, lookups))])
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
     try:

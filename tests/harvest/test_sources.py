@@ -14,6 +14,7 @@ from importer.harvest.downloads import Downloader, GoneError
 from importer.harvest.dublin_core import MAPPING, to_marc
 from importer.harvest.source import source_of
 from importer.harvest.source_kinds import completed, feed, files
+from importer.kinds.listed import KINDS
 from importer.marc import formats
 from importer.problem import UsageError
 from tests.rig.generated import generated_books
@@ -216,7 +217,7 @@ def test_a_long_description_goes_on_in_further_fields(value, separator):
 async def test_the_kind_is_recognised_from_what_the_address_gives(body, kind):
     listed = b"<OAI-PMH><ListMetadataFormats/></OAI-PMH>"
     with WebServer(lambda asked: Answer(listed if asked.query else body)) as server:
-        assert (await completed(source_of({"name": "a", "url": server.url}))).kind == kind
+        assert (await completed(source_of({"name": "a", "url": server.url}), KINDS)).kind == kind
 
 
 def test_a_file_without_records_is_named(importer, tmp_path):

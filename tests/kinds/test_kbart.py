@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from importer.kinds.kbart.line import COLUMNS, Link, Package
+from importer.kinds.kbart.line import COLUMNS, Package
+from importer.kinds.kbart.outcome import Link
 from importer.kinds.kbart.table import MAX_LINE_BYTES, KbartParser, KbartWriter
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks

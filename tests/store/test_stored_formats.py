@@ -7,6 +7,7 @@ import msgspec
 
 from importer.decision.outcome import Outcome
 from importer.harvest.source import source_of
+from importer.kinds.kbart.outcome import LineOutcome
 from importer.profiles import load_profile
 from importer.report.rows import row_of
 from tests.rig.records import book, payload
@@ -16,7 +17,7 @@ FIRST = Path(__file__).parents[1] / "stored/1"
 
 def test_outcomes_open_whole():
     lines = (FIRST / "outcomes.jsonl").read_bytes().splitlines()
-    outcomes = [msgspec.json.decode(line, type=Outcome) for line in lines]
+    outcomes = [msgspec.json.decode(line, type=LineOutcome if b'"link":' in line else Outcome) for line in lines]
 
     assert [json.loads(msgspec.json.encode(outcome)) for outcome in outcomes] == list(map(json.loads, lines))
     assert {row_of(outcome)["status"] for outcome in outcomes} >= {"CREATED", "DUPLICATE", "UPDATED", "INVALID"}

@@ -11,7 +11,7 @@ from importer.harvest.api import HarvestError, Kind
 from importer.harvest.downloads import Downloader, is_web
 from importer.harvest.source import Source
 from importer.harvest.source_kinds import feed, files, oai
-from importer.kinds.kbart.table import looks_like_kbart
+from importer.kinds.api import Kinds
 from importer.marc import formats
 from importer.problem import UsageError, excerpt
 
@@ -34,7 +34,7 @@ def kind_named(name: str) -> Kind:
     return kind
 
 
-async def completed(source: Source) -> Source:
+async def completed(source: Source, job_kinds: Kinds) -> Source:
     """With its kind, a repository's best prefix, and a path that holds from any folder. Raises HarvestError."""
     url, kind, options = source.url, source.kind, source.options
     if kind:
@@ -53,14 +53,14 @@ async def completed(source: Source) -> Source:
         others = {name: value for name, value in query.items() if name not in ("verb", *_OAI_ARGUMENTS)}
         url, kind = parts._replace(query=urlencode(others)).geturl(), "oai"
     async with aclosing(Downloader(url, allow_private=source.allow_private)) as web:
-        kind = kind or await _recognise(url, web)
+        kind = kind or await _recognise(url, web, job_kinds)
         if kind == "oai":
             oai.check_options(options)
             options = options | {"prefix": options.get("prefix") or await oai.best_prefix(url, web)}
     return source.model_copy(update={"url": url, "kind": kind, "options": options})
 
 
-async def _recognise(url: str, web: Downloader) -> str:
+async def _recognise(url: str, web: Downloader, job_kinds: Kinds) -> str:
     if _FILE_NAME.search(urlsplit(url).path):
         return "file"
     async with web.get(url, is_file=True) as reply:
@@ -70,7 +70,7 @@ async def _recognise(url: str, web: Downloader) -> str:
         return "oai"
     if reply.status == 200 and _has_element(head, "rss|feed|RDF"):
         return "feed"
-    if reply.status == 200 and _is_file_of_records(head):
+    if reply.status == 200 and (_is_file_of_records(head) or job_kinds.other_type_of(head)):
         return "file"
     with suppress(HarvestError):  # Asked with no verb, a repository may answer anything.
         await oai.best_prefix(url, web)
@@ -91,4 +91,4 @@ def _is_file_of_records(head: bytes) -> bool:
         return _has_element(head, "collection|record")
     if form is formats.JSON:
         return b'"leader"' in head or b'"fields"' in head
-    return form is not None or head.startswith(b"PK") or looks_like_kbart(head)
+    return form is not None or head.startswith(b"PK")

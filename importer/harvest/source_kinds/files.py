@@ -1,4 +1,4 @@
-"""A folder, a file or a zip archive, of MARC or KBART."""
+"""A folder, a file or a zip archive, of MARC records or of any other kind of job."""
 
 import asyncio
 import re
@@ -13,7 +13,6 @@ from pathlib import Path, PurePosixPath
 from importer.harvest.api import Found, Visit
 from importer.harvest.downloads import MAX_FILE_BYTES, HarvestError, is_web
 from importer.harvest.record_identity import content_hash, digest
-from importer.kinds.kbart.table import looks_like_kbart
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
@@ -128,8 +127,8 @@ async def _members(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
 
 
 async def _records(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
-    if looks_like_kbart(next(file_chunks(path), b"")):
-        yield Found(name, title_list=path)
+    if content_type := visit.other_type_of(next(file_chunks(path), b"")):
+        yield Found(name, file=path, content_type=content_type)
         return
     try:
         # Once through first, so that a file which breaks off gives nothing instead of a half.

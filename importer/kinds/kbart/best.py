@@ -47,13 +47,13 @@ def _with_own_code(code: str, listed: Provider) -> Provider:
     return Provider(names=(code, *listed.names) if code else (), prefixes=(f"({code})", *listed.prefixes))
 
 
-def decide(line: TitleLine, findings: LookupHits, provider_code: str, rules: KbartRules) -> BestId:
+def decide(line: TitleLine, found: LookupHits, provider_code: str, rules: KbartRules) -> BestId:
     listed = _listed(provider_code, rules)
     provider = _with_own_code(provider_code, listed or Provider())
     is_checked = listed is not None and line.is_monograph and "doi.org" not in line["title_url"]
     scores: Counter[str] = Counter()
     records, reasons = {}, []
-    for lookup, hits in findings.electronic.items():
+    for lookup, hits in found.electronic.items():
         for hit in hits:
             if is_checked and lookup != "doi" and not hit.is_from(provider, line):
                 reasons.append(f"{hit.id} was found by {_LOOKUP_NAMES[lookup]}, but is not {provider_code}'s.")
@@ -63,17 +63,17 @@ def decide(line: TitleLine, findings: LookupHits, provider_code: str, rules: Kba
             records[hit.id] = hit
             reasons.append(f"{hit.id} gets {points} points by {_LOOKUP_NAMES[lookup]}.")
     if not scores:
-        return _by_print(findings, reasons)
+        return _by_print(found, reasons)
     top = [records[key] for key, score in scores.items() if score == max(scores.values())]
     if len(top) == 1:
         return BestId(top[0], [*reasons, f"{top[0].id} has the most points, {scores[top[0].id]}."])
     return _break_tie(line, top, provider, reasons)
 
 
-def _by_print(findings: LookupHits, reasons: list[str]) -> BestId:
-    printed = list(findings.in_print.values())
+def _by_print(found: LookupHits, reasons: list[str]) -> BestId:
+    printed = list(found.in_print.values())
     if len(printed) > 1:
-        return BestId(None, reasons, f"Several print records fit: {', '.join(sorted(findings.in_print))}")
+        return BestId(None, reasons, f"Several print records fit: {', '.join(sorted(found.in_print))}")
     if printed:
         return BestId(printed[0], [*reasons, f"Only the print record {printed[0].id} fits."])
     return BestId(None, [*reasons, "No record fits."])

@@ -1,13 +1,11 @@
-"""One line of a title list, and what became of it."""
+"""One line of a title list, and the package that the list describes."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from urllib.parse import urlsplit
 
-from msgspec import Struct
-
+from importer.marc.entry import Entry
 from importer.rules.brief_records import is_issn, standard_number, year_in
 from matchers import identifiers, text
 
@@ -21,23 +19,6 @@ COLUMNS = (
 ).split()
 _VOLUME = re.compile(r"\b(?:vol|volume|tome|band|bd|part|teil|osa)\b\.? ?(\d+|[ivx]+)\b", re.IGNORECASE)
 _FILE_NAME = re.compile(r"(?P<provider>[^_]+)_(?P<package>.+?)(?:_(?P<date>\d{4}-\d\d-\d\d).*)?")
-
-
-class Route(StrEnum):
-    LOAD = "load"
-    CREATE_FROM_PRINT = "create-from-print"
-    CREATE_NEW = "create-new"
-    BYPASS = "bypass"
-    ERROR = "error"
-
-
-class Link(Struct):
-    cells: dict[str, str]
-    route: Route = Route.LOAD
-    id: str | None = None
-    reasons: list[str] = []
-    is_print: bool = False
-    lookup_failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +57,10 @@ class Package:
             force=self.force or is_set("force"),
             bypass=self.bypass or is_set("bypass"),
         )
+
+
+class LineEntry(Entry):
+    cells: dict[str, str] = {}  # noqa: RUF012 (msgspec copies it.)
 
 
 def number_in(value: str) -> str:

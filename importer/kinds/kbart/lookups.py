@@ -24,26 +24,26 @@ class Lookups:
 
     async def best_for(self, line: TitleLine, provider: str) -> BestId:
         """Raises SearchError and OutageError."""
-        findings = LookupHits()
+        found = LookupHits()
         if line.online_id:
             hits = await self._with_number(line.online_id)
-            findings.electronic["online_id"] = [
+            found.electronic["online_id"] = [
                 hit for hit in hits if hit.is_electronic and line.online_id in hit.own_numbers
             ]
         if line.print_id:
-            await self._by_print_id(line.print_id, findings)
+            await self._by_print_id(line.print_id, found)
         if line.doi:
             hits = await self._search(Term(Role.IDENTIFIER, (line.doi.upper(),)))
-            _sort_into(findings, "doi", [hit for hit in hits if line.doi in hit.dois])
-        decision = decide(line, findings, provider, self._profile.kbart)
+            _sort_into(found, "doi", [hit for hit in hits if line.doi in hit.dois])
+        decision = decide(line, found, provider, self._profile.kbart)
         if decision.best or decision.error or not line.is_monograph:
             return decision
         year = (Term(Role.YEAR, (line.year,)),) if line.year else ()
         hits = [hit for hit in await self._with_title(line.title, line.author, *year) if hit.is_described_by(line)]
-        _sort_into(findings, "date_author_title", [hit for hit in hits if hit.is_numbered_like(line)] or hits)
-        return decide(line, findings, provider, self._profile.kbart)
+        _sort_into(found, "date_author_title", [hit for hit in hits if hit.is_numbered_like(line)] or hits)
+        return decide(line, found, provider, self._profile.kbart)
 
-    async def _by_print_id(self, number: str, findings: LookupHits) -> None:
+    async def _by_print_id(self, number: str, found: LookupHits) -> None:
         hits = await self._with_number(number)
         direct = [hit for hit in hits if number in hit.own_numbers]
         linked = {
@@ -54,9 +54,9 @@ class Lookups:
             versions = await self._electronic_versions(printed)
             linked |= {version.id: version for version in versions}
             if not versions and not names_the_number:
-                findings.in_print[printed.id] = printed
-        findings.electronic["print_id_linked"] = list(linked.values())
-        findings.electronic["print_id_direct"] = [hit for hit in direct if hit.is_electronic and hit.id not in linked]
+                found.in_print[printed.id] = printed
+        found.electronic["print_id_linked"] = list(linked.values())
+        found.electronic["print_id_direct"] = [hit for hit in direct if hit.is_electronic and hit.id not in linked]
 
     async def _electronic_versions(self, printed: CatalogueRecord) -> list[CatalogueRecord]:
         found = [
@@ -96,6 +96,6 @@ class Lookups:
         return list({hit.id: CatalogueRecord(hit.id, hit.facts) for hit in hits.candidates}.values())
 
 
-def _sort_into(findings: LookupHits, lookup: str, hits: list[CatalogueRecord]) -> None:
-    findings.electronic[lookup] = [hit for hit in hits if hit.is_electronic]
-    findings.in_print |= {hit.id: hit for hit in hits if not hit.is_electronic}
+def _sort_into(found: LookupHits, lookup: str, hits: list[CatalogueRecord]) -> None:
+    found.electronic[lookup] = [hit for hit in hits if hit.is_electronic]
+    found.in_print |= {hit.id: hit for hit in hits if not hit.is_electronic}

@@ -1,12 +1,13 @@
-"""The pipeline's steps for a line of a title list."""
+"""Which route a line of a title list takes."""
 
 from importer.catalogue import SearchError
 from importer.decision.outcome import Accepted, Outcome, Reason, Verdict, rejection
 from importer.kinds.kbart import records
 from importer.kinds.kbart.best import BestId
 from importer.kinds.kbart.cells import IDENTIFIERS, is_malformed
-from importer.kinds.kbart.line import Link, Package, Route, TitleLine, number_in
+from importer.kinds.kbart.line import Package, TitleLine, number_in
 from importer.kinds.kbart.lookups import Lookups
+from importer.kinds.kbart.outcome import Link, Route
 from importer.problem import Problem, excerpt
 from matchers.text import squash
 

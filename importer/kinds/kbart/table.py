@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from importer.kinds.kbart.cells import tidy
-from importer.kinds.kbart.line import COLUMNS, Link
+from importer.kinds.kbart.line import COLUMNS, LineEntry
+from importer.kinds.kbart.outcome import Link
 from importer.marc.encodings import decode_text
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem, excerpt
@@ -126,8 +127,8 @@ class KbartParser:
             problem = Problem(
                 "unreadable", "publication_title", f"The line {excerpt(raw)} has no title", "Add it, or remove the line"
             )
-            return Entry(None, problem=problem, raw=raw + b"\n", cells=named)
-        return Entry(None, warnings, cells=tidy(named, warnings))
+            return LineEntry(None, problem=problem, raw=raw + b"\n", cells=named)
+        return LineEntry(None, warnings, cells=tidy(named, warnings))
 
 
 def _leaves_quote_open(cell: str) -> bool:

@@ -1,0 +1,138 @@
+"""What a kind of job provides. The job runner, the store, the reports and the harvester know kinds only by this."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from importer.decision.outcome import Outcome, Rejected, Verdict
+from importer.decision.request import Instructions, Request
+from importer.marc.entry import Entry
+from importer.pipeline.one_record import Pipeline
+from importer.problem import Problem
+from importer.store.loaded_dates import DatedFile
+
+
+class JobError(Exception):
+    """The job as a whole cannot be done."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class JobDescription:
+    """What the sender said about a payload."""
+
+    instructions: Instructions
+    content_type: str = ""
+    file_name: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class OwnMessage:
+    """An entry as it goes to its kind's own queue."""
+
+    data: Mapping[str, Any]
+    headers: Mapping[str, Any] = field(default_factory=dict)
+
+
+class EntryReader(Protocol):
+    """A payload, fed in chunks, to entries that are numbered from 1. Raises BrokenPayloadError."""
+
+    count: int
+
+    @property
+    def notes(self) -> list[Problem]:
+        """Warnings about the payload as a whole."""
+
+    def feed(self, chunk: bytes) -> Iterator[Entry]: ...
+
+    def close(self) -> Iterator[Entry]: ...
+
+
+class Steps(ABC):
+    """What one job does with its entries. A kind writes the first three methods, and the others if it needs them."""
+
+    # If false, the entries are only read, identified and queued.
+    needs_deciding = True
+    # If true, one unreadable entry fails the job, whatever its sender asked for.
+    must_be_whole = False
+    # If set, the job is refused once a later file of the same series has been loaded.
+    dated_as: DatedFile | None = None
+
+    @abstractmethod
+    def reader(self) -> EntryReader:
+        """A new one each time: a payload may be read more than once."""
+
+    @abstractmethod
+    def identify(self, request: Request) -> Outcome:
+        """Describe the entry, and refuse it if it could not be read. Quick, and asks no server."""
+
+    @abstractmethod
+    async def decide(self, request: Request, outcome: Outcome) -> Verdict:
+        """Fill in the outcome of one entry, taken alone. Several run at a time. Raises OutageError."""
+
+    async def judge(self, outcome: Outcome) -> Rejected | None:
+        """Hold an outcome against the earlier ones. Called for every entry, in the payload's order."""
+        return None
+
+    def remember(self, outcome: Outcome) -> None:
+        """In place of `judge`, for an outcome that was saved before the job was interrupted."""
+        return
+
+    def blockage(self, statuses: Counter[str]) -> str:
+        """Why no entry of the job may be sent, if that is so."""
+        return ""
+
+    def own_message(self, outcome: Outcome) -> OwnMessage | None:
+        """For an accepted entry. A catalogue record in its `result` goes to the loader besides."""
+        return None
+
+    def close(self) -> None:
+        """Let go of what was kept for judging."""
+        return
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str  # As in "the file is a KBART list".
+    command: str  # The one that tries such a file with no server.
+    content_types: tuple[str, ...]
+    recognise: Callable[[bytes], str]  # From a file's first bytes to its content type. Empty for another kind's file.
+    steps: Callable[[JobDescription, Pipeline], Steps]  # Raises JobError.
+    outcome_type: type[Outcome] = Outcome  # What its saved outcomes are read back as.
+    own_queue: str = ""  # The start of that queue's name, and its key in the item's importJobState.
+
+
+class Kinds:
+    """The kinds that are served. `records` is that of every job which names no other: MARC."""
+
+    def __init__(self, records: Kind, *others: Kind) -> None:
+        self.records = records
+        self._others = list(others)
+
+    def add(self, kind: Kind) -> None:
+        self._others.append(kind)
+
+    @property
+    def content_types(self) -> list[str]:
+        return [content_type for kind in (self.records, *self._others) for content_type in kind.content_types]
+
+    @property
+    def own_queues(self) -> list[str]:
+        return [kind.own_queue for kind in self._others if kind.own_queue]
+
+    def of(self, content_type: str) -> Kind:
+        return next((kind for kind in self._others if content_type in kind.content_types), self.records)
+
+    def other_type_of(self, head: bytes) -> str:
+        """The content type of a file that starts so, if it holds something other than records."""
+        return next(filter(None, (kind.recognise(head) for kind in self._others)), "")
+
+    def content_type_of(self, head: bytes) -> str:
+        """Raises BrokenPayloadError if no kind can read a file that starts so."""
+        return self.other_type_of(head) or self.records.recognise(head)

@@ -1,0 +1,38 @@
+"""Takes a job's entries through its kind's steps: several are decided at a time, and then judged in order."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable
+from contextlib import aclosing
+from functools import partial
+
+from importer.decision.outcome import Outcome
+from importer.decision.request import Request
+from importer.kinds.api import Steps
+from importer.pipeline.verdicts import failure, settle
+from importer.runtime.ordered import in_order
+
+# For each search allowed: the entries at work, so that a connection always has a taker but none waits long for one,
+# and those that may wait behind a slow one.
+_AT_ONCE, _LOOK_AHEAD = 2, 8
+
+
+async def decide_one(steps: Steps, request: Request) -> Outcome:
+    """Raises OutageError. Any other failure is the outcome of this entry alone."""
+    outcome = steps.identify(request)
+    if outcome.is_accepted and not request.is_decided:
+        await settle(outcome, steps.decide(request, outcome))
+    return outcome
+
+
+async def decide_all(steps: Steps, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
+    at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
+    async with aclosing(in_order(requests, partial(decide_one, steps), at_once=at_once, window=window)) as outcomes:
+        async for outcome in outcomes:
+            try:
+                refusal = await steps.judge(outcome)
+            except Exception as error:
+                refusal = failure(outcome, error)
+            if refusal:
+                outcome.verdict, outcome.result = refusal, None
+            yield outcome
+            await asyncio.sleep(0)  # A run of finished entries must not starve the lease.

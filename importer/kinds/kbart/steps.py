@@ -1,0 +1,91 @@
+"""A job that holds a KBART title list: each line is linked to a catalogue record, or gets a new one."""
+
+from collections import Counter
+
+from importer.decision.outcome import Description, Outcome, Verdict
+from importer.decision.request import Operation, Request
+from importer.kinds.api import JobDescription, JobError, Kind, OwnMessage, Steps
+from importer.kinds.kbart.best import provider_refusal
+from importer.kinds.kbart.line import CONTENT_TYPE, LineEntry, Package, TitleLine
+from importer.kinds.kbart.lookups import Lookups
+from importer.kinds.kbart.outcome import LineOutcome, Link, Route, link_of
+from importer.kinds.kbart.resolving import NewBooks, resolve
+from importer.kinds.kbart.table import KbartParser, looks_like_kbart
+from importer.marc.reader import RecordReader
+from importer.marc.wire import to_pymarc
+from importer.pipeline.intake import refuse_unreadable
+from importer.pipeline.one_record import Pipeline
+from importer.profiles import Profile
+from importer.rules import storable
+from importer.store.loaded_dates import DatedFile
+
+
+class KbartSteps(Steps):
+    must_be_whole = True
+
+    def __init__(self, package: Package, profile: Profile, lookups: Lookups | None) -> None:
+        self.columns: list[str] = []  # The list's own, once its header has been read.
+        self.dated_as = DatedFile(package.provider, package.name, package.date)
+        self._package = package
+        self._profile = profile
+        self._lookups = lookups
+        self._new_books = NewBooks()
+
+    def reader(self) -> RecordReader:
+        parser = KbartParser()
+        self.columns = parser.columns
+        return RecordReader(parser=parser)
+
+    def identify(self, request: Request) -> LineOutcome:
+        entry = request.entry
+        outcome = LineOutcome(entry.position, Operation.CREATE, repairs=entry.warnings)
+        if isinstance(entry, LineEntry):  # The entry that says where a file breaks off has no cells.
+            line, outcome.link = TitleLine(entry.cells), Link(entry.cells)
+            outcome.description = Description(line.title, [], list(filter(None, (line.online_id, line.print_id))))
+        if entry.problem:
+            refuse_unreadable(outcome, entry.problem, entry.raw)
+            outcome.link.route, outcome.link.reasons = Route.ERROR, [str(entry.problem)]
+        return outcome
+
+    async def decide(self, request: Request, outcome: Outcome) -> Verdict:
+        verdict = await resolve(outcome, link_of(outcome), self._package, self._lookups)
+        misfit = storable.check_fit(to_pymarc(outcome.result), self._profile) if outcome.result else None
+        return misfit or verdict
+
+    async def judge(self, outcome: Outcome) -> None:
+        if not outcome.is_accepted:
+            link_of(outcome).route = Route.ERROR
+        self.remember(outcome)
+
+    def remember(self, outcome: Outcome) -> None:
+        if outcome.result:
+            self._new_books.admit(outcome, link_of(outcome))
+
+    def blockage(self, statuses: Counter[str]) -> str:
+        """A list goes whole or not at all, unless it is forced."""
+        count = statuses["ERROR"] + statuses["INVALID"]
+        if self._package.force or not count:
+            return ""
+        return f"{count} of the lines cannot be decided, so none was sent. `records` and `importer report` name them."
+
+    def own_message(self, outcome: Outcome) -> OwnMessage:
+        link = link_of(outcome)
+        result = {"id": link.id, "route": link.route.value}
+        return OwnMessage(link.cells | {"best_ppn": link.id or ""} | result | {"reasons": link.reasons}, result)
+
+
+def _steps_of(job: JobDescription, pipeline: Pipeline) -> KbartSteps:
+    if job.instructions.operation is not Operation.CREATE:
+        raise JobError(400, f"A title list's operation should be CREATE, not {job.instructions.operation}.")
+    package = Package.from_file_name(job.file_name).overridden(job.settings)
+    if refusal := provider_refusal(package.provider, pipeline.profile.kbart):
+        raise JobError(422, refusal)
+    lookups = Lookups(pipeline.catalogue, pipeline.profile) if pipeline.catalogue else None
+    return KbartSteps(package, pipeline.profile, lookups)
+
+
+def _recognise(head: bytes) -> str:
+    return CONTENT_TYPE if looks_like_kbart(head) else ""
+
+
+KBART = Kind("KBART list", "kbart", (CONTENT_TYPE,), _recognise, _steps_of, LineOutcome, own_queue="KBART")

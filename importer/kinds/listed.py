@@ -1,0 +1,7 @@
+"""The list of kinds. A new kind is added here."""
+
+from importer.kinds.api import Kinds
+from importer.kinds.kbart.steps import KBART
+from importer.kinds.marc.steps import MARC
+
+KINDS = Kinds(MARC, KBART)

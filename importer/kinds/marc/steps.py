@@ -1,0 +1,57 @@
+"""A job of MARC records: each goes through the pipeline, and is then held against the job's earlier records."""
+
+from importer.decision.outcome import Outcome, Rejected, Verdict
+from importer.decision.request import Request
+from importer.kinds.api import JobDescription, Kind, Steps
+from importer.marc import formats
+from importer.marc.entry import BrokenPayloadError
+from importer.marc.reader import RecordReader
+from importer.pipeline.earlier_records import EarlierRecords
+from importer.pipeline.intake import identify
+from importer.pipeline.one_record import Pipeline
+from matchers.facts import Facts
+
+
+class MarcSteps(Steps):
+    def __init__(self, job: JobDescription, pipeline: Pipeline) -> None:
+        self.needs_deciding = job.instructions.needs_validation
+        self._declared_format = formats.BY_CONTENT_TYPE.get(job.content_type)
+        self._pipeline = pipeline
+        self._earlier = EarlierRecords(pipeline.profile, pipeline.finder)
+        # By the identity of an outcome that is decided and not yet judged. They are costly to work out again.
+        self._facts: dict[int, Facts | None] = {}
+
+    def reader(self) -> RecordReader:
+        return RecordReader(self._declared_format, authorities=self._pipeline.authorities)
+
+    def identify(self, request: Request) -> Outcome:
+        return identify(request, self._pipeline.profile)
+
+    async def decide(self, request: Request, outcome: Outcome) -> Verdict:
+        verdict, self._facts[id(outcome)] = await self._pipeline.decide_with_facts(request.instructions, outcome)
+        return verdict
+
+    async def judge(self, outcome: Outcome) -> Rejected | None:
+        return await self._earlier.judge(outcome, self._facts.pop(id(outcome), None))
+
+    def remember(self, outcome: Outcome) -> None:
+        self._earlier.remember(outcome)
+
+    def close(self) -> None:
+        self._earlier.close()
+
+
+def _recognise(head: bytes) -> str:
+    """No other kind is left to try, so this raises BrokenPayloadError to say what the file is instead."""
+    reader = RecordReader()
+    try:
+        next(reader.read_all([head]), None)
+    except BrokenPayloadError:
+        if reader.format is None:
+            raise
+    if reader.format is None:
+        raise BrokenPayloadError("The file is empty.")
+    return reader.format.content_type
+
+
+MARC = Kind("file of MARC records", "check", tuple(formats.BY_CONTENT_TYPE), _recognise, MarcSteps)
