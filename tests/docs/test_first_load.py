@@ -1,0 +1,95 @@
+"""docs/first-load.md, typed in as a reader would, on real servers."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sysconfig
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from examples.demo import records
+from tests.rig.servers import Zebra
+from tests.rig.workers import Worker
+
+ROOT = Path(__file__).parents[2]
+JOB_ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+AGE = re.compile(r"\d+ (?:s|min) old")
+SHORT_ID_LENGTH = 8
+
+
+def commands_with_output(page):
+    for block in re.findall(r"(?ms)^```console\n(.*?)^```", page):
+        for step in re.split(r"(?m)^\$ ", block)[1:]:
+            command, _, output = step.partition("\n")
+            yield command, output
+
+
+def without_ages(output):
+    return AGE.sub("a moment old", output).rstrip("\n")
+
+
+class Terminal:
+    """Keeps what a shell would from one command to the next: variables, and programs in the background."""
+
+    def __init__(self, folder, addresses, background):
+        self._folder = folder
+        self._addresses = addresses
+        self._background = background
+        # The rig's addresses are set from the start, so that no command can fall back on a default server.
+        self._variables = {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]} | addresses
+        self._variables["PYTHONUNBUFFERED"] = "1"  # Output and remarks come in the order that a terminal shows.
+        self.exported = set()
+
+    def type(self, command):
+        if command.startswith("export "):
+            variables = dict(word.split("=", 1) for word in shlex.split(command)[1:])
+            self.exported |= variables.keys()
+            self._variables |= variables | self._addresses
+            return ""
+        if command.endswith("&"):
+            script = f"cd {shlex.quote(str(self._folder))} && exec {command.removesuffix('&')}"
+            self._background.enter_context(Worker(self._variables, ("sh", "-c", script)))
+            return ""
+        return subprocess.run(
+            ["sh", "-c", command],
+            cwd=self._folder,
+            env=self._variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=120,
+        ).stdout
+
+
+@pytest.fixture
+def terminal(tmp_path, mongo, rabbit, api):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    with Zebra(records("catalogue.mrk")) as zebra, ExitStack() as background:
+        addresses = {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url, "SRU_URL": zebra.url}
+        yield Terminal(tmp_path, addresses, background)
+
+
+def test_each_command_prints_what_the_page_shows(terminal, api, tmp_path):
+    real_ids = {}  # By the id on the page.
+
+    for command, shown in commands_with_output((ROOT / "docs/first-load.md").read_text()):
+        for page_id, real_id in real_ids.items():
+            command = command.replace(page_id[:SHORT_ID_LENGTH], real_id[:SHORT_ID_LENGTH])
+        printed = terminal.type(command)
+        for page_id, real_id in zip(JOB_ID.findall(shown), JOB_ID.findall(printed), strict=False):
+            real_ids.setdefault(page_id, real_id)
+        for page_id, real_id in real_ids.items():
+            printed = printed.replace(real_id, page_id)
+        assert without_ages(printed) == without_ages(shown), command
+
+    # What the page says in its prose.
+    dry_run, approved = real_ids.values()
+    assert terminal.exported >= {"MONGO_URI", "AMQP_URL", "SRU_URL"}
+    assert not api.drain(dry_run, "CREATE")
+    assert len(api.drain(approved, "CREATE")) == 2
+    assert [message["headers"]["id"] for message in api.drain(approved, "UPDATE")] == ["000000102"]
+    assert "Salt roads of the north" in (tmp_path / "report.html").read_text()
