@@ -3,6 +3,7 @@
 It costs a fraction of a pymarc.Record to build, so a job that only splits a file never makes one.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -70,15 +71,19 @@ def to_pymarc(wire: WireRecord) -> Record:
 
 
 def _pymarc_field(wire: WireField) -> Field:
-    # pymarc tells the kind of field from its tag, which would empty an FMT or a 009 with subfields.
-    # So the field is made under a tag of the right kind, and given its own afterwards.
-    if wire.value is not None:
-        field = Field("001", data=wire.value)
-    else:
-        subfields = [Subfield(sub.code, sub.value) for sub in wire.subfields]
-        field = Field("500", Indicators(wire.ind1, wire.ind2), subfields)
-    field.tag = wire.tag
+    """The only code that uses pymarc's insides. tests/marc/test_wire.py fails if they change."""
+    # pymarc's constructors tell the kind of field from its tag, which would empty an FMT or a 009 with subfields.
+    # Their checks would also double the time, and a wire record has passed stricter ones.
+    field = _new(Field)
+    field.tag, field.data = wire.tag, wire.value
+    field.control_field = wire.value is not None
+    field._indicators = None if field.control_field else _indicators(wire.ind1, wire.ind2)
+    field.subfields = [_new_tuple(Subfield, (sub.code, sub.value)) for sub in wire.subfields]
     return field
+
+
+_new, _new_tuple = object.__new__, tuple.__new__
+_indicators = lru_cache(maxsize=1024)(Indicators)
 
 
 def from_pymarc(record: Record) -> WireRecord:
