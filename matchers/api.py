@@ -29,7 +29,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Term:
-    """Any one of the values. They are plain text: the catalogue escapes them."""
+    """A record has the term if it has any one of the values. They are plain text: the catalogue escapes them."""
 
     role: Role
     values: tuple[str, ...]
@@ -39,7 +39,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Search:
-    """All of the terms. While there are too many hits, the next of `narrowings` is added to them."""
+    """Finds the records that have all the terms. While there are too many, the next of `narrowings` is added."""
 
     terms: tuple[Term, ...]
     narrowings: tuple[tuple[Term, ...], ...] = ()

@@ -17,6 +17,8 @@ _MOST_NEAR_MISSES = 3
 
 @dataclass(frozen=True)
 class Candidate:
+    """A catalogue record that a search found, and that may be a match."""
+
     id: str
     facts: Facts
 
@@ -27,6 +29,8 @@ class Candidate:
 
 @dataclass
 class Hits:
+    """What one search found. It is not complete if there were too many hits to read."""
+
     candidates: list[Candidate] = field(default_factory=list)
     is_complete: bool = True
     unusable: int = 0  # Hits that cannot be read, or have no id.
@@ -50,6 +54,8 @@ class Match:
 
 @dataclass(frozen=True)
 class PackageReport:
+    """What one matcher package did for one record."""
+
     name: str
     searched: bool = True
     match_ids: tuple[str, ...] = ()
@@ -75,13 +81,13 @@ class Matcher:
     stop_when_found: bool = True
 
     async def match(self, incoming: Facts, catalogue: Searchable) -> MatchResult:
-        run = _Run(incoming, catalogue)
+        run = _MatchRun(incoming, catalogue)
         reports: list[PackageReport] = []
         for package in self.packages:
             reports.append(await run.apply(package, stop_when_found=self.stop_when_found))
             if reports[-1].match_ids and self.stop_when_found:
                 break
-        ranked = run.likely()
+        ranked = run.matches_and_near_misses()
         match_ids = {record_id for report in reports for record_id in report.match_ids}
         near = [match for match in ranked if not match.score.is_match]
         skipped = [package for package, report in zip(self.packages, reports, strict=False) if not report.searched]
@@ -96,13 +102,16 @@ class Matcher:
 
 
 @cache
-def _listed(make_searches: Callable[[Facts], Iterable[Search]]) -> Callable[[Facts], list[Search]]:
-    """So that a record's searches can be kept: they are made in the catalogue, and again among its job's records."""
+def _as_list(make_searches: Callable[[Facts], Iterable[Search]]) -> Callable[[Facts], list[Search]]:
+    """The same function, returning a list that `Facts.derived` can keep.
+
+    A record's searches are needed twice: for the catalogue, and for the earlier records of its job.
+    """
     return lambda facts: list(make_searches(facts))
 
 
-class _Run:
-    """One record's searches. What one package has fetched, the next scores without fetching it again."""
+class _MatchRun:
+    """The searches and scores for one incoming record. Packages share the candidates, so none is fetched twice."""
 
     def __init__(self, incoming: Facts, catalogue: Searchable) -> None:
         self.was_cut_short = False
@@ -110,24 +119,26 @@ class _Run:
         self._incoming = incoming
         self._catalogue = catalogue
         self._pairs: dict[str, Pair] = {}
-        self._best: dict[str, Score] = {}
+        self._best_scores: dict[str, Score] = {}
 
     async def apply(self, package: MatcherPackage, *, stop_when_found: bool) -> PackageReport:
         scores: dict[str, Score | None] = {}
         searched, is_complete, failures_before = False, True, len(self.failures)
         for make_searches in package.searches:
-            wanted = self._incoming.derived(_listed(make_searches))
-            searches = [search for search in wanted if self._is_possible(search.terms)]
+            wanted = self._incoming.derived(_as_list(make_searches))
+            searches = [search for search in wanted if self._can_search(search.terms)]
             if not searches:
                 continue
             searched = True
             for search in searches:
-                is_complete &= await self._fetch(search, package.max_candidates)
-            scores |= {key: self._score(key, package) for key in self._pairs if key not in scores}
+                is_complete &= await self._search_and_narrow(search, package.max_candidates)
+            scores |= {
+                record_id: self._score(record_id, package) for record_id in self._pairs if record_id not in scores
+            }
             if stop_when_found and any(score and score.is_match for score in scores.values()):
                 break
         self.was_cut_short |= not is_complete
-        matched = sorted((key for key, score in scores.items() if score and score.is_match), key=self._rank)
+        matched = sorted((record_id for record_id, score in scores.items() if score and score.is_match), key=self._rank)
         unusable = len(self.failures) - failures_before
         reasons = {
             "maxMatches": len(matched) > package.max_matches,
@@ -138,36 +149,43 @@ class _Run:
         match_ids = tuple(matched[: package.max_matches])
         return PackageReport(package.name, searched, match_ids, len(scores), unusable, stop_reason)
 
-    def likely(self) -> list[Match]:
+    def matches_and_near_misses(self) -> list[Match]:
         """The matches and the near misses, the most probable first."""
-        keys = [key for key, score in self._best.items() if score.is_match or score.probability >= NEAR_MISS]
-        keys.sort(key=self._rank)
-        return [Match(Candidate(key, self._pairs[key].candidate), self._best[key]) for key in keys]
+        record_ids = [
+            record_id
+            for record_id, score in self._best_scores.items()
+            if score.is_match or score.probability >= NEAR_MISS
+        ]
+        record_ids.sort(key=self._rank)
+        return [
+            Match(Candidate(record_id, self._pairs[record_id].candidate), self._best_scores[record_id])
+            for record_id in record_ids
+        ]
 
-    def _rank(self, key: str) -> tuple[float, int, bool, float]:
+    def _rank(self, record_id: str) -> tuple[float, int, bool, float]:
         """Among equally probable ones, a preferred library's record, and one not typed in capitals, come first."""
-        facts, score = self._pairs[key].candidate, self._best[key]
+        facts, score = self._pairs[record_id].candidate, self._best_scores[record_id]
         preferred, owners = facts.conventions.preferred_owners, facts.values(facts.conventions.owner_tag, "a")
         owner_place = next((place for place, owner in enumerate(preferred) if owner in owners), len(preferred))
         in_capitals = " ".join(facts.values("245", "a")).isupper()
         return -score.probability, owner_place, in_capitals, -score.points
 
-    def _is_possible(self, terms: tuple[Term, ...]) -> bool:
+    def _can_search(self, terms: tuple[Term, ...]) -> bool:
         return bool(terms) and all(map(self._catalogue.can_search, terms))
 
-    async def _fetch(self, search: Search, limit: int) -> bool:
-        """Whether the search, narrowed as far as was needed, was read to its end."""
+    async def _search_and_narrow(self, search: Search, limit: int) -> bool:
+        """Search, narrowing while there are too many hits. Returns whether all hits were read in the end."""
         terms = search.terms
-        if await self._read(terms, limit):
+        if await self._search_once(terms, limit):
             return True
-        for step in filter(self._is_possible, search.narrowings):
+        for step in filter(self._can_search, search.narrowings):
             added = tuple(term for term in step if term not in terms)
             terms += added
-            if added and await self._read(terms, limit):
+            if added and await self._search_once(terms, limit):
                 return True
         return False
 
-    async def _read(self, terms: tuple[Term, ...], limit: int) -> bool:
+    async def _search_once(self, terms: tuple[Term, ...], limit: int) -> bool:
         hits = await self._catalogue.search(terms, limit=limit, known=self._pairs.keys())
         self.failures += ["a hit is not readable MARC, or has no id"] * hits.unusable
         for candidate in hits.candidates:
@@ -175,13 +193,13 @@ class _Run:
                 self._pairs[candidate.id] = Pair(self._incoming, candidate.facts)
         return hits.is_complete
 
-    def _score(self, key: str, package: MatcherPackage) -> Score | None:
+    def _score(self, record_id: str, package: MatcherPackage) -> Score | None:
         try:
-            score = self._pairs[key].score(package)
+            score = self._pairs[record_id].score(package)
         except Exception as error:
-            self.failures.append(f"{package.name} failed on record {key}: {error!r}")
+            self.failures.append(f"{package.name} failed on record {record_id}: {error!r}")
             return None
-        best = self._best.get(key)
+        best = self._best_scores.get(record_id)
         if best is None or (score.is_match, score.points) > (best.is_match, best.points):
-            self._best[key] = score
+            self._best_scores[record_id] = score
         return score

@@ -1,4 +1,4 @@
-"""A record, with what matchers read from it worked out once."""
+"""A record as the matchers read it. Whatever they work out from it is kept, so that it is worked out once."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -53,7 +53,7 @@ class Facts:
         return (fields[0].data or "") if fields else ""
 
     def derived(self, reader: Callable[["Facts"], Value]) -> Value:
-        """What the function makes of these facts. It is called only the first time."""
+        """The result of `reader(self)`. It is called the first time, and the result is kept."""
         value: Value = self._derived.get(reader, _NOT_YET)
         if value is _NOT_YET:
             value = self._derived[reader] = reader(self)
@@ -61,4 +61,5 @@ class Facts:
 
 
 def joined(field: Field, codes: str) -> str:
+    """The values of the subfields with these codes, joined with spaces."""
     return " ".join([value for code, value in field.subfields if code in codes])

@@ -10,7 +10,7 @@ _CATALOGUE_ID = Feature("catalogue id", numbers.compare_catalogue_ids, {"same": 
 _SOURCE_ID = Feature("source id", numbers.compare_source_ids, {"same": 12, "different": -20})
 _SYSTEM_NUMBER = Feature("system number", numbers.compare_system_numbers, {"same": 12})
 
-# The comparison ends once it is hopeless, so those that can veto come first, and the slowest last.
+# Scoring stops once a match is out of reach, so features that can veto come first, and the slowest last.
 # fmt: off
 _DESCRIPTION = (
     Feature("title", titles.compare_titles, {

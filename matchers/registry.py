@@ -14,7 +14,7 @@ class UnknownPackageError(Exception):
 
 
 def load_packages(names: str) -> tuple[MatcherPackage, ...]:
-    """From a list with commas."""
+    """The packages in a comma-separated list of names."""
     wanted = [name.strip() for name in names.split(",") if name.strip()]
     return tuple(map(_load, dict.fromkeys(wanted or [""])))
 

@@ -13,6 +13,8 @@ _ROUNDING = 0.01
 
 
 class Evidence(Struct, frozen=True, gc=False):
+    """What one feature found, the two values that it compared, and the points that this gave."""
+
     feature: str
     finding: str
     incoming: str
@@ -42,13 +44,13 @@ def _log_odds(probability: float) -> float:
 
 @cache
 def _most_to_gain(features: tuple[Feature, ...]) -> list[float]:
-    """For each feature, from it and those after it."""
+    """For each feature, the most points that it and the features after it can still add."""
     best = [max([0, *feature.points.values()]) for feature in features]
     return [sum(best[place:]) for place in range(len(best))]
 
 
 class Pair:
-    """Each feature is compared once, however many packages use it."""
+    """An incoming record and a candidate. Each feature is compared once, however many packages use it."""
 
     def __init__(self, incoming: Facts, candidate: Facts) -> None:
         self.candidate = candidate
@@ -56,7 +58,10 @@ class Pair:
         self._evidence: dict[Feature, Evidence | None] = {}
 
     def score(self, package: MatcherPackage, *, in_full: bool = False) -> Score:
-        """Unless `in_full`, it stops at a veto, or when the rest could not make even a near miss of it."""
+        """The score by one package.
+
+        Unless `in_full`, it stops at a veto, or when the remaining features could not lift it to a near miss.
+        """
         hopeless = _log_odds(min(NEAR_MISS, package.threshold) - _ROUNDING)
         evidence, points = [], package.prior
         for feature, at_most in zip(package.features, _most_to_gain(tuple(package.features)), strict=True):
@@ -71,7 +76,7 @@ class Pair:
         return Score(package.name, probability, points, probability >= package.threshold, tuple(evidence))
 
     def best_score(self, packages: tuple[MatcherPackage, ...]) -> Score:
-        """With every feature compared, for a person to read."""
+        """The best score of any package, with every feature compared, for a person to read."""
         scores = [self.score(package, in_full=True) for package in packages]
         return max(scores, key=lambda score: (score.is_match, bool(score.evidence), score.points))
 

@@ -14,7 +14,7 @@ from matchers.features.titles import without_asides
 from matchers.text import ARTICLES, fold, search_text, search_words
 
 _HEADING_WORDS = 8
-_SHORT_TITLE = 12  # Characters. A shorter one has many namesakes, so it is never searched for alone if more is known.
+_SHORT_TITLE = 12  # Characters. Many records share a shorter title, so a search adds another term if it can.
 _MOST_IDENTIFIERS = 40
 
 
@@ -30,7 +30,7 @@ def _all_of(role: Role, values: Iterable[str]) -> tuple[Term, ...]:
 
 def _by_number(facts: Facts, *terms: tuple[Term, ...]) -> Iterator[Search]:
     # A set's ISBN, or a serial's ISSN, may be on hundreds of records.
-    narrowings = tuple(filter(None, (_title_start(facts), _years(facts)))) if any(terms) else ()
+    narrowings = tuple(filter(None, (_title_start_term(facts), _nearby_years(facts)))) if any(terms) else ()
     return (Search(term, narrowings) for term in terms if term)
 
 
@@ -48,7 +48,7 @@ def by_ids(facts: Facts) -> Iterator[Search]:
 
 
 def _standard_numbers(facts: Facts, *, own: bool) -> list[str]:
-    def chosen(found: numbers.Numbers) -> list[str]:
+    def chosen(found: numbers.StandardNumbers) -> list[str]:
         return sorted(found.own if own else found.doubtful)
 
     isbns = [spelling for isbn in chosen(facts.derived(numbers.isbns)) for spelling in identifiers.isbn_spellings(isbn)]
@@ -89,7 +89,7 @@ def _without_article(text: str, field: Field) -> str:
     return rest if rest and first.lower() in ARTICLES else text
 
 
-def _starts(fields: list[Field]) -> list[str]:
+def _title_starts(fields: list[Field]) -> list[str]:
     """The first words of each title, without its article and with it, with its accents and without."""
     starts = []
     for field in fields[:3]:
@@ -100,23 +100,23 @@ def _starts(fields: list[Field]) -> list[str]:
     return starts
 
 
-def _title_start(facts: Facts) -> tuple[Term, ...]:
-    return _any_of(Role.TITLE, facts.derived(_own_starts), anchored=True, truncated=True)
+def _title_start_term(facts: Facts) -> tuple[Term, ...]:
+    return _any_of(Role.TITLE, facts.derived(_main_title_starts), anchored=True, truncated=True)
 
 
-def _own_starts(facts: Facts) -> list[str]:
-    return _starts(facts.with_other_scripts("245"))
+def _main_title_starts(facts: Facts) -> list[str]:
+    return _title_starts(facts.with_other_scripts("245"))
 
 
 def _title_words(facts: Facts, codes: str) -> list[str]:
     return search_words(without_asides(" ".join(joined(field, codes) for field in facts.fields("245")[:1])))
 
 
-def _year(facts: Facts) -> tuple[Term, ...]:
-    return _any_of(Role.YEAR, [facts.derived(dates).main]) if _years(facts) else ()
+def _exact_year(facts: Facts) -> tuple[Term, ...]:
+    return _any_of(Role.YEAR, [facts.derived(dates).main]) if _nearby_years(facts) else ()
 
 
-def _years(facts: Facts) -> tuple[Term, ...]:
+def _nearby_years(facts: Facts) -> tuple[Term, ...]:
     """The years in which a match could have been published."""
     found = facts.derived(dates)
     if not found.main.isdecimal() or len(found.others) > 3:
@@ -126,7 +126,7 @@ def _years(facts: Facts) -> tuple[Term, ...]:
 
 
 def _author(facts: Facts) -> tuple[Term, ...]:
-    """Not the first part of a name such as "United States. Forest Service": it is on too many records."""
+    """One word of the first usable name. A name with $b is skipped: its $a (United States) is on too many records."""
     for field in facts.fields(*NAME_TAGS):
         name, is_person = joined(field, "a"), field.tag.endswith("00")
         found = search_words(name.partition(",")[0] if is_person else name)
@@ -140,13 +140,13 @@ def _publisher(facts: Facts) -> tuple[Term, ...]:
 
 
 def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
-    """From what a true match surely shares to what it only probably does."""
-    in_start = search_words(" ".join(facts.derived(_own_starts)))
+    """The terms to add when a search has too many hits, starting with those that a true match most surely has."""
+    in_start = search_words(" ".join(facts.derived(_main_title_starts)))
     later_words = [word for word in _title_words(facts, "abnp") if word not in in_start]
     later_numbers = [word for word in later_words if word.isdecimal()]
     steps = (
         _any_of(Role.HOST, sorted(facts.derived(host_ids))),
-        _years(facts),
+        _nearby_years(facts),
         _author(facts),
         _all_of(Role.TITLE, dict.fromkeys(later_numbers[:3] + later_words[:3])),
         _publisher(facts),
@@ -155,38 +155,44 @@ def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
 
 
 def by_title(facts: Facts) -> Iterator[Search]:
-    if start := _title_start(facts):
+    if start := _title_start_term(facts):
         narrowings = facts.derived(_narrowings)
         is_short = len(start[0].values[0]) < _SHORT_TITLE
-        yield Search(start + (_year(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
+        yield Search(start + (_exact_year(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
 
 
 def by_title_words(facts: Facts) -> Iterator[Search]:
     """For a record whose title starts differently or is misspelt, or that gives another year or none."""
     proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), _author(facts)
-    if not proper or not (author or _years(facts)):
+    if not proper or not (author or _nearby_years(facts)):
         return
     if author and facts.fields("100"):
         # One word of each group is enough. A short title's last words may be only a part's label, so it has one group.
         groups = [proper[:2], proper[2:6]] if len(proper) > 5 else [proper[:3] + whole[:3]]
         words = (*(term for group in groups for term in _any_of(Role.TITLE, group)), *author)
     else:
-        words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_years(facts) if len(whole) < 3 else ())
-    narrowings = (_years(facts), _all_of(Role.TITLE, whole[:5]), _title_start(facts), *facts.derived(_narrowings))
+        words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_nearby_years(facts) if len(whole) < 3 else ())
+    narrowings = (
+        _nearby_years(facts),
+        _all_of(Role.TITLE, whole[:5]),
+        _title_start_term(facts),
+        *facts.derived(_narrowings),
+    )
     yield Search(tuple(dict.fromkeys(words)), tuple(filter(None, narrowings)))
 
 
 def by_other_titles(facts: Facts) -> Iterator[Search]:
-    if start := _any_of(Role.TITLE, _starts(facts.fields("246")), anchored=True, truncated=True):
+    if start := _any_of(Role.TITLE, _title_starts(facts.fields("246")), anchored=True, truncated=True):
         narrowings = facts.derived(_narrowings)
         yield Search(start + (narrowings[0] if narrowings else ()), narrowings[1:])
 
 
 def by_author_and_year(facts: Facts) -> Iterator[Search]:
-    creator, years = _author(facts) or _publisher(facts), _years(facts)
-    if creator and years and _title_start(facts):
+    creator, years = _author(facts) or _publisher(facts), _nearby_years(facts)
+    if creator and years and _title_start_term(facts):
         yield Search(
-            creator + years, tuple(filter(None, (_publisher(facts), _title_start(facts), *facts.derived(_narrowings))))
+            creator + years,
+            tuple(filter(None, (_publisher(facts), _title_start_term(facts), *facts.derived(_narrowings)))),
         )
 
 

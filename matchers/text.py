@@ -84,11 +84,12 @@ def fold(text: str, keep: str = "") -> str:
 
 
 def squash(text: str) -> str:
+    """Only the letters and digits, in lower case and without accents."""
     return "".join(filter(str.isalnum, fold(text)))
 
 
 def words(text: str, keep: str = "") -> list[str]:
-    """With numbers as digits and common abbreviations spelled out."""
+    """The words in lower case, with numbers as digits and common abbreviations spelled out."""
     return list(_words(text[:MOST_CHARACTERS], keep))
 
 
@@ -126,6 +127,7 @@ def roman_value(word: str) -> int:
 
 
 def significant(text: str, keep: str = "") -> list[str]:
+    """The words without articles, conjunctions and prepositions, unless that would leave none."""
     found = words(text, keep)
     return [word for word in found if word not in SMALL_WORDS] or found
 
@@ -136,7 +138,10 @@ def numbers(text: str) -> list[int]:
 
 @lru_cache(maxsize=1 << 14)
 def is_misspelling(one: str, other: str, *, lenient: bool = False) -> bool:
-    """A slip late in a long word. One near the start makes another word: micro- and macroeconomics."""
+    """Whether two long words differ only by a typing error or by an old spelling.
+
+    A difference in the first three letters makes another word: microeconomics, macroeconomics.
+    """
     length = min(len(one), len(other))
     shortest, long_enough_for_two = (4, 9) if lenient else (5, 12)
     slips = OSA.distance(one, other, score_cutoff=3)
@@ -161,7 +166,7 @@ def search_text(text: str) -> str:
 
 
 def search_words(text: str) -> list[str]:
-    """The words that any catalogue cuts out of the text alike, those likely to be rarest first."""
+    """The words that are safe to search for, since any catalogue splits them out alike. The likely rarest first."""
     pieces = (
         piece.strip('.,:;/=?![]()"')
         for piece in re.split(r"[\s-]+", unicodedata.normalize("NFC", text[:MOST_CHARACTERS]))

@@ -7,18 +7,18 @@ from importer.profiles.model import Sru
 from matchers.api import Role, Term
 from matchers.text import search_words
 
-_PLAIN = re.compile("[0-9]+")
+_DIGITS = re.compile("[0-9]+")
 _SPECIAL = re.compile(r'["\\*?^]')
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f]")
 _STARTS_WITH_BOOLEAN = re.compile(r"(and|or|nor|not)\b", re.IGNORECASE)
-_WORDED = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
-_LIMITED = (Role.IDENTIFIER, Role.PUBLISHER_NUMBER)
+_TEXT_ROLES = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
+_LENGTH_LIMITED_ROLES = (Role.IDENTIFIER, Role.PUBLISHER_NUMBER)
 _MOST_WORDS = 5
 _LONGEST_VALUE = 300
 
 
 def quoted(text: str, before: str = "", after: str = "") -> str:
-    if _PLAIN.fullmatch(text) and not before + after:
+    if _DIGITS.fullmatch(text) and not before + after:
         return text
     escaped = _SPECIAL.sub(r"\\\g<0>", _UNPRINTABLE.sub(" ", text))
     return f'"{before}{escaped}{after}"'
@@ -29,7 +29,7 @@ def alternatives(term: Term, server: Sru) -> dict[str, int]:
     index = getattr(server.indexes, term.role)
     if not index:
         return {}
-    longest = server.identifier_characters if term.role in _LIMITED else _LONGEST_VALUE
+    longest = server.identifier_characters if term.role in _LENGTH_LIMITED_ROLES else _LONGEST_VALUE
     values = [value for value in term.values if value.strip()]
     if term.truncated:
         values = [value[:longest] for value in values]
@@ -42,7 +42,7 @@ def _clause(index: str, value: str, term: Term, server: Sru) -> str:
     can_anchor = server.anchoring and not _STARTS_WITH_BOOLEAN.match(value) and (can_truncate or not term.truncated)
     if term.anchored and can_anchor:
         return f"{index}={quoted(value, '^', '*' if term.truncated else '')}"
-    if term.role in _WORDED and " " in value:
+    if term.role in _TEXT_ROLES and " " in value:
         # A phrase is slow, and misses a title that has punctuation between the words.
         words = search_words(value)[:_MOST_WORDS] or [value]
         return _joined("and", [f"{index}={quoted(word)}" for word in sorted(words)])
@@ -59,7 +59,7 @@ def _grouped(term: Term, server: Sru) -> list[str]:
     groups: list[list[str]] = [[]]
     used = 0
     for clause, length in alternatives(term, server).items():
-        if term.role in _LIMITED and used + length > server.identifier_characters:
+        if term.role in _LENGTH_LIMITED_ROLES and used + length > server.identifier_characters:
             groups.append([])
             used = 0
         groups[-1].append(clause)

@@ -32,9 +32,9 @@ _SCHEMA = f"""
     CREATE TABLE records (id TEXT UNIQUE, data BLOB);
     CREATE VIRTUAL TABLE keys USING fts5(tokens, content='', detail=none, columnsize=0, tokenize='ascii');
 """
-_WORDED = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
+_TEXT_ROLES = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
 _HEADING_LENGTH = 80
-_SAMPLE = 10
+_SAMPLE_OF_TOO_MANY = 10
 _DECODER = msgspec.json.Decoder(WireRecord)
 
 
@@ -54,15 +54,17 @@ class LocalIndex:
         """Without a path it is a temporary file, which is gone as soon as it is closed or the process dies."""
         index = cls(sqlite3.connect(path or ""), profile)
         index._database.executescript(_SCHEMA)
-        index._database.execute("INSERT INTO about VALUES (?)", (index._keyed_by(),))
+        index._database.execute("INSERT INTO about VALUES (?)", (index._key_rules_hash(),))
         return index
 
     @classmethod
     def open(cls, path: Path, profile: Profile) -> "LocalIndex":
         index = cls(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True), profile)
         try:
-            marks = index._database.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
-            if marks != (_APPLICATION_ID, INDEX_FORMAT):
+            format_marks = index._database.execute(
+                "SELECT * FROM pragma_application_id, pragma_user_version"
+            ).fetchone()
+            if format_marks != (_APPLICATION_ID, INDEX_FORMAT):
                 raise sqlite3.DatabaseError("it is another program's, or from a later release")
             index._database.execute("BEGIN")  # Or the file would be locked and checked anew for each query.
             index._database.execute("SELECT 1 FROM about, records LIMIT 1")
@@ -71,9 +73,10 @@ class LocalIndex:
         return index
 
     def fits_profile(self) -> bool:
-        return bool(self._database.execute("SELECT keyed_by FROM about").fetchone()[0] == self._keyed_by())
+        """Whether its search keys were made by the rules of this release and this profile."""
+        return bool(self._database.execute("SELECT keyed_by FROM about").fetchone()[0] == self._key_rules_hash())
 
-    def _keyed_by(self) -> str:
+    def _key_rules_hash(self) -> str:
         rules = msgspec.json.encode([self._conventions, [pattern.text for pattern in self._profile.fields.deleted]])
         return f"{KEYS_VERSION}:{hashlib.sha256(rules).hexdigest()}"
 
@@ -113,11 +116,11 @@ class LocalIndex:
 
     async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
         query = "SELECT id FROM keys JOIN records ON records.rowid = keys.rowid WHERE keys MATCH ? LIMIT ?"
-        rows = self._database.execute(query, (" AND ".join(map(_expression, terms)), limit + len(known) + 1))
+        rows = self._database.execute(query, (" AND ".join(map(_fts_query, terms)), limit + len(known) + 1))
         ids = [record_id for (record_id,) in rows if record_id not in known]
         hits = Hits(is_complete=len(ids) <= limit)
         if not hits.is_complete:
-            ids = ids[:_SAMPLE]
+            ids = ids[:_SAMPLE_OF_TOO_MANY]
         for record_id in ids:
             if (record := await self.fetch(record_id)) is not None:
                 hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
@@ -143,12 +146,12 @@ def _prefix(role: Role, kind: str) -> str:
 def _tokens(role: Role, value: str) -> list[str]:
     """The whole value, and for text each of its words."""
     words = _words(value)
-    if role not in _WORDED:
+    if role not in _TEXT_ROLES:
         return [_prefix(role, "0") + "".join(words)] if words else []
     return [_prefix(role, "0") + "".join(words)[:_HEADING_LENGTH], *(_prefix(role, "1") + word for word in words)]
 
 
-def _expression(term: Term) -> str:
+def _fts_query(term: Term) -> str:
     # A token holds only letters and digits, so nothing in it is FTS5 syntax.
     star = "*" if term.truncated else ""
     choices = set()

@@ -19,10 +19,10 @@ from matchers.facts import Facts
 
 # Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
 _FIRST_PAGE = 6
-_RECENT_BYTES = 3 << 20  # Of XML. The candidates take about seven times that.
+_CACHE_BYTES = 3 << 20  # Of XML. The candidates take about seven times that.
 
 
-class _Recent(NamedTuple):
+class _CachedCandidate(NamedTuple):
     candidate: Candidate
     size: int
 
@@ -32,9 +32,9 @@ class SruCatalogue:
         self._client = client
         self._profile = profile
         self._conventions = profile.conventions
-        # The volumes of a series all find each other. Every search is still made, and a hit is known again only
-        # by the whole of its XML, so a record that has changed in the catalogue is never taken from here.
-        self._recent: LRUCache[bytes, _Recent] = LRUCache(_RECENT_BYTES, getsizeof=attrgetter("size"))
+        # Searches for the volumes of a series find the same records again and again, so parsed records are cached.
+        # The key is a hit's whole XML, so a record that has changed in the catalogue is never taken from the cache.
+        self._cache: LRUCache[bytes, _CachedCandidate] = LRUCache(_CACHE_BYTES, getsizeof=attrgetter("size"))
 
     def can_search(self, term: Term) -> bool:
         return bool(cql.alternatives(term, self._profile.sru))
@@ -43,17 +43,17 @@ class SruCatalogue:
         hits = Hits()
         for query in cql.queries(terms, self._profile.sru):
             fetched = [*known, *(candidate.id for candidate in hits.candidates)]
-            await self._read(cql.excluding(query, fetched, self._profile.sru), limit, hits)
+            await self._read_pages(cql.excluding(query, fetched, self._profile.sru), limit, hits)
         return hits
 
-    async def _read(self, query: str, limit: int, hits: Hits) -> None:
+    async def _read_pages(self, query: str, limit: int, hits: Hits) -> None:
         page_size = self._profile.sru.page_size
         read, count = 0, min(_FIRST_PAGE, page_size, limit)
         while True:
             reply = await self._client.search(query, start=read + 1, count=count)
             read += len(reply.hits)
             for hit in reply.hits:
-                self._add(hit, hits)
+                self._add_candidate(hit, hits)
             if read >= reply.total:
                 return
             if reply.total > limit or not reply.hits:
@@ -61,9 +61,9 @@ class SruCatalogue:
                 return
             count = min(page_size, reply.total - read)
 
-    def _add(self, hit: Hit, hits: Hits) -> None:
-        if recent := self._recent.get(hit.xml):
-            hits.candidates.append(recent.candidate)
+    def _add_candidate(self, hit: Hit, hits: Hits) -> None:
+        if cached := self._cache.get(hit.xml):
+            hits.candidates.append(cached.candidate)
             return
         wire = hit.read()
         record_id = valid_id(stated_id(wire, self._profile), self._profile) if wire else None
@@ -72,8 +72,8 @@ class SruCatalogue:
         elif not is_deleted(record := to_pymarc(wire), self._profile):
             candidate = Candidate(record_id, Facts(record, self._conventions))
             hits.candidates.append(candidate)
-            if len(hit.xml) <= _RECENT_BYTES:
-                self._recent[hit.xml] = _Recent(candidate, len(hit.xml))
+            if len(hit.xml) <= _CACHE_BYTES:
+                self._cache[hit.xml] = _CachedCandidate(candidate, len(hit.xml))
 
     async def fetch(self, record_id: str) -> Record | None:
         query = f"{self._profile.sru.indexes.id}={cql.quoted(record_id)}"

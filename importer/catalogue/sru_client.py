@@ -1,4 +1,4 @@
-"""SRU over HTTP: a capped number of requests at once, and patience with a server that is away."""
+"""SRU over HTTP. It limits the requests in flight, and retries while the server is down."""
 
 import asyncio
 import time
@@ -21,8 +21,8 @@ _OLDER_VERSION = {"2.0": "1.2", "1.2": "1.1"}
 _UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
 # General error, temporarily unavailable, authentication error, no such database.
 _SERVER_DIAGNOSTICS = (1, 2, 3, 235)
-# A query is blamed once it has failed this often in a row, each time while another query succeeded.
-_STRIKES = 5
+# A query is given up once it has failed this often in a row, while the server still answered a test query.
+_MAX_QUERY_FAILURES = 5
 
 
 @dataclass
@@ -41,7 +41,7 @@ class SruClient:
         address = httpx.URL(url)
         self.outage = ""
         self._http = SruHttp(address, connections=concurrency, timeout=timeout)
-        self._turns = asyncio.Semaphore(concurrency)
+        self._request_slots = asyncio.Semaphore(concurrency)
         schema = {"recordSchema": [server.record_schema]} if server.record_schema else {}
         self._own_parameters = schema | {name: address.params.get_list(name) for name in address.params}
         self._version = address.params.get("version", server.version)
@@ -54,13 +54,13 @@ class SruClient:
 
     async def search(self, query: str, *, start: int = 1, count: int = 1) -> SruReply:
         """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
-        async with self._turns:
-            reply = await self._persist(query, start, count)
+        async with self._request_slots:
+            reply = await self._search_with_retries(query, start, count)
         await asyncio.sleep(0)  # Lets the next request out before this reply is worked on.
         return reply
 
-    async def _persist(self, query: str, start: int, count: int) -> SruReply:
-        began, strikes, waits = time.monotonic(), 0, pauses()
+    async def _search_with_retries(self, query: str, start: int, count: int) -> SruReply:
+        began, query_failures, waits = time.monotonic(), 0, pauses()
         while True:
             if (wait := self._not_before - time.monotonic()) > 0:
                 await asyncio.sleep(wait)
@@ -72,14 +72,14 @@ class SruClient:
             pause = max(next(waits), failure.wait)
             if failure.wait:
                 self._not_before = max(self._not_before, time.monotonic() + failure.wait)
-            if not failure.is_busy and await self._answers_others():
-                strikes += 1
-                if strikes >= _STRIKES and failure.diagnostic:
+            if not failure.is_busy and await self._answers_test_query():
+                query_failures += 1
+                if query_failures >= _MAX_QUERY_FAILURES and failure.diagnostic:
                     raise _refusal(query, failure.diagnostic)
-                if strikes >= _STRIKES:
+                if query_failures >= _MAX_QUERY_FAILURES:
                     raise SearchError(f"SRU error for query: {query}: {failure.cause}", is_refusal=False)
             else:
-                strikes = 0  # A server that comes and goes says nothing about the query.
+                query_failures = 0  # A server that comes and goes says nothing about the query.
                 self._note_outage(failure.cause)
                 if self._patience is not None and time.monotonic() + pause - began > self._patience:
                     raise OutageError(self.outage)
@@ -90,7 +90,7 @@ class SruClient:
             log.warning("catalogue unavailable", url=str(self._http.url), cause=cause)
         self.outage = f"The catalogue at {self._http.url} is unavailable: {cause}"
 
-    async def _answers_others(self) -> bool:
+    async def _answers_test_query(self) -> bool:
         try:
             await self._attempt(f"{self._server.indexes.id}=0", 1, 1)
         except _AttemptError:

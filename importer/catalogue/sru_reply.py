@@ -28,7 +28,7 @@ class Diagnostic:
 
 @dataclass(frozen=True)
 class Hit:
-    """A record of the reply. It is read only on demand, since the caller may know it by its XML."""
+    """A record of the reply. It is parsed only on demand, since the caller may have it cached under its XML."""
 
     xml: bytes
     read: Callable[[], WireRecord | None]  # None: it cannot be read as MARC.
@@ -42,6 +42,7 @@ class SruReply:
 
 
 def parse_reply(body: bytes) -> SruReply:
+    """Raises NotSruError. Plainly written records are cut out first, for the quicker reader in plainxml.py."""
     plain: list[bytes] = []
 
     def set_aside(found: re.Match[bytes]) -> bytes:

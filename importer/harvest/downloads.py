@@ -18,9 +18,9 @@ MAX_FILE_BYTES = 4 << 30
 MAX_REDIRECTS = 5
 TRIES = 4
 _SILENT_SECONDS, _PAGE_SECONDS, _FILE_SECONDS = 60, 600, 3600
-_BUSY, _BUSY_SECONDS = (429, 503), 60
-_PASSING = (408, 500, 502, 504, *_BUSY)
-_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_BUSY_STATUSES, _BUSY_SECONDS = (429, 503), 60
+_TEMPORARY_STATUSES = (408, 500, 502, 504, *_BUSY_STATUSES)
+_CONDITIONAL_HEADERS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
 class HarvestError(Exception):
@@ -37,12 +37,12 @@ class Download:
     status: int
     headers: httpx.Headers
     body: Path
-    has_moved: bool  # For good.
+    has_moved: bool  # Every redirect on the way was a permanent one.
 
     @property
     def conditions(self) -> dict[str, str]:
         """Headers that ask for it again only if it has changed."""
-        return {asking: self.headers[given] for given, asking in _VALIDATORS.items() if given in self.headers}
+        return {asking: self.headers[given] for given, asking in _CONDITIONAL_HEADERS.items() if given in self.headers}
 
     def require_success(self) -> None:
         if self.status != 200:
@@ -51,7 +51,7 @@ class Download:
 
 
 def shown(url: httpx.URL) -> str:
-    """A password or a key may be in the parts that are left out."""
+    """The URL for messages: without its login and query, which may hold a password or a key."""
     return f"{url.scheme}://{url.netloc.decode()}{url.path[:200]}"
 
 
@@ -61,8 +61,8 @@ def is_web(url: str) -> bool:
 
 class Downloader:
     def __init__(self, home: str, *, allow_private: bool = False, contact: str | None = None) -> None:
-        """The operator gave `home`, so it may be anywhere."""
-        self._home = _origin(httpx.URL(home)) if is_web(home) else None
+        """`home` is the source's own URL. The operator gave it, so it may have a private address."""
+        self._trusted_origin = _origin(httpx.URL(home)) if is_web(home) else None
         self._allow_private = allow_private
         headers = {"User-Agent": "importer", "Accept": "application/xml, text/xml, */*", "Accept-Encoding": "gzip"}
         self._client = httpx.AsyncClient(
@@ -84,7 +84,9 @@ class Downloader:
                 try:
                     async with asyncio.timeout(_FILE_SECONDS if is_file else _PAGE_SECONDS):
                         limit = MAX_FILE_BYTES if is_file else MAX_PAGE_BYTES
-                        reply = await self._follow(httpx.URL(url), dict(headers or {}), body, limit, is_link)
+                        reply = await self._get_following_redirects(
+                            httpx.URL(url), dict(headers or {}), body, limit, is_link
+                        )
                 except (httpx.InvalidURL, UnicodeError):
                     raise HarvestError("The address, or one that it redirects to, is not a valid URL.") from None
                 except (httpx.HTTPError, OSError) as error:
@@ -93,20 +95,22 @@ class Downloader:
                         raise HarvestError(f"{shown(httpx.URL(url))} cannot be read: {cause}.") from None
                     await asyncio.sleep(pause)
                     continue
-                if is_last or reply.status not in _PASSING:
+                if is_last or reply.status not in _TEMPORARY_STATUSES:
                     break
                 asked = retry_after(reply.headers.get("Retry-After"))
-                usual = _BUSY_SECONDS if reply.status in _BUSY else pause
+                usual = _BUSY_SECONDS if reply.status in _BUSY_STATUSES else pause
                 await asyncio.sleep(usual if asked is None else asked)
             yield reply
 
-    async def _follow(self, url: httpx.URL, headers: dict[str, str], body: Path, limit: int, is_link: bool) -> Download:
+    async def _get_following_redirects(
+        self, url: httpx.URL, headers: dict[str, str], body: Path, limit: int, is_link: bool
+    ) -> Download:
         statuses: set[int] = set()
         for _ in range(MAX_REDIRECTS + 1):
-            is_trusted = not is_link and _origin(url) == self._home
+            is_trusted = not is_link and _origin(url) == self._trusted_origin
             request = self._client.build_request("GET", url, headers=headers)
             if not is_trusted:
-                await self._pin(request)
+                await self._pin_to_checked_address(request)
             async with aclosing(await self._client.send(request, stream=True)) as response:
                 if not response.has_redirect_location:
                     await _save(response, body, limit, url)
@@ -116,8 +120,8 @@ class Downloader:
                 url = url.join(response.headers["Location"])
         raise HarvestError(f"{shown(url)} comes after more than {MAX_REDIRECTS} redirects. Give the final address.")
 
-    async def _pin(self, request: httpx.Request) -> None:
-        """To an address that was checked, so that the name cannot answer differently the second time."""
+    async def _pin_to_checked_address(self, request: httpx.Request) -> None:
+        """Send the request to an address that was checked, so that a second DNS answer cannot lead elsewhere."""
         url, addresses = request.url, []
         if is_web(str(url)) and not self._allow_private:
             found = await asyncio.get_running_loop().getaddrinfo(url.raw_host.decode(), None, type=socket.SOCK_STREAM)

@@ -25,7 +25,7 @@ MAPPING = {
     "coverage": ("500 ## a",),
     "rights": ("540 ## a",),
 }
-_OTHER = ("500 ## a",)
+_UNMAPPED = ("500 ## a",)
 _RECORD_TYPES = {"image": "k", "stillimage": "k", "movingimage": "g", "sound": "i", "dataset": "m", "software": "m"}
 _LANGUAGES = {
     "en": "eng", "fi": "fin", "sv": "swe", "de": "ger", "deu": "ger", "fr": "fre", "fra": "fre", "es": "spa",
@@ -33,7 +33,7 @@ _LANGUAGES = {
     "pl": "pol", "zh": "chi", "zho": "chi", "ja": "jpn", "ar": "ara",
 }  # fmt: skip
 # As many whole words as surely fit in ISO 2709's 9,999 bytes. A longer value goes on in a further field.
-_FIELDFUL = re.compile(r"\S.{0,2399}(?= |$)|\S{2400}")
+_ONE_FIELD_OF_TEXT = re.compile(r"\S.{0,2399}(?= |$)|\S{2400}")
 _FILE = re.compile(r"(?i)^https?://[^/]+/[^?#]*\.(pdf|epub|docx?|odt|txt|csv|xlsx?|zip|jpe?g|png|tiff?|mp[34])([?#]|$)")
 
 
@@ -47,8 +47,8 @@ def to_marc(elements: Elements) -> WireRecord:
     fields = [ONLINE_RESOURCE, *map(_identifier_field, values.pop("identifier", []))]
     publication = WireField("264", None, " ", "1", [])
     for name in [*MAPPING, *sorted(values.keys() - MAPPING.keys())]:
-        targets = MAPPING.get(name, _OTHER)
-        parts = [part for value in values.get(name, []) for part in _FIELDFUL.findall(value)]
+        targets = MAPPING.get(name, _UNMAPPED)
+        parts = [part for value in values.get(name, []) for part in _ONE_FIELD_OF_TEXT.findall(value)]
         for place, part in enumerate(parts):
             tag, indicators, code = targets[min(place, len(targets) - 1)].split()
             if tag == "264":

@@ -20,7 +20,7 @@ from importer.settings import HarvestSettings
 from importer.store.leases import Lease, LeaseLostError
 
 log = structlog.get_logger(__name__)
-_AT_ONCE = 16
+_RUNS_AT_ONCE = 16
 _QUIET_SECONDS = 0.3
 _STOP_SECONDS = 2
 
@@ -33,12 +33,12 @@ class Harvester:
         self._running: set[asyncio.Task[bool]] = set()
 
     async def serve(self) -> None:
-        """Until SIGTERM or SIGINT."""
+        """Harvest until SIGTERM or SIGINT."""
         stopping = asyncio.Event()
         for each in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(each, stopping.set)
-        duties = (self._keep_starting, self._take_orders, self.send_mail)
-        tasks = [asyncio.create_task(self._for_ever(duty)) for duty in duties]
+        duties = (self._keep_starting_runs, self._handle_source_events, self.send_mail)
+        tasks = [asyncio.create_task(self._repeat_until_stopped(duty)) for duty in duties]
         log.info("harvester started")
         await stopping.wait()
         for task in (*tasks, *self._running):
@@ -46,9 +46,9 @@ class Harvester:
         await asyncio.wait([*tasks, *self._running], timeout=_STOP_SECONDS)
 
     async def once(self) -> bool:
-        """Whether every run went well."""
+        """Run the sources that are due now. Returns whether every run went well."""
         await self._registry.ensure_indexes()
-        await self._take_orders(until_quiet=True)
+        await self._handle_source_events(until_quiet=True)
         now, runs = datetime.now(UTC), []
         while (started := await self._start_due(now)) or self._running:
             runs += started
@@ -74,7 +74,7 @@ class Harvester:
     async def send_mail(self) -> None:
         await mail_ended_runs(self._registry, self._settings)
 
-    async def _keep_starting(self) -> None:
+    async def _keep_starting_runs(self) -> None:
         await self._registry.ensure_indexes()
         while True:
             await self._start_due(datetime.now(UTC))
@@ -82,7 +82,7 @@ class Harvester:
 
     async def _start_due(self, by: datetime) -> list[asyncio.Task[bool]]:
         started = []
-        while len(self._running) < _AT_ONCE:
+        while len(self._running) < _RUNS_AT_ONCE:
             lease = await self._registry.sources.claim_due(by, self._settings.lease_seconds)
             if lease is None:
                 break
@@ -100,14 +100,14 @@ class Harvester:
             log.exception("source %s is left to its next holder", lease.document["_id"])
         return False
 
-    async def _take_orders(self, *, until_quiet: bool = False) -> None:
+    async def _handle_source_events(self, *, until_quiet: bool = False) -> None:
         async with connect(self._settings.amqp_url) as connection:
             inbox = await source_events.listen(connection, self._settings.event_exchange)
             while (message := await inbox.next(_QUIET_SECONDS)) or not until_quiet:
                 if message:
-                    await source_events.obey(self._registry, connection, message)
+                    await source_events.handle(self._registry, connection, message)
 
-    async def _for_ever(self, duty: Callable[[], Awaitable[None]]) -> None:
+    async def _repeat_until_stopped(self, duty: Callable[[], Awaitable[None]]) -> None:
         waits = pauses()
         with suppress(asyncio.CancelledError):
             while True:

@@ -1,4 +1,4 @@
-"""How a harvested record is known again."""
+"""The ids and hashes by which a harvested record is recognised when it comes again."""
 
 import asyncio
 import hashlib
@@ -20,13 +20,16 @@ async def checksum(path: Path) -> str:
 
 
 def content_hash(record: WireRecord) -> str:
-    """Leaves out what changes with each export: lengths, the time stamp, and the date entered."""
+    """A hash of the record without what changes in each export: lengths, the time stamp and the date entered."""
     fields = [field for field in record.fields if field.tag not in ("005", "008")]
     return digest(msgspec.json.encode([record.leader[5:9], record.leader[17:20], record.control("008")[6:], fields]))
 
 
 def marked(record: WireRecord, source: str, key: str, source_tag: str = "") -> WireRecord:
-    """With an 035, and the profile's source id field, since some catalogues can be searched only by that."""
+    """The record with its source and key added in 035.
+
+    They also go in the profile's source id field, since some catalogues can be searched only by that.
+    """
     number = data_field("035", "  ", a=f"({source}){key}")
     fields = list(record.fields)
     if number not in fields:

@@ -38,7 +38,7 @@ class SourceRegistry:
         await self.runs.forget(name)
 
     async def discard_drafts(self, name: str, *, before_epoch: int) -> None:
-        """What runs left that never reached their commit. No worker has seen any of it."""
+        """Remove the jobs and changes of earlier runs that stopped before their commit. No worker has seen them."""
         await self.documents.unstage_before(name, before_epoch)
         for item in await self.stores.bulk.drafts_of(name, before_epoch):
             await self.stores.payloads.discard(item.id)

@@ -10,7 +10,10 @@ MAX_FILES = 50
 
 
 async def fetch_related(registry: SourceRegistry, web: Downloader, change: Document) -> list[Document]:
-    """The events for its items. A failure goes into the run's history."""
+    """Download and store the files that a document links to, and return an `item.new` event for each.
+
+    A download that fails is noted in the run's history.
+    """
 
     async def report(problem: str) -> None:
         await registry.runs.add_problem(change["run"], f"{change['key']}: {problem}")

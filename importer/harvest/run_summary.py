@@ -1,4 +1,4 @@
-"""A run in words, and by mail."""
+"""The summary of a harvest run, as text and as mail."""
 
 import asyncio
 import smtplib
@@ -33,7 +33,7 @@ def run_lines(run: Document) -> Iterator[str]:
 
 
 async def mail_ended_runs(registry: SourceRegistry, settings: HarvestSettings) -> None:
-    """A mail that cannot be sent is tried again when its lease runs out."""
+    """Mail the summary of each run whose jobs are decided. A mail that fails is tried again in five minutes."""
     if not settings.smtp_url:
         return
     bulk = registry.stores.bulk
@@ -67,11 +67,11 @@ def _message(run: Document, jobs: list[StoredJob], sender: str) -> EmailMessage:
 def _send(url: str, message: EmailMessage) -> None:
     parts, context = urlsplit(url), ssl.create_default_context()
     host, port = parts.hostname or "", parts.port or 0
-    is_wrapped = parts.scheme == "smtps"
-    connect = partial(smtplib.SMTP_SSL, context=context) if is_wrapped else smtplib.SMTP
+    starts_with_tls = parts.scheme == "smtps"
+    connect = partial(smtplib.SMTP_SSL, context=context) if starts_with_tls else smtplib.SMTP
     with connect(host, port, timeout=_SMTP_SECONDS) as server:
         if parts.username:
-            if not is_wrapped:  # A password is never sent in the clear.
+            if not starts_with_tls:  # A password is never sent in the clear.
                 server.starttls(context=context)
             server.login(unquote(parts.username), unquote(parts.password or ""))
         server.send_message(message)

@@ -59,7 +59,7 @@ class Source(BaseModel):
 
     @property
     def scope(self) -> str:
-        """A position holds only for what was asked when it was reached."""
+        """What the source asks for. A saved position is good only while this stays the same."""
         return repr((self.url, self.kind, sorted(self.options.items())))
 
 

@@ -23,7 +23,8 @@ async def listen(connection: Connection, exchange: str) -> Inbox:
     return await subscribe(connection, exchange, QUEUE, ("source.new", "source.opened", "source.deleted"))
 
 
-async def obey(registry: SourceRegistry, connection: Connection, message: IncomingMessage) -> None:
+async def handle(registry: SourceRegistry, connection: Connection, message: IncomingMessage) -> None:
+    """Add, change or remove a source as the event says. An event that is not valid is moved to the REFUSED queue."""
     try:
         await _apply(registry, message.routing_key, message.body)
     except (UsageError, HarvestError, ValueError, RecursionError) as error:

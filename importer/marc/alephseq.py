@@ -6,7 +6,7 @@ from collections import defaultdict
 from importer.marc.encodings import decode_text
 from importer.marc.entry import UnreadableError, UnwritableError
 from importer.marc.lines import LineParser
-from importer.marc.structure import data_field, sound_record
+from importer.marc.structure import data_field, repaired_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -58,12 +58,12 @@ class AlephParser(LineParser):
                 first, *pieces = _DELIMITER.split(content)
                 fields.append(data_field(tag, line[13:15] + first, pieces, warnings))
         for place, more in continuations.items():
-            _continue(fields[place], more)
-        record = sound_record(leader, fields, warnings)
+            _join_continuations(fields[place], more)
+        record = repaired_record(leader, fields, warnings)
         return record if record.control("001") else record.with_id(lines[0][:9])
 
 
-def _continue(field: WireField, lines: list[list[str]]) -> None:
+def _join_continuations(field: WireField, lines: list[list[str]]) -> None:
     """Add its continuation lines, each split at its delimiters."""
     subfields = [(subfield.code, [subfield.value]) for subfield in field.subfields]
     for _, mark, *pieces in lines:

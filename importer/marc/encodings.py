@@ -108,6 +108,7 @@ def looks_like_marc8(data: bytes) -> bool:
 
 
 def _marc8_evidence(data: bytes, at: int) -> int:
+    """Points for the high byte at this place: positive if it suggests MARC-8, negative if Windows-1252."""
     byte = data[at]
     before, after = (data[at - 1 : at] or b" ").decode("latin-1"), (data[at + 1 : at + 2] or b" ").decode("latin-1")
     letter, is_mark = marc8.character(marc8.ANSEL, byte)

@@ -54,25 +54,27 @@ ISO2709 = Format(
     "ISO2709", "application/marc", (".mrc", ".marc", ".iso"), rb"\d{5}[ -~]{7}\d{5}", Iso2709Parser, write_iso2709
 )
 FORMATS = (XML, JSON, JSON_LINES, ALEPH, MRK, ISO2709)
-BY_CONTENT_TYPE = {form.content_type: form for form in (JSON, XML, ISO2709, ALEPH)}
-BY_NAME = {form.name: form for form in BY_CONTENT_TYPE.values()}
+BY_CONTENT_TYPE = {file_format.content_type: file_format for file_format in (JSON, XML, ISO2709, ALEPH)}
+BY_NAME = {file_format.name: file_format for file_format in BY_CONTENT_TYPE.values()}
 
 
 def recognise(head: bytes) -> Format | None:
     """The format that a payload's first bytes show."""
     start = head.lstrip(b" \t\r\n\x00\x1a\xef\xbb\xbf")
-    for form in FORMATS:
-        if re.match(form.signature, start):
-            return form
+    for file_format in FORMATS:
+        if re.match(file_format.signature, start):
+            return file_format
     # It starts with something else, such as a heading or a damaged record. Look further in.
     if re.search(rb"\d{9}\x1e", start):
         return ISO2709
-    return next((form for form in (ALEPH, MRK) if re.search(rb"[\r\n]" + form.signature, start)), None)
+    return next(
+        (file_format for file_format in (ALEPH, MRK) if re.search(rb"[\r\n]" + file_format.signature, start)), None
+    )
 
 
 def format_of(path: Path) -> Format:
-    for form in FORMATS:
-        if path.suffix.lower() in form.extensions:
-            return form
-    known = ", ".join(extension for form in FORMATS for extension in form.extensions)
+    for file_format in FORMATS:
+        if path.suffix.lower() in file_format.extensions:
+            return file_format
+    known = ", ".join(extension for file_format in FORMATS for extension in file_format.extensions)
     raise UsageError(f"Cannot tell a format from the name {path.name!r}. End it in one of {known}.")

@@ -1,4 +1,4 @@
-"""ISO 2709, framed by its terminators, because the lengths in real files are often wrong."""
+"""ISO 2709. Records and fields are found by their terminators, because the lengths in real files are often wrong."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 from importer.marc.encodings import decode_marc
 from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, UnreadableError, UnwritableError, attempt, repair
-from importer.marc.structure import LEADER_LENGTH, data_field, require_delimitable, sound_record
+from importer.marc.structure import LEADER_LENGTH, data_field, repaired_record, require_delimitable
 from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem, excerpt
 
@@ -80,12 +80,12 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
             fields.append(WireField(tag, text.replace("\x1f", "$")))
             warnings.append(repair("control_subfield", tag, "A subfield delimiter in a control field became $"))
         else:
-            fields.append(data_field(tag, indicators if pieces else _indicated(text), pieces, warnings))
-    return sound_record(f"{leader[:9]}a{leader[10:]}", fields, warnings)
+            fields.append(data_field(tag, indicators if pieces else _with_indicators(text), pieces, warnings))
+    return repaired_record(f"{leader[:9]}a{leader[10:]}", fields, warnings)
 
 
-def _indicated(text: str) -> str:
-    """A field without subfields may lack its indicators too."""
+def _with_indicators(text: str) -> str:
+    """The text of a field that has no subfields, with blank indicators put first if it lacks them too."""
     return text if set(text[:2]) <= set(" 0123456789") and not text[:3].isdigit() else "  " + text
 
 
@@ -101,6 +101,7 @@ def _without_overflow(head: bytes) -> bytes:
 
 
 def _fields(directory: str, body: bytes, warnings: list[Problem]) -> tuple[list[str], list[bytes]]:
+    """The tags and the fields' bytes. The directory gives the tags, and its lengths are only checked."""
     contents = body.split(_FIELD_END)
     tail = contents.pop()
     lengths = [len(content) + 1 for content in contents]

@@ -16,7 +16,7 @@ from importer.marc.entry import (
     UnreadableError,
     attempt,
 )
-from importer.marc.structure import sound_record
+from importer.marc.structure import repaired_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -107,7 +107,7 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         pass
     else:
         if all(bool(field.subfields) == (field.value is None) for field in record.fields):
-            return sound_record(record.leader, record.fields, warnings)
+            return repaired_record(record.leader, record.fields, warnings)
     try:
         document = msgspec.json.decode(decode_text(raw, warnings))
     except msgspec.DecodeError as error:
@@ -123,7 +123,7 @@ def record_from_document(document: Any, warnings: list[Problem]) -> WireRecord:
         raise UnreadableError("", 'The value is not a record: an object with "leader" and a list of "fields"')
     _note_unknown_keys(document, ("leader", "fields"), "", warnings)
     fields = [_field(field, warnings) for field in document["fields"]]
-    return sound_record(_text(document.get("leader"), "leader"), fields, warnings)
+    return repaired_record(_text(document.get("leader"), "leader"), fields, warnings)
 
 
 def _field(field: Any, warnings: list[Problem]) -> WireField:

@@ -21,7 +21,7 @@ from importer.marc.entry import (
 )
 from importer.marc.plainxml import plain_record, read_plain
 from importer.marc.safexml import Element, local_name
-from importer.marc.structure import sound_record, text_without_code
+from importer.marc.structure import repaired_record, text_without_code
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -40,7 +40,7 @@ class XmlParser:
         self._cleaner = safexml.XmlCleaner()
         self._parser = etree.XMLPullParser(events=("end",), tag=("{*}record", "{*}Record"), **safexml.PARSER_OPTIONS)
         self._declares_latin1: bool | None = None
-        self._held = b""
+        self._unfinished_record = b""
         self._prefix: str | None = None  # Set while lxml stands between two records of a collection.
         self._bytes_since_record = 0
         self._envelope_had_record = False
@@ -56,7 +56,7 @@ class XmlParser:
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
         if self._declares_latin1 is None:
             self._declares_latin1 = safexml.declares_latin1(data)
-        data, at = self._held + self._cleaner.clean(data, last=last), 0
+        data, at = self._unfinished_record + self._cleaner.clean(data, last=last), 0
         while True:
             at = yield from self._read_plain_records(data, at)
             end = _RECORD_END.search(data, at)
@@ -65,8 +65,8 @@ class XmlParser:
             yield from self._read_tree(data[at : end.end()], last=False)
             at = end.end()
         # The start of a record waits for its end, so that it too can take the short cut.
-        self._held = data[at:] if not last and len(data) - at < _LONGEST_PLAIN_RECORD else b""
-        if not self._held:
+        self._unfinished_record = data[at:] if not last and len(data) - at < _LONGEST_PLAIN_RECORD else b""
+        if not self._unfinished_record:
             yield from self._read_tree(data[at:], last=last)
             self._prefix = None
 
@@ -112,12 +112,12 @@ class XmlParser:
             raise BrokenPayloadError(f"The XML is nested more than {MAX_NESTING} deep. Send a plain collection.")
         if _is_envelope(element):
             if not self._envelope_had_record:
-                yield from self._packed_as_string(element)
+                yield from self._entries_packed_as_string(element)
             self._envelope_had_record = False
         else:
             in_envelope = any(local_name(ancestor) in _ENVELOPE_PARTS for ancestor in ancestors)
             self._envelope_had_record = True
-            yield from self._wanted(self._entry(element), element, in_envelope)
+            yield from self._if_wanted_kind(self._entry(element), element, in_envelope)
         element.clear()
         while ancestors and element.getprevious() is not None:
             del ancestors[0][0]
@@ -128,8 +128,8 @@ class XmlParser:
             entry.warnings.remove(LEGACY_TEXT)
         return entry
 
-    def _wanted(self, entry: Entry, element: Element, in_envelope: bool) -> Iterator[Entry]:
-        """A response often has holdings beside each bibliographic record."""
+    def _if_wanted_kind(self, entry: Entry, element: Element, in_envelope: bool) -> Iterator[Entry]:
+        """The entry, unless it is another kind of record in a server's response, such as holdings beside a book."""
         kind = element.get("type", "").lower()
         if kind not in _OTHER_KINDS.values():
             kind = _OTHER_KINDS.get(entry.record.leader[6], "bibliographic") if entry.record else self._wanted_kind
@@ -138,12 +138,12 @@ class XmlParser:
         else:
             yield entry
 
-    def _packed_as_string(self, envelope: Element) -> Iterator[Entry]:
+    def _entries_packed_as_string(self, envelope: Element) -> Iterator[Entry]:
         header = envelope.find("{*}header")
         if header is not None and header.get("status") == "deleted":
             self._passed_over["deleted"] += 1
         elif (element := unpack(envelope.find("{*}recordData"))) is not None:
-            yield from self._wanted(self._entry(element), element, in_envelope=True)
+            yield from self._if_wanted_kind(self._entry(element), element, in_envelope=True)
         else:
             problem = Problem("unreadable", "", "The response holds no MARC record here", "Ask the server for MARCXML")
             yield Entry(None, problem=problem, raw=etree.tostring(envelope, with_tail=False))
@@ -206,7 +206,7 @@ def _parse(element: Element, has_stand_ins: bool, warnings: list[Problem]) -> Wi
     if has_stand_ins:
         leader = safexml.restore(leader or "", warnings)
         _restore_fields(fields, warnings)
-    return sound_record(leader, fields, warnings)
+    return repaired_record(leader, fields, warnings)
 
 
 def _subfields(field: Element, tag: str, subfield_tag: str, warnings: list[Problem]) -> list[WireSubfield]:

@@ -7,7 +7,7 @@ from importer.marc import marc8
 from importer.marc.encodings import decode_marc8, decode_text, looks_like_marc8
 from importer.marc.entry import UnreadableError, repair
 from importer.marc.lines import LineParser
-from importer.marc.structure import data_field, require_delimitable, sound_record
+from importer.marc.structure import data_field, repaired_record, require_delimitable
 from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem, excerpt
 
@@ -68,7 +68,7 @@ class MrkParser(LineParser):
             else:
                 indicators = indicators[:2].replace("\\", " ") + _expand(indicators[2:])
                 fields.append(data_field(tag, indicators, [_expand(piece) for piece in pieces], warnings))
-        return sound_record(leader, fields, warnings)
+        return repaired_record(leader, fields, warnings)
 
 
 def _decode(text: bytes, warnings: list[Problem]) -> str:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import starmap
 
 from importer.marc.entry import Entry, attempt
-from importer.marc.structure import sound_record
+from importer.marc.structure import repaired_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem
 
@@ -36,7 +36,7 @@ def plain_record(prefix: str = "") -> re.Pattern[bytes]:
 
 
 def read_plain(raw: bytes, prefix: str = "") -> Entry:
-    """Of bytes that `plain_record` has matched."""
+    """Read a record whose bytes `plain_record` has matched."""
     return attempt(lambda warnings: _parse(raw.decode(), prefix, warnings), lambda: raw + b"\n")
 
 
@@ -53,7 +53,7 @@ def _parse(text: str, prefix: str, warnings: list[Problem]) -> WireRecord:
             for subfield in subfields:
                 subfield.value = _unescaped(subfield.value)
         fields.append(WireField(tag or tag_at_end, None, first, second, subfields))
-    return sound_record(leader, fields, warnings)
+    return repaired_record(leader, fields, warnings)
 
 
 def _unescaped(text: str) -> str:

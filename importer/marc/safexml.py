@@ -1,4 +1,4 @@
-"""XML from strangers: any encoding, stray control characters, no entities, nothing fetched."""
+"""Parsing XML that is not trusted. Any encoding and stray control characters are read; entities are refused."""
 
 import codecs
 import re
@@ -24,8 +24,10 @@ _DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _CONTROL_BYTES = bytes([*range(9), 11, 12, *range(14, 32)])
 # What XML cannot carry passes through the parser as a private-use character, and is restored after it.
 _STAND_IN = 0x10FE00
-_HIDE = {byte: _STAND_IN + byte for byte in _CONTROL_BYTES} | {0xDC00 + b: _STAND_IN + b for b in range(128, 256)}
-_RESTORE = {_STAND_IN + byte: WINDOWS_1252[byte] for byte in range(256)}
+_TO_STAND_INS = {byte: _STAND_IN + byte for byte in _CONTROL_BYTES} | {
+    0xDC00 + b: _STAND_IN + b for b in range(128, 256)
+}
+_FROM_STAND_INS = {_STAND_IN + byte: WINDOWS_1252[byte] for byte in range(256)}
 _STAND_INS = re.compile(f"[{chr(_STAND_IN)}-{chr(_STAND_IN + 255)}]")
 _REFERENCE = re.compile(rb"&#(?:[xX]0{0,6}([01]?[0-9a-fA-F])|0{0,6}([0-3]?[0-9]));")
 _UNFINISHED = re.compile(rb"(?:&#?\w{0,9}|[\xc0-\xff][\x80-\xbf]{0,2}|[\s\x00\x1a]+)\Z")
@@ -38,7 +40,7 @@ class XmlCleaner:
     def __init__(self) -> None:
         self.has_stand_ins = False
         self._transcoder: Transcoder | None = None
-        self._held = b""
+        self._unfinished = b""
         self._started = False
 
     def clean(self, data: bytes, *, last: bool) -> bytes:
@@ -48,17 +50,17 @@ class XmlCleaner:
             self._transcoder = _declared_transcoder(data)
         if self._transcoder:
             data = self._transcoder.convert(data, last=last)
-        data, self._held = self._held + data, b""
+        data, self._unfinished = self._unfinished + data, b""
         if last:
             data = data.rstrip(b"\x00\x1a \t\r\n")
         elif unfinished := _UNFINISHED.search(data, max(0, len(data) - 16)):
-            data, self._held = data[: unfinished.start()], unfinished[0]
+            data, self._unfinished = data[: unfinished.start()], unfinished[0]
         if b"&#" in data:
             data = _REFERENCE.sub(_control_byte, data)
         if _is_clean(data):
             return data
         self.has_stand_ins = True
-        return data.decode(errors="surrogateescape").translate(_HIDE).encode()
+        return data.decode(errors="surrogateescape").translate(_TO_STAND_INS).encode()
 
 
 def _is_clean(data: bytes) -> bool:
@@ -100,7 +102,7 @@ def restore(text: str, warnings: list[Problem]) -> str:
         problem = CONTROL_CHARACTER if ord(stand_in) < _STAND_IN + 32 else LEGACY_TEXT
         if problem not in warnings:
             warnings.append(problem)
-    return text.translate(_RESTORE)
+    return text.translate(_FROM_STAND_INS)
 
 
 def refuse_entities(element: Element) -> None:
@@ -122,6 +124,7 @@ def parse_document(data: bytes) -> Element:
 
 
 def parse_clean(data: bytes) -> Element:
+    """Parse bytes that an XmlCleaner has cleaned. Raises BrokenPayloadError."""
     try:
         root: Element = etree.fromstring(data, etree.XMLParser(**PARSER_OPTIONS))
     except etree.XMLSyntaxError as error:

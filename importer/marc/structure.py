@@ -16,7 +16,7 @@ _TAG = re.compile("[0-9A-Za-z]{3}")
 _BLANKS = str.maketrans("^\xa0", "  ")
 
 
-def sound_record(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> WireRecord:
+def repaired_record(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> WireRecord:
     """The record, with each repair added to the warnings. Raises UnreadableError."""
     has_empty_fields = False
     for field in fields:
@@ -54,7 +54,10 @@ def text_without_code(tag: str, text: str, warnings: list[Problem]) -> WireSubfi
 
 
 def require_delimitable(record: WireRecord) -> None:
-    """For the formats that tell a field's kind by its tag, and a code by its being one character."""
+    """Raise UnwritableError unless ISO 2709 and MRK can hold the record.
+
+    They tell a control field by its tag alone, and take one character as the subfield code.
+    """
     for field in record.fields:
         if field.value is not None and field.tag >= "010" and field.tag.isdigit():
             raise UnwritableError(f"field {field.tag} has a value but no subfields")

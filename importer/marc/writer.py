@@ -7,11 +7,11 @@ from importer.marc.wire import WireRecord
 
 
 class RecordWriter:
-    def __init__(self, file: BinaryIO, form: Format) -> None:
+    def __init__(self, file: BinaryIO, file_format: Format) -> None:
         self.count = 0
         self._file = file
-        self._format = form
-        file.write(form.opening)
+        self._format = file_format
+        file.write(file_format.opening)
 
     def write(self, record: WireRecord) -> None:
         """Raises UnwritableError, and then writes nothing."""

@@ -32,18 +32,18 @@ def profile_text(name: str) -> str:
 def load_profile(name: str) -> Profile:
     """A built-in profile by its name, or a TOML file by its path."""
     try:
-        profile = Profile.model_validate(_values(name) | {"name": name})
+        profile = Profile.model_validate(_values_with_inherited(name) | {"name": name})
     except ValidationError as error:
         raise UsageError("\n".join(_explain(name, detail) for detail in error.errors())) from None
-    # A plug-in may report any code, so only a near miss of a built-in one is surely a slip.
-    built_in = list(_values("marc21")["checks"])
+    # A plug-in may report any code, so an unknown one is refused only if it looks like a misspelt built-in one.
+    built_in = list(_values_with_inherited("marc21")["checks"])
     for code in profile.checks.keys() - built_in:
         if close := difflib.get_close_matches(code, built_in, n=1, cutoff=0.8):
             raise UsageError(f"Profile {name}: checks.{code} is not a known check. Did you mean {close[0]}?")
     return profile
 
 
-def _values(name: str) -> dict[str, Any]:
+def _values_with_inherited(name: str) -> dict[str, Any]:
     try:
         own = tomllib.loads(profile_text(name))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -53,7 +53,7 @@ def _values(name: str) -> dict[str, Any]:
     parent = own.pop("extends", "marc21")
     if parent not in BUILT_IN:
         raise UsageError(f"Profile {name}: extends is {parent!r}. Use one of: {', '.join(BUILT_IN)}.")
-    return _overlay(_values(parent), own)
+    return _overlay(_values_with_inherited(parent), own)
 
 
 def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def _explain(name: str, detail: ErrorDetails) -> str:
     place = f"Profile {name}: {'.'.join(map(str, detail['loc']))}"
     if detail["type"] != "extra_forbidden":
         return f"{place} is {detail['input']!r}. {detail['msg'].removeprefix('Value error, ')}."
-    table: Any = _values("marc21")
+    table: Any = _values_with_inherited("marc21")
     for key in detail["loc"][:-1]:
         table = table.get(key, {}) if isinstance(table, dict) else {}
     close = difflib.get_close_matches(str(detail["loc"][-1]), list(table), n=1)

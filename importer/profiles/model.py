@@ -20,6 +20,8 @@ LocalFix = Literal["contents-dashes", "creative-commons", "sami", "source-codes"
 
 
 class Section(BaseModel):
+    """A table of the profile's TOML. An unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
@@ -52,6 +54,8 @@ class Limits(Section):
 
 
 class Indexes(Section):
+    """The server's index for each kind of search term. Empty if it has none."""
+
     id: IndexName
     catalogue_id: IndexName
     source_id: IndexName
@@ -68,6 +72,8 @@ class Indexes(Section):
 
 
 class Sru(Section):
+    """What the catalogue's SRU server can do."""
+
     version: Literal["1.1", "1.2", "2.0"]
     record_schema: str
     page_size: PositiveInt
@@ -143,6 +149,8 @@ class Provider(Section):
 
 
 class Points(Section):
+    """What each way of finding a record for a KBART line is worth."""
+
     online_id: NonNegativeInt
     print_id_linked: NonNegativeInt
     print_id_direct: NonNegativeInt

@@ -34,7 +34,7 @@ class FieldPattern:
                 return False
         return all(any(map(value.fullmatch, map(_composed, field.get_subfields(code)))) for code, value in self._tests)
 
-    def without_matching_subfields(self, field: Field) -> None:
+    def remove_matching_subfields(self, field: Field) -> None:
         field.subfields = [
             subfield
             for subfield in field.subfields

@@ -1,1 +1,1 @@
-"""Checks and fixes on one record. Pure."""
+"""Checks and fixes on one record. Nothing here talks to a server."""

@@ -26,7 +26,7 @@ def standard_number(value: str) -> str:
 
 
 def is_issn(number: str) -> bool:
-    """Of what `standard_number` gives."""
+    """Whether a number that `standard_number` returned is an ISSN."""
     return "-" in number
 
 

@@ -66,7 +66,7 @@ def field_content(record: Record) -> Iterator[Problem]:
 
 def coded_data(record: Record) -> Iterator[Problem]:
     leader = str(record.leader)
-    yield from _codes("leader_code", "leader", leader, marc21.LEADER_CODES, "")
+    yield from _undefined_codes("leader_code", "leader", leader, marc21.LEADER_CODES, "")
     for field in record.get_fields(*marc21.CONTROL_LENGTHS):
         data, length = field.data or "", marc21.CONTROL_LENGTHS[field.tag]
         if len(data) != length:
@@ -74,14 +74,14 @@ def coded_data(record: Record) -> Iterator[Problem]:
             yield Problem("fixed_length", field.tag, cause, "Check that no blanks were lost or added")
         elif field.tag == "008":
             by_material = marc21.FIXED_CODES_BY_MATERIAL.get(marc21.material(leader), {})
-            yield from _codes("fixed_code", "008", data, marc21.FIXED_CODES | by_material, "|")
+            yield from _undefined_codes("fixed_code", "008", data, marc21.FIXED_CODES | by_material, "|")
             if not re.fullmatch(r"[a-z]{3}| {3}|\|{3}", data[35:38]):
                 yield Problem("fixed_code", "008/35-37", f"{data[35:38]!r} is no language code", "Use one such as eng")
             if not re.fullmatch(r"[0-9u |]{8}", data[7:15]):
                 yield Problem("fixed_code", "008/07-14", f"{data[7:15]!r} is not two dates", "Use digits, u or blanks")
 
 
-def _codes(code: str, name: str, data: str, allowed: dict[int, str], fill: str) -> Iterator[Problem]:
+def _undefined_codes(code: str, name: str, data: str, allowed: dict[int, str], fill: str) -> Iterator[Problem]:
     for at, values in allowed.items():
         if data[at] not in values + fill:
             yield Problem(
@@ -92,13 +92,13 @@ def _codes(code: str, name: str, data: str, allowed: dict[int, str], fill: str) 
 def check_digits(record: Record) -> Iterator[Problem]:
     for field in record.get_fields("020", "022", "024"):
         for value in field.get_subfields("a"):
-            if name := _misprinted(field, value):
+            if name := _invalid_number_kind(field, value):
                 remedy = f"Correct it, or move it to ${'y' if field.tag == '022' else 'z'} if it is printed that way"
                 yield Problem("check_digit", f"{field.tag} $a", f"{excerpt(value)} is not a valid {name}", remedy)
 
 
-def _misprinted(field: Field, value: str) -> str:
-    """The name of the number that it fails to be."""
+def _invalid_number_kind(field: Field, value: str) -> str:
+    """The kind of number, such as ISBN, if the value is not a valid one. Otherwise empty."""
     if field.tag == "020":
         return "" if identifiers.is_valid_isbn(identifiers.isbn13(value)) else "ISBN"
     if field.tag == "022":

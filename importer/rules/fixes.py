@@ -26,7 +26,7 @@ def prepare_for_loading(record: Record, profile: Profile) -> None:
     for field in record.fields:
         for pattern in fixes.remove_subfields:
             if pattern.matches(field):
-                pattern.without_matching_subfields(field)
+                pattern.remove_matching_subfields(field)
         for place, (code, value) in enumerate(field.subfields):
             if code in fixes.prefixes:
                 field.subfields[place] = Subfield(code, with_prefix_rewritten(value, fixes.prefixes[code]))

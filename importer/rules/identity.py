@@ -1,4 +1,4 @@
-"""Catalogue ids, and whether the record that has one is still alive."""
+"""A record's catalogue id, and whether the record is marked as deleted."""
 
 from pymarc import Record
 
@@ -10,7 +10,7 @@ _MAX_ID_LENGTH = 200
 
 
 def valid_id(text: str, profile: Profile) -> str | None:
-    """The id in the catalogue's own spelling."""
+    """The id in the catalogue's own spelling, or None if the text cannot be an id."""
     text, digits = text.strip(), profile.identity.id_digits
     if not digits:
         return text if text and text.isprintable() and len(text) <= _MAX_ID_LENGTH else None

@@ -24,7 +24,8 @@ def check_organisation(record: Record, profile: Profile) -> Rejected | None:
 
 
 def check_fit(record: Record, profile: Profile) -> Rejected | None:
-    problems = tuple(_misfits(record, profile))
+    """Reject a record that the catalogue cannot store: one that is too long, or has text that it forbids."""
+    problems = tuple(_storage_problems(record, profile))
     return invalid_record(problems) if problems else None
 
 
@@ -33,8 +34,8 @@ def invalid_record(problems: tuple[Problem, ...]) -> Rejected:
     return Rejected(Reason.INVALID, f"Error in record. {' '.join(map(str, problems[:3]))}{more}", problems)
 
 
-def _texts(record: Record) -> Iterator[tuple[str, str]]:
-    """Each with its place."""
+def _places_and_texts(record: Record) -> Iterator[tuple[str, str]]:
+    """Every text in the record, after its place, such as `245 $a`."""
     yield "leader", str(record.leader)
     for field in record.fields:
         if field.control_field:
@@ -49,9 +50,9 @@ def _size(field: Field) -> int:
     return _BYTES_PER_FIELD + sum(_BYTES_PER_SUBFIELD + len(value.encode()) for _, value in field.subfields)
 
 
-def _misfits(record: Record, profile: Profile) -> Iterator[Problem]:
+def _storage_problems(record: Record, profile: Profile) -> Iterator[Problem]:
     limits = profile.limits
-    for place, text in _texts(record):
+    for place, text in _places_and_texts(record):
         if found := _CONTROL_CHARACTER.search(place + text):
             cause = f"{excerpt(text)} has the control character U+{ord(found[0]):04X}"
             yield Problem("control_character", place, cause, "Remove it, or put a space in its place")

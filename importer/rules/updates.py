@@ -43,10 +43,10 @@ def check_history(record: Record, stored: Record, record_id: str, profile: Profi
 
 
 def is_unchanged(record: Record, stored: Record, profile: Profile) -> bool:
-    return _substance(record, profile) == _substance(stored, profile)
+    return _comparable_content(record, profile) == _comparable_content(stored, profile)
 
 
-def _substance(record: Record, profile: Profile) -> object:
+def _comparable_content(record: Record, profile: Profile) -> object:
     """All but what the catalogue rewrites whenever it saves a record."""
     leader = str(record.leader)
     fields = [field for field in record.fields if field.tag not in profile.fields.not_a_change]

@@ -9,7 +9,7 @@ MAX_RETRY_AFTER = 600.0
 
 
 def pauses(first: float = 0.2, longest: float = 5.0) -> Iterator[float]:
-    """Doubling, with jitter so that workers do not all come back at once."""
+    """Seconds to wait, doubling each time. They vary a little, so that workers do not all come back at once."""
     pause = first
     while True:
         yield pause * random.uniform(0.75, 1.0)

@@ -12,14 +12,14 @@ Result = TypeVar("Result")
 async def in_order(
     items: AsyncIterable[Input], work: Callable[[Input], Coroutine[Any, Any, Result]], *, at_once: int, window: int
 ) -> AsyncGenerator[Result, None]:
-    """Works on `at_once` items, up to `window` ahead of the oldest that is not done.
+    """Run `work` on up to `at_once` items at a time, and yield the results in the items' order.
 
-    If the items break off with an error, the results of those before it still come first.
+    It reads at most `window` items ahead. If reading raises an error, the earlier results are yielded first.
     """
-    turns = asyncio.Semaphore(at_once)
+    slots = asyncio.Semaphore(at_once)
 
-    async def take_turn(item: Input) -> Result:
-        async with turns:
+    async def work_in_slot(item: Input) -> Result:
+        async with slots:
             return await work(item)
 
     running: deque[asyncio.Task[Result]] = deque()
@@ -33,7 +33,7 @@ async def in_order(
             except Exception as error:
                 failure = error
                 break
-            running.append(asyncio.create_task(take_turn(item)))
+            running.append(asyncio.create_task(work_in_slot(item)))
             if len(running) >= window:
                 yield await running.popleft()
         while running:

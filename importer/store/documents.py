@@ -11,7 +11,7 @@ _BATCH = 200
 
 
 class HarvestedDocuments:
-    """A document's _id is its URI."""
+    """A document is one record or file that a source delivers. Its _id is its URI."""
 
     def __init__(self, database: Database) -> None:
         self._known = database["documents"]
@@ -24,7 +24,7 @@ class HarvestedDocuments:
             await self._changes.create_index([("run", 1), ("order", 1)])
 
     async def hashes(self, uris: list[str], run: str) -> dict[str, str | None]:
-        """Of those that are known; None if deleted. They are marked as seen in this run."""
+        """The content hash of each known document, or None for a deleted one. Marks them as seen in this run."""
         query = {"_id": {"$in": uris}}
         with outages():
             await self._known.update_many(query, {"$set": {"seenIn": run}})
@@ -34,7 +34,10 @@ class HarvestedDocuments:
         return _batches(self._known, {"source": source, "seenIn": {"$ne": run}, "hash": {"$ne": None}}, "_id")
 
     async def stage(self, run: str, changes: list[Document], unchanged: list[str]) -> int:
-        """The last word on a document holds. Returns how many earlier ones it replaced."""
+        """Keep a run's changes until it announces them. A later report on a document replaces an earlier one.
+
+        Returns how many were replaced.
+        """
         writes: list[ReplaceOne[Document] | DeleteOne] = [DeleteOne({"_id": f"{run} {uri}"}) for uri in unchanged]
         writes += [ReplaceOne({"_id": f"{run} {each['uri']}"}, each | {"run": run}, upsert=True) for each in changes]
         if not writes:
@@ -77,7 +80,7 @@ class HarvestedDocuments:
 
 
 async def _batches(collection: Collection, query: Document, key: str) -> AsyncIterator[list[Document]]:
-    """By ranges, since slow work would outlive a cursor."""
+    """Each batch is a query of its own, because a cursor would time out during slow work."""
     after: Document = {}
     while True:
         with outages():

@@ -1,6 +1,6 @@
 """Files in a GridFS bucket, a chunk at a time.
 
-The driver's own streams gather 48 MB before they write, and read on a cursor that a slow job outlives.
+The driver's own streams gather 48 MB before they write, and read with a cursor that times out in a slow job.
 """
 
 import hashlib
@@ -57,7 +57,7 @@ class Bucket:
         return StoredFile(document, self._chunks)
 
     async def store(self, name: str, content: Content) -> ObjectId:
-        """A name must always be given the same content."""
+        """Write the file. Writing a name again is safe only with the same content."""
         file_id, length = _file_id(name), 0
         with outages():
             if await self._files.find_one({}, {"_id": 1}) is None:
@@ -72,7 +72,7 @@ class Bucket:
         return file_id
 
     async def discard(self, name: str) -> None:
-        """A file that `store` wrote, whole or in part."""
+        """Remove a file that `store` wrote, whole or in part."""
         with outages():
             await self._files.delete_one({"_id": _file_id(name)})
             await self._chunks.delete_many({"files_id": _file_id(name)})

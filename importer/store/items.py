@@ -14,8 +14,8 @@ from importer.store.states import WAITING, WORKING, State, bare, in_states
 
 Mode = Literal["prio", "bulk"]
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
-_LONG_KEYS = ("records", "noopValidationMessages", "splitterReport", "loadProcessReports")
-_OURS = in_states(*WAITING, *WORKING)
+_LARGE_KEYS = ("records", "noopValidationMessages", "splitterReport", "loadProcessReports")
+_IN_WORKER_STATES = in_states(*WAITING, *WORKING)
 
 
 def as_time(value: Any) -> datetime | None:
@@ -28,6 +28,8 @@ def as_time(value: Any) -> datetime | None:
 
 @dataclass(frozen=True)
 class Item:
+    """A job's queue item, as it was when it was read."""
+
     document: Document
 
     @property
@@ -53,7 +55,7 @@ class Item:
 
     @property
     def holder(self) -> str | None:
-        """The worker whose lease on it still runs."""
+        """The worker that has an unexpired lease on it, if any."""
         expires = as_time(self.part("lease").get("expires"))
         return self.part("lease").get("owner") if expires and expires > datetime.now(UTC) else None
 
@@ -67,15 +69,18 @@ class Item:
         return datetime.now(UTC) - modified if modified else timedelta()
 
     def part(self, key: str) -> Document:
+        """The object under this key, or an empty one."""
         value = self.document.get(key)
         return value if isinstance(value, dict) else {}
 
     def moved_to(self, state: State) -> Document:
-        """The change of state, in the spelling in which the job came."""
+        """The change that puts it in this state, spelled as its present state is: with or without a prefix."""
         return {"queueItemState": state.spelled(with_owner="." in str(self.document.get("queueItemState")))}
 
 
 class Items:
+    """The queue items of the prio jobs, or of the bulk jobs."""
+
     def __init__(self, database: Database, mode: Mode) -> None:
         self.mode = mode
         self._collection = database[mode]
@@ -97,7 +102,7 @@ class Items:
 
     async def delete(self, item: Item) -> None:
         with outages():
-            await self._collection.delete_one(_unmoved(item))
+            await self._collection.delete_one(_if_state_unchanged(item))
 
     async def drafts_of(self, source: str, before_epoch: int) -> list[Item]:
         """The jobs that earlier runs of a harvested source began, and never released."""
@@ -123,7 +128,7 @@ class Items:
 
     async def _find(self, query: Document, limit: int) -> list[Item]:
         with outages():
-            found = self._collection.find(query, dict.fromkeys(_LONG_KEYS, 0)).sort("creationTime", -1).limit(limit)
+            found = self._collection.find(query, dict.fromkeys(_LARGE_KEYS, 0)).sort("creationTime", -1).limit(limit)
             return list(map(Item, await found.to_list(None)))
 
     async def oldest_waiting(self) -> datetime | None:
@@ -134,7 +139,7 @@ class Items:
     async def claim_oldest(self, seconds: float) -> Lease | None:
         keys = ("queueItemState", "creationTime", "modificationTime", "lease")
         with outages():
-            found = await self._collection.find(_OURS | IS_FREE, dict.fromkeys(keys, 1)).to_list(None)
+            found = await self._collection.find(_IN_WORKER_STATES | IS_FREE, dict.fromkeys(keys, 1)).to_list(None)
         for item in sorted(map(Item, found), key=lambda item: item.created):
             changes: Document = {}
             if item.state in WORKING and not item.part("lease"):
@@ -147,20 +152,22 @@ class Items:
         return None
 
     async def claim(self, item: Item, seconds: float, condition: Document, changes: Document) -> Lease | None:
-        """Take the item and move it on, unless its state has changed since it was read."""
+        """Take a lease on the item and put it in a working state, unless its state has changed since it was read."""
         is_queuing = item.state in (State.PENDING_QUEUING, State.QUEUING_IN_PROGRESS)
         changes = changes | item.moved_to(State.QUEUING_IN_PROGRESS if is_queuing else State.VALIDATING)
         if item.state == State.PENDING_QUEUING:  # Also when an operator has put it back there.
             changes["work"] = MongoExpression("$$REMOVE")
-        query = _unmoved(item) | condition
-        return await Lease.claim(self._collection, query, changes, seconds=seconds, held_while=_OURS)
+        query = _if_state_unchanged(item) | condition
+        return await Lease.claim(self._collection, query, changes, seconds=seconds, held_while=_IN_WORKER_STATES)
 
     async def change(self, item: Item, changes: Document, condition: Document | None = None) -> bool:
         """Write without a lease, unless the item's state has changed since it was read."""
         with outages():
-            result = await self._collection.update_one(_unmoved(item) | (condition or {}), assignments(changes))
+            result = await self._collection.update_one(
+                _if_state_unchanged(item) | (condition or {}), assignments(changes)
+            )
         return bool(result.matched_count)
 
 
-def _unmoved(item: Item) -> Document:
+def _if_state_unchanged(item: Item) -> Document:
     return {"_id": item.document["_id"], "queueItemState": {"$eq": item.document["queueItemState"]}}

@@ -1,4 +1,8 @@
-"""A document held by one worker at a time. Times are the server's, and every write names the epoch."""
+"""Leases: one worker at a time holds a document, until it gives it back or its time runs out.
+
+Times come from MongoDB's clock. Each claim raises the lease's epoch, and a write succeeds only with the current
+epoch, so a worker that has lost its lease can change nothing.
+"""
 
 import os
 import socket
@@ -81,7 +85,7 @@ class Lease:
 
     @property
     def tries(self) -> int:
-        """Claims since the work last got anywhere, this one included."""
+        """How often it has been claimed since the work last made progress, this claim included."""
         return int(self.document["lease"]["tries"])
 
     async def write(self, changes: Document) -> None:
@@ -93,16 +97,16 @@ class Lease:
 
     async def read(self, *keys: str) -> Document:
         with outages():
-            document = await self.collection.find_one(self._ours(), dict.fromkeys(keys, 1))
+            document = await self.collection.find_one(self._if_still_held(), dict.fromkeys(keys, 1))
         if document is None:
             raise LeaseLostError
         return document
 
     async def _update(self, changes: Document) -> None:
         with outages():
-            result = await self.collection.update_one(self._ours(), assignments(changes))
+            result = await self.collection.update_one(self._if_still_held(), assignments(changes))
         if not result.matched_count:
             raise LeaseLostError
 
-    def _ours(self) -> Document:
+    def _if_still_held(self) -> Document:
         return {"_id": self.document["_id"], "lease.epoch": self.epoch, "lease.owner": OWNER} | self.held_while

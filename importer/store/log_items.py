@@ -23,20 +23,22 @@ class LogItems:
     async def add(self, item: Item, logs: list[Document]) -> None:
         """A log's id follows from its job, record and type, so a repeated phase adds none twice."""
         common = {"correlationId": item.id, "creationTime": datetime.now(UTC), "protected": False}
-        await insert_missing(self._collection, [_fitted({"_id": _key(item, log)} | log | common) for log in logs])
+        await insert_missing(
+            self._collection, [_within_size_limit({"_id": _log_id(item, log)} | log | common) for log in logs]
+        )
 
     async def delete(self, job: str) -> None:
         with outages():
             await self._collection.delete_many({"correlationId": job, "protected": {"$ne": True}})
 
 
-def _key(item: Item, log: Document) -> ObjectId:
+def _log_id(item: Item, log: Document) -> ObjectId:
     name = f"{item.document['_id']}/{item.id}/{log.get('blobSequence')}/{log['logItemType']}"
     seconds = int(item.created.timestamp()) % (1 << 32)
     return ObjectId(seconds.to_bytes(4) + hashlib.sha256(name.encode()).digest()[:8])
 
 
-def _fitted(log: Document) -> Mapping[str, Any]:
+def _within_size_limit(log: Document) -> Mapping[str, Any]:
     if len(encoded := bson.encode(log)) <= _MAX_LOG_BYTES:
         return RawBSONDocument(encoded)  # So that the driver need not encode it again.
     too_large = [key for key, value in log.items() if len(bson.encode({key: value})) > _MAX_PART_BYTES]

@@ -1,4 +1,4 @@
-"""What a bulk job holds only while it runs: a batch's messages, and a note of what to clear away."""
+"""What is stored about a bulk job only while it runs: a batch's messages, and which leases have worked on it."""
 
 import hashlib
 from collections.abc import AsyncIterator
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from importer.store.database import Database, Document, insert_missing, outages
 
-SCRATCH_FORMAT = 1
+RUNNING_JOB_FORMAT = 1
 _PAGE = 100
 
 
@@ -28,8 +28,11 @@ class RunningJobs:
         self._running = database["importer.running"]
 
     async def register(self, job: str, epoch: int) -> list[int]:
-        """Note that this lease may leave things behind. Returns the epochs of those before it that may have."""
-        change = {"$addToSet": {"epochs": epoch}, "$set": {"version": SCRATCH_FORMAT}}
+        """Note that the lease with this epoch works on the job, so that what it leaves can be cleared after a crash.
+
+        Returns the epochs of the earlier leases that did.
+        """
+        change = {"$addToSet": {"epochs": epoch}, "$set": {"version": RUNNING_JOB_FORMAT}}
         with outages():
             before = await self._running.find_one_and_update({"_id": job}, change, upsert=True)
         return [other for other in before["epochs"] if other < epoch] if before else []
@@ -47,7 +50,7 @@ class RunningJobs:
         documents = [
             {
                 "_id": f"{job}/{message.position:012}/{int(not message.is_decided)}{message.digest}",
-                "version": SCRATCH_FORMAT,
+                "version": RUNNING_JOB_FORMAT,
                 "digest": message.digest,
                 "message": vars(message),
             }

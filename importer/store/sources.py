@@ -9,7 +9,7 @@ from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.leases import IS_FREE, Lease
 
 SOURCE_FORMAT = 1
-_KEPT = 100  # Of a run's problems, and of its deletions.
+_MOST_LISTED = 100  # Of a run's problems, and of its deletions.
 
 
 class Sources:
@@ -43,7 +43,7 @@ class Sources:
             await self._collection.delete_one({"_id": name})
 
     async def claim(self, name: str, seconds: float) -> Lease | None:
-        """It stays due until the run has ended, so that a crash hands it on."""
+        """Take a lease on the source, due or not. It is due until the run ends, so another takes over after a crash."""
         due = {"nextRun": datetime.now(UTC)}
         return await Lease.claim(self._collection, {"_id": name} | IS_FREE, due, seconds=seconds, held_while={})
 
@@ -53,6 +53,8 @@ class Sources:
 
 
 class Runs:
+    """The history of harvest runs."""
+
     def __init__(self, database: Database) -> None:
         self._collection = database["sourceRuns"]
 
@@ -65,7 +67,7 @@ class Runs:
         await insert_missing(self._collection, [run | {"version": SOURCE_FORMAT}])
 
     async def add_problem(self, run: str, problem: str) -> None:
-        change = {"$push": {"problems": {"$each": [problem], "$slice": _KEPT}}, "$inc": {"counts.problems": 1}}
+        change = {"$push": {"problems": {"$each": [problem], "$slice": _MOST_LISTED}}, "$inc": {"counts.problems": 1}}
         with outages():
             await self._collection.update_one({"_id": run}, change)
 
@@ -105,12 +107,12 @@ def new_run(source: str) -> Document:
 
 
 def keep_deletion(run: Document, key: str) -> None:
-    if len(run["deleted"]) < _KEPT:
+    if len(run["deleted"]) < _MOST_LISTED:
         run["deleted"].append(key[:200])
 
 
 def keep_problem(run: Document, problem: str) -> None:
-    """All are counted, and the first are kept."""
+    """Count the problem, and list it if the run's list is not full."""
     run["counts"]["problems"] += 1
-    if len(run["problems"]) < _KEPT:
+    if len(run["problems"]) < _MOST_LISTED:
         run["problems"].append(problem[:1000])

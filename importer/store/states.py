@@ -16,6 +16,7 @@ class State(StrEnum):
     ABORT = "ABORT"
 
     def spelled(self, *, with_owner: bool) -> str:
+        """The state as it is stored: with its service's prefix (VALIDATOR.VALIDATING), or without."""
         if not with_owner or self in (State.DONE, State.ERROR, State.ABORT):
             return self.value
         return f"{'IMPORTER' if self is State.IN_QUEUE else 'VALIDATOR'}.{self.value}"
@@ -26,6 +27,7 @@ WORKING = (State.QUEUING_IN_PROGRESS, State.VALIDATING)
 
 
 def bare(spelled: object) -> str:
+    """The state without its service's prefix."""
     return str(spelled).rpartition(".")[2]
 
 

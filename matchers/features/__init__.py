@@ -8,10 +8,12 @@ _MOST_SHOWN = 200
 
 
 def found(finding: str, incoming: str | Iterable[object], candidate: str | Iterable[object]) -> Comparison:
+    """A Comparison, with each side's values made into a short text."""
     return Comparison(finding, _shown(incoming), _shown(candidate))
 
 
 def by_overlap(incoming: set[str], candidate: set[str]) -> Comparison | None:
+    """The finding is "same" if the sets share a value, and "different" if not. None if either is empty."""
     if not incoming or not candidate:
         return None
     return found("same" if incoming & candidate else "different", incoming, candidate)

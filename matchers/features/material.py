@@ -95,7 +95,7 @@ def _physical_description(facts: Facts) -> str:
 
 
 def carrier(facts: Facts) -> str:
-    """Empty if the record does not say."""
+    """Such as online, microfiche or physical. Empty if the record does not say."""
     form = form_of_item(facts)
     if form in _FORMS:
         return _FORMS[form]
@@ -123,8 +123,8 @@ def compare_carriers(a: Facts, b: Facts) -> Comparison | None:
     return found("different", ours, theirs)
 
 
-def _formats(facts: Facts) -> set[str]:
-    """Of a recording or a score."""
+def _recording_or_score_formats(facts: Facts) -> set[str]:
+    """Such as CD or vocal score. Empty for other material."""
     if facts.leader[6] in "cd":
         stated = fold(" ".join(facts.values("300", "a") + facts.values("254", "a") + facts.values("250", "a")))
         return set([name for name, pattern in _SCORE_WORDS.items() if re.search(pattern, stated)][:1])
@@ -138,7 +138,7 @@ def _formats(facts: Facts) -> set[str]:
 
 
 def compare_formats(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_formats), b.derived(_formats))
+    return by_overlap(a.derived(_recording_or_score_formats), b.derived(_recording_or_score_formats))
 
 
 class _Extent(Struct, frozen=True):
@@ -169,7 +169,7 @@ def compare_extents(a: Facts, b: Facts) -> Comparison | None:
         finding = "different"
     elif ours.counts and theirs.counts:
         shorter, longer = sorted((max(ours.counts), max(theirs.counts)))
-        if shorter == longer or (shorter > 20 and shorter in ours.counts & theirs.counts):  # One adds its plates.
+        if shorter == longer or (shorter > 20 and shorter in ours.counts & theirs.counts):  # One also counts plates.
             finding = "same" if shorter > 20 else "same, but short"
         elif shorter in ours.counts & theirs.counts or _are_close(ours.counts, theirs.counts):
             finding = "close"

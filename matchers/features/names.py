@@ -71,7 +71,7 @@ def _given_names_agree(ours: list[str], theirs: list[str]) -> bool:
     return is_shortened or share_a_name or _alike(one, other) or words(one) == words(other)
 
 
-def _responsibility(facts: Facts) -> set[str]:
+def _responsibility_words(facts: Facts) -> set[str]:
     return set(words(" ".join(facts.values("245", "abc") + facts.values("511", "a") + facts.values("508", "a"))))
 
 
@@ -81,12 +81,12 @@ def compare_creators(a: Facts, b: Facts) -> Comparison | None:
         return None
     shared_ours = [name for name in ours if any(_is_same(name, other) for other in theirs)]
     shared_theirs = [name for name in theirs if any(_is_same(name, other) for other in shared_ours)]
-    strangers = [_strangers(ours, shared_ours, b), _strangers(theirs, shared_theirs, a)]
-    if all(any(name.is_main for name in side) for side in strangers):
+    unshared = [_unshared_people(ours, shared_ours, b), _unshared_people(theirs, shared_theirs, a)]
+    if all(any(name.is_main for name in side) for side in unshared):
         finding = "other main entry" if shared_ours else "different"
     elif shared_ours:
-        finding = "partly different" if all(strangers) else "same"
-    elif all(strangers):
+        finding = "partly different" if all(unshared) else "same"
+    elif all(unshared):
         finding = "different"
     elif any(name.is_person for name in ours + theirs):
         return None
@@ -96,31 +96,34 @@ def compare_creators(a: Facts, b: Facts) -> Comparison | None:
     return found(finding, *("; ".join(name.shown.rstrip(",") for name in side) for side in (ours, theirs)))
 
 
-def _strangers(own: list[Name], shared: list[Name], other: Facts) -> list[Name]:
-    """The people whom the other record does not mention, unless by a namesake."""
+def _unshared_people(own: list[Name], shared: list[Name], other: Facts) -> list[Name]:
+    """The people whom the other record does not name.
 
-    def is_stranger(name: Name) -> bool:
+    A family name in its title or credits counts as naming them, unless it has someone else of that name.
+    """
+
+    def is_unshared(name: Name) -> bool:
         has_namesake = any(name.family == known.family for known in other.derived(names))
-        return has_namesake or name.family[-1] not in other.derived(_responsibility)
+        return has_namesake or name.family[-1] not in other.derived(_responsibility_words)
 
-    return [name for name in own if name.is_person and name not in shared and is_stranger(name)]
+    return [name for name in own if name.is_person and name not in shared and is_unshared(name)]
 
 
 def imprints(facts: Facts) -> list[Field]:
     return [field for field in facts.with_other_scripts("264", "260") if field.tag == "260" or field.indicator2 != "4"]
 
 
-def _stated(facts: Facts, code: str) -> list[str]:
+def _imprint_values(facts: Facts, code: str) -> list[str]:
     values = [value for field in imprints(facts) for value in field.get_subfields(code)]
     return [value.strip(" :;,") for value in values[:10] if not _UNKNOWN.search(fold(value))]
 
 
 def _stated_places(facts: Facts) -> list[str]:
-    return _stated(facts, "a")
+    return _imprint_values(facts, "a")
 
 
 def _stated_publishers(facts: Facts) -> list[str]:
-    return _stated(facts, "b")
+    return _imprint_values(facts, "b")
 
 
 def _publishers(facts: Facts) -> list[list[str]]:
@@ -147,7 +150,7 @@ def _agreement(ours: list[str], theirs: list[str]) -> float:
     return sum(map(is_there, shorter)) / len(shorter)
 
 
-def _is_its_body(publishers: list[list[str]], other: Facts) -> bool:
+def _publisher_is_body_in(publishers: list[list[str]], other: Facts) -> bool:
     """One record names the issuing body as publisher, and the other names its printer or agent."""
     bodies = [name.family for name in other.derived(names) if not name.is_person]
     return any(_agreement(publisher, body) > 0.6 for publisher in publishers for body in bodies)
@@ -158,7 +161,7 @@ def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
     if not ours or not theirs:
         return None
     best = max(_agreement(one, other) for one in ours for other in theirs)
-    is_related = best > 0.3 or _is_its_body(ours, b) or _is_its_body(theirs, a)
+    is_related = best > 0.3 or _publisher_is_body_in(ours, b) or _publisher_is_body_in(theirs, a)
     finding = "similar" if is_related else "different"
     if best > 0.6:
         finding = "same"

@@ -16,15 +16,17 @@ _WHOLE_SET = re.compile(
     r"\b(set|setti|koko \w+|kokonaisuus|hela verket|helhet|gesamt\w*|obra completa|ed\w*\.? complete)\b"
 )
 _MOST_PUBLISHER_NUMBERS = 100  # Each is compared with each.
-_OWN_FEATURES = ("ocolc", "dlc")
+_SYSTEMS_COMPARED_SEPARATELY = ("ocolc", "dlc")
 
 
-class Numbers(Struct, frozen=True):
+class StandardNumbers(Struct, frozen=True):
+    """A record's numbers of one kind, such as its ISBNs."""
+
     own: set[str]
     doubtful: set[str]  # Cancelled, invalid, or another version's.
 
 
-def _each(read: Callable[[str], str], values: list[str]) -> set[str]:
+def _normalised(read: Callable[[str], str], values: list[str]) -> set[str]:
     return set(map(read, values)) - {""}
 
 
@@ -62,46 +64,53 @@ def _stated_numbers(facts: Facts) -> list[str]:
 
 
 def system_numbers(facts: Facts) -> set[str]:
-    """Those that name one record in the whole world, and that no other feature compares."""
+    """The numbers in 035 and 001 that name one record worldwide. OCLC, LC and our own ids are compared elsewhere."""
     conventions = facts.conventions
-    ignored = {*_OWN_FEATURES, conventions.organisation.lower(), *map(str.lower, conventions.ambiguous_systems)}
+    ignored = {
+        *_SYSTEMS_COMPARED_SEPARATELY,
+        conventions.organisation.lower(),
+        *map(str.lower, conventions.ambiguous_systems),
+    }
     pairs = filter(None, map(identifiers.system_number, _stated_numbers(facts)))
     return {
         f"({system}){number}" for system, number in pairs if system.lower() not in ignored and squash(number).strip("0")
     }
 
 
-def isbns(facts: Facts) -> Numbers:
+def isbns(facts: Facts) -> StandardNumbers:
     own: set[str] = set()
-    doubtful = _each(identifiers.isbn13, facts.values("020", "z"))
+    doubtful = _normalised(identifiers.isbn13, facts.values("020", "z"))
     for field in facts.fields("020"):
-        for number in _each(identifiers.isbn13, field.get_subfields("a")):
+        for number in _normalised(identifiers.isbn13, field.get_subfields("a")):
             is_its_own = identifiers.is_valid_isbn(number) and not _WHOLE_SET.search(fold(joined(field, "aq")))
             (own if is_its_own else doubtful).add(number)
     own |= {number for number in facts.derived(other_numbers)["ean"].own if re.match("978|979[1-9]", number)}
-    return Numbers(own, doubtful - own)
+    return StandardNumbers(own, doubtful - own)
 
 
-def issns(facts: Facts) -> Numbers:
-    return Numbers(*(_each(identifiers.hyphenated_issn, facts.values("022", codes)) for codes in ("a", "yz")))
-
-
-def oclc_numbers(facts: Facts) -> Numbers:
-    former = facts.values("035", "z") + [f"(OCoLC){number}" for number in facts.values("019", "a")]
-    stated = [*_stated_numbers(facts), facts.control("001")]
-    return Numbers(_each(identifiers.oclc_number, stated), _each(identifiers.oclc_number, former))
-
-
-def lccns(facts: Facts) -> Numbers:
-    from_035 = [value.removeprefix("(DLC)") for value in facts.values("035", "a") if value.startswith("(DLC)")]
-    return Numbers(
-        _each(identifiers.lccn, facts.values("010", "a") + from_035), _each(identifiers.lccn, facts.values("010", "z"))
+def issns(facts: Facts) -> StandardNumbers:
+    return StandardNumbers(
+        *(_normalised(identifiers.hyphenated_issn, facts.values("022", codes)) for codes in ("a", "yz"))
     )
 
 
-def other_numbers(facts: Facts) -> defaultdict[str, Numbers]:
+def oclc_numbers(facts: Facts) -> StandardNumbers:
+    former = facts.values("035", "z") + [f"(OCoLC){number}" for number in facts.values("019", "a")]
+    stated = [*_stated_numbers(facts), facts.control("001")]
+    return StandardNumbers(_normalised(identifiers.oclc_number, stated), _normalised(identifiers.oclc_number, former))
+
+
+def lccns(facts: Facts) -> StandardNumbers:
+    from_035 = [value.removeprefix("(DLC)") for value in facts.values("035", "a") if value.startswith("(DLC)")]
+    return StandardNumbers(
+        _normalised(identifiers.lccn, facts.values("010", "a") + from_035),
+        _normalised(identifiers.lccn, facts.values("010", "z")),
+    )
+
+
+def other_numbers(facts: Facts) -> defaultdict[str, StandardNumbers]:
     """024 and 015, by their kind."""
-    kinds: defaultdict[str, Numbers] = defaultdict(lambda: Numbers(set(), set()))
+    kinds: defaultdict[str, StandardNumbers] = defaultdict(lambda: StandardNumbers(set(), set()))
     for field in facts.fields("024", "015"):
         for code, value in field.subfields:
             kind, number = identifiers.other_number(value, field.indicator1, field.get("2") or "")
@@ -113,11 +122,11 @@ def other_numbers(facts: Facts) -> defaultdict[str, Numbers]:
 
 def publisher_numbers(facts: Facts) -> set[str]:
     stated = facts.values("028", "a")[:_MOST_PUBLISHER_NUMBERS]
-    return {number for number in _each(squash, stated) if re.search(r"\d", number)}
+    return {number for number in _normalised(squash, stated) if re.search(r"\d", number)}
 
 
 def _document_numbers(facts: Facts) -> set[str]:
-    return _each(squash, facts.values("086", "a"))
+    return _normalised(squash, facts.values("086", "a"))
 
 
 def compare_catalogue_ids(a: Facts, b: Facts) -> Comparison | None:
@@ -138,7 +147,7 @@ def compare_system_numbers(a: Facts, b: Facts) -> Comparison | None:
     return found("same", ours & theirs, ours & theirs) if ours & theirs else None
 
 
-def _compare(ours: Numbers, theirs: Numbers) -> Comparison | None:
+def _compare(ours: StandardNumbers, theirs: StandardNumbers) -> Comparison | None:
     all_ours, all_theirs = ours.own | ours.doubtful, theirs.own | theirs.doubtful
     if ours.own & theirs.own:
         return found("same", ours.own, theirs.own)
@@ -147,7 +156,8 @@ def _compare(ours: Numbers, theirs: Numbers) -> Comparison | None:
     return found("doubtful", all_ours, all_theirs) if all_ours & all_theirs else None
 
 
-def comparing(read: Callable[[Facts], Numbers]) -> Callable[[Facts, Facts], Comparison | None]:
+def comparing(read: Callable[[Facts], StandardNumbers]) -> Callable[[Facts, Facts], Comparison | None]:
+    """A feature's compare function for the kind of number that `read` takes from a record."""
     return lambda a, b: _compare(a.derived(read), b.derived(read))
 
 

@@ -23,13 +23,13 @@ _REVISED = re.compile(
 )
 
 
-class Dates(Struct, frozen=True):
+class PublicationYears(Struct, frozen=True):
     main: str  # May have a u for each unknown digit.
     others: set[int]  # Of copyright, of a reprint, or within an uncertain span.
     is_uncertain: bool
 
 
-def dates(facts: Facts) -> Dates:
+def dates(facts: Facts) -> PublicationYears:
     fixed = facts.control("008").ljust(15)
     kind, first, second = fixed[6], fixed[7:11], fixed[11:15]
     statements = sorted(facts.fields("264", "260"), key=lambda field: field.indicator2 == "4")
@@ -43,7 +43,9 @@ def dates(facts: Facts) -> Dates:
         others.add(int(second))
     if _YEAR.fullmatch(second) and kind == "q" and first.isdecimal():
         others.update(range(int(first), int(second) + 1))
-    return Dates(main, others | ({int(main)} if main.isdecimal() else set()), kind == "q" or not main.isdecimal())
+    return PublicationYears(
+        main, others | ({int(main)} if main.isdecimal() else set()), kind == "q" or not main.isdecimal()
+    )
 
 
 def compare_years(a: Facts, b: Facts) -> Comparison | None:
@@ -171,7 +173,7 @@ def _description(facts: Facts) -> object:
 
 
 def compare_descriptions(a: Facts, b: Facts) -> Comparison | None:
-    """A copy is a duplicate, however little it says."""
+    """Whether one record is a copy of the other. A copy is a duplicate, even if it is too brief to match otherwise."""
     if a.values("245", "abc") != b.values("245", "abc") or a.derived(_description) != b.derived(_description):
         return None
     if a.values("250", "a") != b.values("250", "a"):

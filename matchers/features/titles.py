@@ -50,6 +50,7 @@ class Title(Struct, frozen=True):
 
 
 def without_asides(text: str) -> str:
+    """Without what a cataloguer has put into a title: [sic], [microform], a map's scale."""
     return _ASIDES.sub(" ", text)
 
 
@@ -86,32 +87,32 @@ def titles(facts: Facts) -> list[Title]:
     return [title for title in all_titles if title.whole]
 
 
-def _aligned(ours: list[str], theirs: list[str], abbreviated: frozenset[str]) -> list[str]:
+def _in_our_spelling(ours: list[str], theirs: list[str], abbreviated: frozenset[str]) -> list[str]:
     """Their words, with each misspelling or abbreviation of one of ours replaced by ours."""
-    spare = [word for word in dict.fromkeys(ours) if word not in theirs]
-    if not spare:
+    unmatched = [word for word in dict.fromkeys(ours) if word not in theirs]
+    if not unmatched:
         return theirs
     lenient = len(ours) > 5
 
     def abbreviates(short: str, long: str) -> bool:
         return long.startswith(short) and not short.isdecimal()
 
-    def counterpart(word: str) -> str:
-        for own in spare:
+    def our_spelling(word: str) -> str:
+        for own in unmatched:
             if (own in abbreviated and abbreviates(own, word)) or (word in abbreviated and abbreviates(word, own)):
                 return own
             if is_misspelling(own, word, lenient=lenient):
                 return own
         return word
 
-    return [word if word in ours else counterpart(word) for word in theirs]
+    return [word if word in ours else our_spelling(word) for word in theirs]
 
 
-def _leftovers(ours: list[str], theirs: list[str], abbreviated: frozenset[str] = frozenset()) -> tuple[int, int, int]:
+def _word_counts(ours: list[str], theirs: list[str], abbreviated: frozenset[str] = frozenset()) -> tuple[int, int, int]:
     """How many words the two have in common, in order, and how many each has besides."""
     if "".join(ours) == "".join(theirs):
         return len(ours), 0, 0
-    common = LCSseq.similarity(ours, _aligned(ours, theirs, abbreviated))
+    common = LCSseq.similarity(ours, _in_our_spelling(ours, theirs, abbreviated))
     return common, len(ours) - common, len(theirs) - common
 
 
@@ -122,17 +123,17 @@ def _finding(a: Title, b: Title) -> str:
         return "different"
     if "".join(a.whole) == "".join(b.whole):
         return "misspelt" if is_respelt else "same"
-    common, only_a, only_b = _leftovers(a.whole, b.whole, abbreviated)
+    common, only_a, only_b = _word_counts(a.whole, b.whole, abbreviated)
     fewer, more = sorted((only_a, only_b))
     if not more:
         return "misspelt" if common > 1 or abbreviated else "similar"
-    has_same_proper = _leftovers(a.proper, b.proper, abbreviated)[1:] == (0, 0)
+    has_same_proper = _word_counts(a.proper, b.proper, abbreviated)[1:] == (0, 0)
     if has_same_proper and not (a.subtitle and b.subtitle):
         return "same title proper"
     shorter, longer = (a, b) if only_b > only_a else (b, a)
     if not fewer:
         return _finding_for_longer(shorter, longer, has_same_proper)
-    if a.whole[:2] == b.whole[:2] and not min(_leftovers(sorted(a.whole), sorted(b.whole), abbreviated)[1:]):
+    if a.whole[:2] == b.whole[:2] and not min(_word_counts(sorted(a.whole), sorted(b.whole), abbreviated)[1:]):
         return "nearly the same"
     # Each has a word that the other lacks. In a series of reports, that may be all that tells them apart.
     if common >= 9 * fewer:
@@ -147,7 +148,7 @@ def _finding_for_longer(shorter: Title, longer: Title, has_same_proper: bool) ->
     abbreviated = shorter.abbreviated | longer.abbreviated
 
     def is_all_of_shorter(part: list[str]) -> bool:
-        return _leftovers(part, shorter.whole, abbreviated)[1:] == (0, 0)
+        return _word_counts(part, shorter.whole, abbreviated)[1:] == (0, 0)
 
     is_cut_short = is_all_of_shorter(longer.whole[: len(shorter.whole)])
     if is_cut_short and len(shorter.whole) >= min(len(longer.proper), 6):
@@ -167,13 +168,13 @@ def _differ_in_nordic_letters(a: Title, b: Title) -> bool:
 
 
 @lru_cache(maxsize=1)  # The title and its parts are compared one after the other.
-def _closest(a: Facts, b: Facts) -> tuple[str, Title, Title] | None:
+def _closest_titles(a: Facts, b: Facts) -> tuple[str, Title, Title] | None:
     pairs = [(_finding(ours, theirs), ours, theirs) for ours in a.derived(titles) for theirs in b.derived(titles)]
     return min(pairs, key=lambda pair: _BEST_FIRST.index(pair[0]), default=None)
 
 
 def compare_titles(a: Facts, b: Facts) -> Comparison | None:
-    closest = _closest(a, b)
+    closest = _closest_titles(a, b)
     if not closest:
         return None
     finding, ours, theirs = closest
@@ -191,7 +192,7 @@ def _name_words(facts: Facts) -> set[str]:
 
 
 def compare_originals(a: Facts, b: Facts) -> Comparison | None:
-    """Different titles in another script can have one romanisation."""
+    """Compare the titles in 880. Different titles in another script can have the same romanisation."""
     ours, theirs = a.derived(titles)[1:], b.derived(titles)[1:]
     if not ours or not theirs:
         return None
@@ -206,12 +207,12 @@ def _script(title: Title) -> int:
 
 
 def compare_parts(a: Facts, b: Facts) -> Comparison | None:
-    """A volume is neither another volume nor the whole."""
-    closest = _closest(a, b)
+    """Compare part numbers and names: a volume matches neither another volume nor the whole set."""
+    closest = _closest_titles(a, b)
     if not closest:
         return None
     _, ours, theirs = closest
-    only_ours, only_theirs = _own_marks(ours, theirs, b), _own_marks(theirs, ours, a)
+    only_ours, only_theirs = _unshared_part_numbers(ours, theirs, b), _unshared_part_numbers(theirs, ours, a)
     if only_ours and only_theirs:
         return found("different", only_ours, only_theirs)
     if ours.volumes - theirs.volumes and theirs.volumes - ours.volumes:
@@ -225,21 +226,24 @@ def compare_parts(a: Facts, b: Facts) -> Comparison | None:
         return found("different", our_numbers, their_numbers)
     if ours.part_number and theirs.part_number and ours.part_number != theirs.part_number:
         return found("different", ours.part_number, theirs.part_number)
-    lacking = [_own_part_words(ours, theirs), _own_part_words(theirs, ours)]
+    lacking = [_unshared_part_words(ours, theirs), _unshared_part_words(theirs, ours)]
     if any(lacking):
         finding = "different" if ours.part_name and theirs.part_name and all(lacking) else "only one is named"
         return found(finding, " ".join(ours.part_name), " ".join(theirs.part_name))
     return None
 
 
-def _own_part_words(title: Title, other: Title) -> set[str]:
-    in_other = _aligned(title.part_name, other.whole, title.abbreviated | other.abbreviated)
+def _unshared_part_words(title: Title, other: Title) -> set[str]:
+    in_other = _in_our_spelling(title.part_name, other.whole, title.abbreviated | other.abbreviated)
     # Counted, since a part's name may repeat a word of the title.
     return set(title.part_name) & set(Counter(title.whole) - Counter(in_other)) - _PART_WORDS
 
 
-def _own_marks(title: Title, other: Title, other_facts: Facts) -> set[str]:
+def _unshared_part_numbers(title: Title, other: Title, other_facts: Facts) -> set[str]:
     """Numbers that say which part this is, and that the other record has nowhere in its title or series."""
-    marks = {word for word in title.proper + title.part_name if word.isdecimal()} | {*title.part_number, *title.volumes}
-    marks -= {*other.whole, *other.part_number, *_PART_WORDS}
-    return marks and marks - set(words(" ".join(other_facts.values("490", "v"))))
+    part_numbers = {word for word in title.proper + title.part_name if word.isdecimal()} | {
+        *title.part_number,
+        *title.volumes,
+    }
+    part_numbers -= {*other.whole, *other.part_number, *_PART_WORDS}
+    return part_numbers and part_numbers - set(words(" ".join(other_facts.values("490", "v"))))

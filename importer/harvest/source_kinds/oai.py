@@ -9,7 +9,7 @@ from importer.harvest import dublin_core
 from importer.harvest.api import Found, Visit
 from importer.harvest.downloads import Downloader, HarvestError
 from importer.harvest.record_identity import digest
-from importer.harvest.source_kinds.oai_pages import OaiError, Page, TooManyError, ask, text_at
+from importer.harvest.source_kinds.oai_pages import ListTooLongError, OaiError, OaiPage, request_page, text_at
 from importer.marc.marcxml import read_element
 from importer.marc.safexml import Element, local_name, restore
 from importer.problem import Problem, UsageError
@@ -31,7 +31,7 @@ def check_options(options: Mapping[str, str]) -> None:
 
 
 async def best_prefix(url: str, web: Downloader) -> str:
-    page = await ask(url, {"verb": "ListMetadataFormats"}, web, lambda _: None)
+    page = await request_page(url, {"verb": "ListMetadataFormats"}, web, lambda _: None)
     offered = {
         text_at(each, "metadataPrefix"): text_at(each, "metadataNamespace")
         for each in page.root.iter("{*}metadataFormat")
@@ -47,18 +47,18 @@ async def best_prefix(url: str, web: Downloader) -> str:
 
 async def harvest(visit: Visit) -> AsyncIterator[Found]:
     options = visit.options
-    identity = await ask(visit.url, {"verb": "Identify"}, visit.web, visit.report)
+    identity = await request_page(visit.url, {"verb": "Identify"}, visit.web, visit.report)
     granularity = options.get("granularity") or identity.text("Identify/granularity")
-    listing = _Listing(visit, identity, _SECOND if granularity == "seconds" or "hh" in granularity else _DAY)
+    lister = _RecordLister(visit, identity, _SECOND if granularity == "seconds" or "hh" in granularity else _DAY)
     start, end = _moment(visit.position.get("from") or options.get("from", "")), _moment(options.get("until", ""))
     if end and "T" not in options["until"]:
         end += _DAY - _SECOND
     if start and end and start > end:
         return
-    async for found in listing.window(start, end):
+    async for found in lister.records_between(start, end):
         yield found
-    if listing.is_complete and listing.began:
-        visit.position["from"] = (listing.began - listing.unit).isoformat()
+    if lister.is_complete and lister.began:
+        visit.position["from"] = (lister.began - lister.unit).isoformat()
         visit.saw_everything = not (start or end)
 
 
@@ -70,8 +70,8 @@ def _moment(text: str) -> datetime | None:
     return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
 
 
-class _Listing:
-    def __init__(self, visit: Visit, identity: Page, unit: timedelta) -> None:
+class _RecordLister:
+    def __init__(self, visit: Visit, identity: OaiPage, unit: timedelta) -> None:
         self.unit = unit
         self.began: datetime | None = None  # By the server's clock.
         self.is_complete = True
@@ -80,14 +80,15 @@ class _Listing:
         self._now = _moment(identity.text("responseDate")) or datetime.now(UTC)
         self._restarts = 0
 
-    async def window(self, start: datetime | None, end: datetime | None) -> AsyncIterator[Found]:
+    async def records_between(self, start: datetime | None, end: datetime | None) -> AsyncIterator[Found]:
+        """The records changed in this span. A span that the server finds too long is halved."""
         windows = [(start, end)]
         while windows:
             start, end = windows.pop()
             try:
                 async for found in self._pages(start, end):
                     yield found
-            except TooManyError:
+            except ListTooLongError:
                 low, high = start or self._earliest, end or self._now
                 if high - low < self.unit:
                     raise
@@ -100,18 +101,18 @@ class _Listing:
                 windows.append((start, end))
 
     async def _pages(self, start: datetime | None, end: datetime | None) -> AsyncIterator[Found]:
-        visit, form = self._visit, "%Y-%m-%d" if self.unit == _DAY else "%Y-%m-%dT%H:%M:%SZ"
+        visit, date_format = self._visit, "%Y-%m-%d" if self.unit == _DAY else "%Y-%m-%dT%H:%M:%SZ"
         prefix = {"metadataPrefix": visit.options.get("prefix", "oai_dc")}
         limits = {
             "set": visit.options.get("set"),
-            "from": start and f"{start:{form}}",
-            "until": end and f"{end:{form}}",
+            "from": start and f"{start:{date_format}}",
+            "until": end and f"{end:{date_format}}",
         }
         arguments = prefix | {name: value for name, value in limits.items() if value}
         wants_prefix = visit.options.get("prefix_with_token", "").lower() in ("1", "true", "yes")
         seen: set[str] = set()
         while True:
-            page = await ask(visit.url, {"verb": "ListRecords"} | arguments, visit.web, visit.report)
+            page = await request_page(visit.url, {"verb": "ListRecords"} | arguments, visit.web, visit.report)
             self.began = self.began or _moment(page.text("responseDate"))
             records = page.root.findall("{*}ListRecords/{*}record")
             for element in records:
@@ -119,16 +120,16 @@ class _Listing:
                     yield found
             if not (token := page.text("ListRecords/resumptionToken")):
                 return
-            # Some servers keep their place themselves and always send one token, so the records tell a loop.
-            mark = digest(" ".join(text_at(element, "header/identifier") for element in records) or token)
-            if mark in seen:
+            # Some servers send the same token for every page, so a loop is recognised by repeated records.
+            page_digest = digest(" ".join(text_at(element, "header/identifier") for element in records) or token)
+            if page_digest in seen:
                 visit.report("The repository sent a page again, so the list was ended there. The position is kept.")
                 self.is_complete = False
                 return
-            seen.add(mark)
+            seen.add(page_digest)
             arguments = {"resumptionToken": token} | (prefix if wants_prefix else {})
 
-    def _found(self, element: Element, page: Page) -> Found | None:
+    def _found(self, element: Element, page: OaiPage) -> Found | None:
         key, header = text_at(element, "header/identifier"), element.find("{*}header")
         if header is None or not key:
             self._visit.report(f"The record at line {element.sourceline} of a page has no identifier.")
@@ -136,7 +137,7 @@ class _Listing:
         if header.get("status") == "deleted":
             return Found(key, is_deleted=True)
         if page.has_stand_ins:
-            self._mend(element, key)
+            self._restore_stand_ins(element, key)
         try:
             return self._content(element, key)
         except HarvestError as error:
@@ -158,7 +159,7 @@ class _Listing:
             self._visit.report(f"{key}: {warning}")
         return Found(key, entry.record)
 
-    def _mend(self, element: Element, key: str) -> None:
+    def _restore_stand_ins(self, element: Element, key: str) -> None:
         warnings: list[Problem] = []
         for part in element.iter():
             if part.text and not part.text.isascii():

@@ -1,4 +1,4 @@
-"""One OAI-PMH request, and what servers do to their answers."""
+"""One OAI-PMH request, with retries and repairs for the faults that servers' answers have."""
 
 import asyncio
 import re
@@ -24,12 +24,12 @@ class OaiError(HarvestError):
         self.code = code
 
 
-class TooManyError(HarvestError):
+class ListTooLongError(HarvestError):
     """The server will not list so many records at once."""
 
 
 @dataclass(frozen=True)
-class Page:
+class OaiPage:
     root: Element
     has_stand_ins: bool
 
@@ -41,8 +41,8 @@ def text_at(element: Element, path: str) -> str:
     return (element.findtext("/".join(f"{{*}}{name}" for name in path.split("/"))) or "").strip()
 
 
-async def ask(url: str, arguments: dict[str, str], web: Downloader, report: Callable[[str], None]) -> Page:
-    """noRecordsMatch gives a page with no records."""
+async def request_page(url: str, arguments: dict[str, str], web: Downloader, report: Callable[[str], None]) -> OaiPage:
+    """One page of the repository's answer. The error noRecordsMatch gives a page with no records."""
     waits, tries = pauses(first=0.5), 0
     while True:
         async with web.get(str(httpx.URL(url).copy_merge_params(arguments))) as reply:
@@ -50,7 +50,7 @@ async def ask(url: str, arguments: dict[str, str], web: Downloader, report: Call
         if wide_encoding(data):
             data = decode_file(data).encode()
         if reply.status == 413:
-            raise TooManyError("The repository refuses a list this long (HTTP 413). Give the source a set.")
+            raise ListTooLongError("The repository refuses a list this long (HTTP 413). Give the source a set.")
         if reply.status >= 500 or (data.strip() and b"OAI-PMH" not in data) or re.search(rb"(?i)<html", data[:200]):
             reply.require_success()
             raise HarvestError(f"The answer starts with {excerpt(data)}, which is not OAI-PMH. Check the address.")
@@ -73,11 +73,11 @@ async def ask(url: str, arguments: dict[str, str], web: Downloader, report: Call
     return page
 
 
-def _parse(data: bytes, report: Callable[[str], None]) -> Page:
+def _parse(data: bytes, report: Callable[[str], None]) -> OaiPage:
     start, ends = _START.search(data), [found.end() for found in _END.finditer(data)]
     if start and ends:
         if data[ends[-1] :].strip() or data[: start.start()].strip(b"\xef\xbb\xbf \t\r\n"):
             report("A page had text outside its XML, which was cut off.")
         data = data[start.start() : ends[-1]]
     cleaner = XmlCleaner()
-    return Page(parse_clean(cleaner.clean(data, last=True)), cleaner.has_stand_ins)
+    return OaiPage(parse_clean(cleaner.clean(data, last=True)), cleaner.has_stand_ins)
