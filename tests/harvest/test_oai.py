@@ -83,7 +83,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("answers", "keys", "reports"), CASES.values(), ids=CASES)
-async def test_what_is_put_up_with(answers, keys, reports):
+async def test_a_server_s_small_faults_do_not_fail_the_run(answers, keys, reports):
     harvest = Harvest(*answers)
     assert (await harvest.keys(), len(harvest.reports)) == (keys, reports)
     assert harvest.position == {"from": "2024-01-09T12:00:00+00:00"}
@@ -107,7 +107,7 @@ async def test_what_fails_the_run_and_keeps_the_position(cause, answer):
     assert harvest.position == {}
 
 
-async def test_the_same_page_for_ever():
+async def test_a_server_that_repeats_a_page_does_not_make_the_run_loop():
     harvest = Harvest(FIRST)
     assert (await harvest.keys(), len(harvest.reports), harvest.position) == ("aa", 1, {})
 

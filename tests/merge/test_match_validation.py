@@ -48,7 +48,7 @@ def validate(a, b, profile=MELINDA):
         ),
     ],
 )
-def test_vetoes(a, b, reason):
+def test_each_veto_forbids_its_merge(a, b, reason):
     assert validate(a, b) == validate(b, a) == (False, None, reason)
 
 
@@ -68,7 +68,7 @@ def test_vetoes(a, b, reason):
         (["005 20250101000000.0"], ["005 20240101000000.0"], "005-year"),
     ],
 )
-def test_preferences(better, worse, reason):
+def test_each_preference_chooses_the_leading_record(better, worse, reason):
     assert (validate(better, worse), validate(worse, better)) == ((True, "A", reason), (True, "B", reason))
 
 
@@ -80,7 +80,7 @@ def test_local_checks_are_off_in_marc21():
     assert validate(["LOW ## $a FIKKA", "STA ## $a TEST"], [], load_profile("marc21")) == (True, None, "no-preference")
 
 
-def test_the_commands(importer, tmp_path):
+def test_compare_and_merge_work_from_the_command_line(importer, tmp_path):
     (tmp_path / "ours.xml").write_bytes(payload([book("001 5")], formats.XML))
     (tmp_path / "new.mrk").write_bytes(payload([book("650 #0 $a Salt.", level("7"))], formats.MRK))
     (tmp_path / "two.json").write_bytes(payload([book(), book()]))

@@ -37,7 +37,7 @@ def test_each_departure_is_one_warning(fields, code, place):
     assert found(*fields) == ([], [(code, place)])
 
 
-def test_local_fields_and_sound_oddities_pass():
+def test_local_fields_and_unusual_but_valid_content_pass():
     local = ["999 ab $! X", "590 99 $z X", "091 ## $a X", "LOW ## $a X", "500 ## $a SÃO PAULO, À la carte. $9 KEEP"]
 
     assert found(*local, "020 ## $z 1861972718", "880 ## $6 500-00 $a X", "LDR 00000nam a2200000Ii 4500") == ([], [])

@@ -22,7 +22,7 @@ def values(definition):
     return {chr(point) for first, last in spans for point in range(ord(first), ord(last) + 1)} or {" "}
 
 
-def test_the_fields(schema):
+def test_the_field_table_agrees_with_the_schema(schema):
     assert set(marc21.FIELDS) == {tag for tag in schema if tag.isdigit() and tag > "009"} - {"880", "886"}
     for tag in marc21.FIELDS.keys() - OBSOLETE:
         ours, theirs = marc21.FIELDS[tag], schema[tag]
@@ -38,7 +38,7 @@ def test_the_fields(schema):
         )
 
 
-def test_the_coded_positions(schema):
+def test_the_coded_positions_agree_with_the_schema(schema):
     tables = {"LDR": marc21.LEADER_CODES, "008a": marc21.FIXED_CODES}
     tables |= {f"008{MATERIALS[name]}": table for name, table in marc21.FIXED_CODES_BY_MATERIAL.items()}
     for name, table in tables.items():
