@@ -11,7 +11,7 @@ import msgspec
 from importer.cli import terminal
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.downloads import Downloader
-from importer.harvest.record_identity import marked
+from importer.harvest.record_identity import with_source_id
 from importer.harvest.source import Source, source_of
 from importer.harvest.source_kinds import completed, kind_named
 from importer.kinds.listed import KINDS
@@ -61,7 +61,7 @@ async def _collect(source: Source, database: sqlite3.Connection) -> bool:
         visit = Visit(source.url, source.options, {}, web, terminal.note, other_type_of=KINDS.other_type_of)
         async for found in kind_named(source.kind)(visit):
             if found.record or found.is_deleted:
-                data = found.record and msgspec.json.encode(marked(found.record, source.name, found.key))
+                data = found.record and msgspec.json.encode(with_source_id(found.record, source.name, found.key))
                 database.execute("insert or replace into records values (?, ?)", (found.key, data))
                 continue
             is_whole = False

@@ -9,7 +9,7 @@ from importer.cli import options
 
 
 def kbart(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False)],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False, help="The title list.")],
     catalogue: options.CatalogueSource = None,
     output: Annotated[Path | None, typer.Option(help="Write the list back as clean KBART, with best_ppn.")] = None,
     create: Annotated[Path | None, typer.Option(help="Write the new records, in this extension's format.")] = None,

@@ -7,7 +7,8 @@ import typer
 
 def worker(
     profile: Annotated[
-        str | None, typer.Option(help="A profile's name or TOML file. [default: PROFILE, or melinda]")
+        str | None,
+        typer.Option(metavar="NAME|FILE", help="A profile's name or TOML file. [default: PROFILE, or melinda]"),
     ] = None,
 ) -> None:
     """Take jobs until stopped: prio jobs with POLL_REQUEST=1, bulk jobs otherwise.

@@ -12,7 +12,7 @@ import msgspec
 from importer.control.enqueue import NewJob
 from importer.harvest.api import Found, Visit
 from importer.harvest.downloads import Downloader
-from importer.harvest.record_identity import checksum, content_hash, marked
+from importer.harvest.record_identity import checksum, content_hash, with_source_id
 from importer.harvest.registry import SourceRegistry, document_uri
 from importer.harvest.source import Source
 from importer.harvest.source_kinds import kind_named
@@ -94,7 +94,7 @@ class ChangeCollector:
         stated = [subfield.value for field in linking for subfield in field.subfields if subfield.code == "u"]
         return {
             "hash": content_hash(found.record),
-            "record": msgspec.json.encode(marked(found.record, self._source.name, found.key, self._source_tag)),
+            "record": msgspec.json.encode(with_source_id(found.record, self._source.name, found.key, self._source_tag)),
             "links": list(dict.fromkeys(stated if found.links is None else found.links)),
         }
 

@@ -25,7 +25,7 @@ def content_hash(record: WireRecord) -> str:
     return digest(msgspec.json.encode([record.leader[5:9], record.leader[17:20], record.control("008")[6:], fields]))
 
 
-def marked(record: WireRecord, source: str, key: str, source_tag: str = "") -> WireRecord:
+def with_source_id(record: WireRecord, source: str, key: str, source_tag: str = "") -> WireRecord:
     """The record with its source and key added in 035.
 
     They also go in the profile's source id field, since some catalogues can be searched only by that.

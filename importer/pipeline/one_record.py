@@ -181,7 +181,7 @@ class Pipeline:
             return verdict
         fixes.prepare_for_loading(record, profile)
         work.outcome.result = from_pymarc(record)
-        return storable.check_fit(record, profile) or Accepted()
+        return storable.check_storable(record, profile) or Accepted()
 
     def _check_history(self, work: _RecordAtWork) -> Rejected | None:
         if work.stored is None:

@@ -23,7 +23,7 @@ def check_organisation(record: Record, profile: Profile) -> Rejected | None:
     return None
 
 
-def check_fit(record: Record, profile: Profile) -> Rejected | None:
+def check_storable(record: Record, profile: Profile) -> Rejected | None:
     """Reject a record that the catalogue cannot store: one that is too long, or has text that it forbids."""
     problems = tuple(_storage_problems(record, profile))
     return invalid_record(problems) if problems else None

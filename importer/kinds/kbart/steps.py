@@ -49,7 +49,7 @@ class KbartSteps(Steps):
 
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
         verdict = await resolve(outcome, link_of(outcome), self._package, self._lookups)
-        misfit = storable.check_fit(to_pymarc(outcome.result), self._profile) if outcome.result else None
+        misfit = storable.check_storable(to_pymarc(outcome.result), self._profile) if outcome.result else None
         return misfit or verdict
 
     async def judge(self, outcome: Outcome) -> None:
