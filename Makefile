@@ -20,7 +20,7 @@ test: servers
 	@sh tests/rig/setup.sh browser
 	$(BIN)/pytest -q -n 3 --dist loadfile
 
-# Server restarts, and random kills of every kind of job: too slow for CI.
+# Too slow for CI: server restarts, random kills of every kind of job, and the store's quick tests on a real server.
 test-faults: servers
 	$(BIN)/pytest -q -m slow
 
