@@ -10,7 +10,7 @@ from importer.catalogue import Catalogue
 from importer.catalogue.local import LocalIndex, is_index
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
-from importer.cli import terminal
+from importer.cli import input_files, terminal
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader
 from importer.problem import UsageError
@@ -69,7 +69,7 @@ def fill_index(index: LocalIndex, paths: Iterable[Path], profile: Profile, progr
     count = unreadable = renamed = 0
     for path in paths:
         try:
-            for entry in RecordReader().read_all(terminal.tracked_chunks(path, progress)):
+            for entry in RecordReader().read_all(input_files.tracked_chunks(path, progress)):
                 if entry.record is None:
                     unreadable += 1
                     terminal.note(f"{path}: record {entry.position} is not in the index. {entry.problem}")

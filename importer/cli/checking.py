@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich.progress import Progress
 
-from importer.cli import terminal
+from importer.cli import input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
 from importer.decision.request import Instructions, Request
@@ -36,7 +36,7 @@ class CheckOptions:
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
     """Whether every record passed."""
-    terminal.refuse_overwriting([*files, Path(options.catalogue or "")], *vars(options.destinations).values())
+    output_files.refuse_overwriting([*files, Path(options.catalogue or "")], *vars(options.destinations).values())
     profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
@@ -72,7 +72,7 @@ def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
 async def _entries(reader: EntryReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
     """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
     try:
-        for entry in _read_all(reader, terminal.tracked_chunks(path, progress)):
+        for entry in _read_all(reader, input_files.tracked_chunks(path, progress)):
             entry.position += before
             yield entry
         if not reader.count:

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from importer.cli import terminal
+from importer.cli import output_files, terminal
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.downloads import Downloader
 from importer.harvest.record_identity import with_source_id
@@ -24,15 +24,15 @@ from importer.marc.writer import RecordWriter
 async def fetch_to_file(url: str, name: str | None, given: dict[str, object], output: Path) -> bool:
     """Whether every record that was found is in the file. A failed harvest writes none."""
     form = format_of(output)
-    terminal.refuse_overwriting([Path(url)], output)
+    output_files.refuse_overwriting([Path(url)], output)
     name = name or _name_from(url)
     # A temporary database on disk, because a list may repeat a record and the last version holds.
-    with closing(sqlite3.connect("")) as found, terminal.replacing(output) as file:
+    with closing(sqlite3.connect("")) as found, output_files.replacing(output) as file:
         found.execute("create table records (key text primary key, record blob)")
         try:
             is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url}), KINDS), found)
         except HarvestError as error:
-            terminal.discard(output)
+            output_files.discard(output)
             terminal.note(str(error))
             return False
         writer = RecordWriter(file, form)

@@ -45,7 +45,7 @@ def submit(
     Example:
       importer submit vendor.mrc --merge --dry-run --wait
     """
-    from importer.cli import operating
+    from importer.cli import operating, submitting
 
     settings: dict[str, object] = {
         "noop": dry_run,
@@ -60,8 +60,8 @@ def submit(
     }
     for_a_list = {"provider": provider, "package": package, "force": force, "bypass": bypass}
     settings |= {key: value for key, value in for_a_list.items() if value}
-    new_job = operating.new_job_of(operation, settings, cataloger, fix_type)
-    operating.run(lambda stores: operating.submit(stores, new_job, file, record_id, wait=wait, as_json=as_json))
+    new_job = submitting.new_job_of(operation, settings, cataloger, fix_type)
+    operating.run(lambda stores: submitting.submit(stores, new_job, file, record_id, wait=wait, as_json=as_json))
 
 
 def jobs(

@@ -22,13 +22,13 @@ def index(
     from contextlib import closing
 
     from importer.catalogue.local import LocalIndex
-    from importer.cli import terminal
+    from importer.cli import output_files, terminal
     from importer.cli.catalogues import fill_index
 
-    terminal.refuse_overwriting(files, output)
+    output_files.refuse_overwriting(files, output)
     rules = terminal.announced_profile(profile)
     with (
-        terminal.partial_file(output) as partial,
+        output_files.partial_file(output) as partial,
         closing(LocalIndex.create(rules, partial)) as made,
         terminal.progress_bar() as progress,
     ):

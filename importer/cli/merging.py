@@ -20,7 +20,7 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
     Example:
       importer compare vendor.mrc ours.xml
     """
-    from importer.cli import terminal
+    from importer.cli import input_files, terminal
     from importer.marc.wire import to_pymarc
     from importer.merge.validation import validate_match
     from importer.pipeline.duplicates import DuplicateFinder
@@ -28,7 +28,7 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
     from importer.settings import MatchSettings, read_settings
 
     rules = terminal.announced_profile(profile)
-    records = to_pymarc(terminal.only_record(incoming)), to_pymarc(terminal.only_record(database))
+    records = to_pymarc(input_files.only_record(incoming)), to_pymarc(input_files.only_record(database))
     score = DuplicateFinder.configured(rules, read_settings(MatchSettings)).score(*records)
     validation = validate_match(*records, rules)
     if as_json:
@@ -57,14 +57,14 @@ def merge(
     Example:
       importer merge ours.xml vendor.mrc
     """
-    from importer.cli import terminal
+    from importer.cli import input_files, terminal
     from importer.marc.wire import from_pymarc, to_pymarc
     from importer.merge.merger import MergeError, Merger
     from importer.report.text import account_lines, printable
 
     merger = Merger(terminal.announced_profile(profile))
     try:
-        merged = merger.merge(*(to_pymarc(terminal.only_record(path)) for path in (base, source)))
+        merged = merger.merge(*(to_pymarc(input_files.only_record(path)) for path in (base, source)))
     except MergeError as error:
         raise UsageError(f"{error}.") from None
     record = from_pymarc(merged.record)

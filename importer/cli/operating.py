@@ -5,29 +5,20 @@ import re
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
-import msgspec
 import typer
 
-from importer.broker.connection import connect
-from importer.broker.frames import publish_one
 from importer.cli import terminal
 from importer.cli.outputs import Destinations, Outputs
-from importer.control import enqueue, job_actions, status
-from importer.control.enqueue import NewJob
+from importer.control import job_actions, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
-from importer.decision.request import Operation
-from importer.jobs import queues
 from importer.kinds.listed import KINDS
-from importer.marc.entry import BrokenPayloadError
-from importer.marc.reader import file_chunks
 from importer.problem import UsageError
 from importer.report.text import printable
 from importer.runtime.logs import configure_logging
-from importer.settings import BrokerSettings, StoreSettings, read_settings
+from importer.settings import StoreSettings, read_settings
 from importer.store.database import Document
 from importer.store.outcomes import saved_runs
 from importer.store.states import WAITING, WORKING, State
@@ -56,39 +47,7 @@ def span_of(text: str, option: str) -> timedelta:
     return timedelta(**{_UNITS[found[2]]: int(found[1])})
 
 
-def new_job_of(operation: str, settings: Document, cataloger: str, fix_type: str | None = None) -> NewJob:
-    operation = operation.upper()
-    if operation not in Operation.__members__:
-        raise UsageError(f"--operation is {operation!r}. Use CREATE, UPDATE or FIX.")
-    if (operation == Operation.FIX) != bool(fix_type):
-        raise UsageError("--operation FIX and --fix-type go together.")
-    return NewJob(operation, settings | ({"fixType": fix_type} if fix_type else {}), cataloger)
-
-
-async def submit(
-    stores: JobStores, new_job: NewJob, file: Path, record_id: str | None, *, wait: bool, as_json: bool
-) -> None:
-    if new_job.settings["prio"]:
-        headers = new_job.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
-        message = enqueue.request_message(headers, msgspec.json.encode(terminal.only_record(file)).decode())
-        async with connect(read_settings(BrokerSettings).amqp_url) as connection:
-            await new_job.insert(stores.prio, State.PENDING_VALIDATION, blobSize=1)
-            await publish_one(connection, queues.REQUESTS[0], new_job.id, message)
-    elif record_id:
-        raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
-    else:
-        try:
-            content_type = stores.kinds.content_type_of(next(file_chunks(file), b""))
-        except BrokenPayloadError as error:
-            raise UsageError(f"{file}: {error}") from None
-        new_job = replace(new_job, settings=new_job.settings | {"noStream": False}, more={"fileName": file.name})
-        with terminal.progress_bar() as progress:
-            item = await enqueue.upload(stores, new_job, content_type, terminal.tracked_chunks(file, progress))
-        await enqueue.release(stores.bulk, item)
-    await _announce(stores, new_job.id, wait=wait, as_json=as_json)
-
-
-async def _announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
+async def announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
     if not as_json:
         print(job, flush=True)
     if wait or as_json:
@@ -164,7 +123,7 @@ async def steer(
 
 
 async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
-    await _announce(stores, await job_actions.approve(stores, await stores.locate(job)), wait=wait, as_json=as_json)
+    await announce(stores, await job_actions.approve(stores, await stores.locate(job)), wait=wait, as_json=as_json)
 
 
 async def report(stores: JobStores, job: str, destinations: Destinations, *, as_json: bool) -> None:

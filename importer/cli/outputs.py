@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from importer.cli import terminal
+from importer.cli import output_files, terminal
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
 from importer.kinds.kbart.outcome import LineOutcome
 from importer.kinds.kbart.table import KbartWriter
@@ -35,7 +35,7 @@ class _RecordFile:
 
     def __init__(self, stack: ExitStack, path: Path) -> None:
         form = format_of(path)
-        self.writer = RecordWriter(stack.enter_context(terminal.replacing(path)), form)
+        self.writer = RecordWriter(stack.enter_context(output_files.replacing(path)), form)
         self._stack = stack
         self._path = path
         self._leftovers_path = path.with_name(f"{path.name}.unreadable")
@@ -49,7 +49,7 @@ class _RecordFile:
         except UnwritableError:
             raw = msgspec.json.encode(record) + b"\n"
         if raw:
-            self._leftovers = self._leftovers or self._stack.enter_context(terminal.replacing(self._leftovers_path))
+            self._leftovers = self._leftovers or self._stack.enter_context(output_files.replacing(self._leftovers_path))
             self._leftovers.write(raw)
             self._leftover_count += 1
         return None
@@ -84,12 +84,12 @@ class Outputs:
         self.own_columns: list[str] = []  # A title list's, filled in by its reader before the first line comes.
         self._list_file = None
         if destinations.title_list:
-            self._list_file = stack.enter_context(terminal.replacing(destinations.title_list))
+            self._list_file = stack.enter_context(output_files.replacing(destinations.title_list))
         self._list: KbartWriter | None = None
         self._report = None
         if destinations.report:
             kind = report_class(destinations.report)
-            self._report = kind(stack.enter_context(terminal.replacing(destinations.report)), title, remark)
+            self._report = kind(stack.enter_context(output_files.replacing(destinations.report)), title, remark)
 
     def add(self, outcome: Outcome, source: str = "", *, name_source: bool = False) -> None:
         if self._accepted and outcome.is_accepted and outcome.result:
@@ -121,7 +121,7 @@ class Outputs:
             print(summary)
         if all_or_nothing and self.refused:
             for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):
-                terminal.discard(path)
+                output_files.discard(path)
                 terminal.note(f"{path} was not written, since {self.refused:,} lines block the file.")
             self._accepted = None
         for file in filter(None, (self._accepted, self._rejected, self._before)):
