@@ -76,7 +76,7 @@ def add(
     Example:
       importer source add theses https://repository.example.org/oai --set theses --every 1d --merge
     """
-    from importer.cli import harvesting
+    from importer.cli import harvesting, operating
 
     settings = {"noop": dry_run, "validate": validate or unique or merge, "unique": unique or merge, "merge": merge}
     settings |= {"skipNoChangeUpdates": skip_unchanged} | ({} if as_new is None else {"matchFailuresAsNew": as_new})
