@@ -6,7 +6,23 @@ import unicodedata
 
 from importer.marc import marc8
 from importer.marc.entry import BrokenPayloadError, repair
-from importer.problem import Problem
+from importer.problem import Problem, UsageError, excerpt
+
+MARC8, UTF8, WESTERN = "marc-8", "utf-8", "windows-1252"
+# Each is a name that Python's codecs know, except MARC-8.
+ENCODINGS = (
+    UTF8, MARC8, "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+    *(f"windows-{number}" for number in range(1250, 1259)),
+    *(f"iso-8859-{number}" for number in (*range(2, 12), *range(13, 17))),
+    "cp437", "cp850", "cp852", "cp866", "cp874", "koi8-r", "koi8-u", "mac-roman", "mac-cyrillic",
+    "cp932", "euc-jp", "gb18030", "cp950", "cp949",
+)  # fmt: skip
+# Files said to be in the older standards mostly use their Windows supersets.
+_OTHER_NAMES = {
+    "ansel": MARC8, "ansi": WESTERN, "iso88591": WESTERN, "ascii": UTF8, "unicode": UTF8, "utf8sig": UTF8,
+    "utf8bom": UTF8, "mac": "mac-roman", "shiftjis": "cp932", "gbk": "gb18030", "gb2312": "gb18030", "big5": "cp950",
+    "euckr": "cp949", "tis620": "cp874",
+}  # fmt: skip
 
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +43,30 @@ LEGACY_TEXT = Problem(
     "The text is not valid UTF-8 and was read as Windows-1252 (Latin-1)",
     "Check the accented letters; if they are wrong, save the file as UTF-8",
 )
+
+
+def encoding_named(text: str) -> str:
+    """The encoding that a person means, under its name in ENCODINGS. No name stays no name. Raises UsageError."""
+    if not text.strip():
+        return ""
+    known = {_bare_name(name): name for name in ENCODINGS} | _OTHER_NAMES
+    bare = _bare_name(text)
+    for spelling in (bare, _codec_name(text), _codec_name(bare)):
+        if spelling in known:
+            return known[spelling]
+    raise UsageError(f"The encoding {excerpt(text)} is not known. Give one of {', '.join(ENCODINGS)}.")
+
+
+def _bare_name(name: str) -> str:
+    letters_and_digits = re.sub("[^a-z0-9]", "", name.lower())
+    return re.sub(r"^(?:windows|win|cp|ibm|dos|oem)(?=\d)", "", letters_and_digits)
+
+
+def _codec_name(name: str) -> str:
+    try:
+        return _bare_name(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        return ""
 
 
 def wide_encoding(head: bytes) -> str | None:

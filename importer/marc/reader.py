@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from importer.marc import formats
-from importer.marc.encodings import Transcoder, wide_encoding
+from importer.marc.encodings import MARC8, UTF8, Transcoder, encoding_named, wide_encoding
 from importer.marc.entry import BrokenPayloadError, Entry, Parser
 from importer.marc.formats import Format
 from importer.marc.marcxml import XmlParser
@@ -23,9 +23,15 @@ class RecordReader:
     """The parser sees blocks of one size, so the result cannot depend on how the payload arrived."""
 
     def __init__(
-        self, declared: Format | None = None, *, authorities: bool = False, parser: Parser | None = None
+        self,
+        declared: Format | None = None,
+        *,
+        authorities: bool = False,
+        parser: Parser | None = None,
+        encoding: str = "",
     ) -> None:
-        """With a `parser`, the format is not looked for."""
+        """With a `parser`, the format is not looked for. An `encoding` outranks what the payload says of itself."""
+        self._encoding = encoding_named(encoding)
         self.format = declared
         self.count = 0
         self._authorities = authorities
@@ -61,6 +67,8 @@ class RecordReader:
                 raise BrokenPayloadError(f"The file is {description}.")
         if encoding := wide_encoding(block):
             self._transcoder = Transcoder(encoding)
+        elif self._encoding not in ("", MARC8, UTF8):
+            self._transcoder = Transcoder(self._encoding)
         self._is_first_block = False
 
     def _read(self, block: bytes, *, last: bool) -> Iterator[Entry]:
