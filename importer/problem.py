@@ -26,3 +26,8 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
     """Input, quoted and cut to a size that fits in a message."""
     start = text[:length].decode(errors="replace") if isinstance(text, bytes) else text[:length]
     return repr(start + "…" if len(text) > length else start)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 record" or "1,200 records"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

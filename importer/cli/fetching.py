@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from importer.cli import output_files, terminal
+from importer.cli.output_names import OutputName
 from importer.harvest.api import HarvestError, Visit
 from importer.harvest.downloads import Downloader
 from importer.harvest.record_identity import with_source_id
@@ -19,23 +20,24 @@ from importer.marc.entry import UnwritableError
 from importer.marc.formats import format_of
 from importer.marc.wire import WireRecord
 from importer.marc.writer import RecordWriter
+from importer.problem import counted
 
 
 async def fetch_to_file(url: str, name: str | None, given: dict[str, object], output: Path) -> bool:
     """Whether every record that was found is in the file. A failed harvest writes none."""
-    form = format_of(output)
     output_files.refuse_overwriting([Path(url)], output)
+    output_name = OutputName.parse(output)
+    form = format_of(output_name.with_format(for_a_stream=".xml"))
     name = name or _name_from(url)
     # A temporary database on disk, because a list may repeat a record and the last version holds.
-    with closing(sqlite3.connect("")) as found, output_files.replacing(output) as file:
+    with closing(sqlite3.connect("")) as found, output_files.OutputFile(output_name) as written:
         found.execute("create table records (key text primary key, record blob)")
         try:
             is_whole = await _collect(await completed(source_of(given | {"name": name, "url": url}), KINDS), found)
         except HarvestError as error:
-            output_files.discard(output)
             terminal.note(str(error))
             return False
-        writer = RecordWriter(file, form)
+        writer = RecordWriter(written.file, form)
         for key, data in found.execute("select key, record from records where record is not null order by rowid"):
             try:
                 writer.write(msgspec.json.decode(data, type=WireRecord))
@@ -43,15 +45,19 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
                 terminal.note(f"{key} was left out: {error}. Write .json to keep it.")
                 is_whole = False
         writer.finish()
+        written.publish()
         deleted = found.execute("select count(*) from records where record is null").fetchone()[0]
-    terminal.note(f"Wrote {writer.count:,} records to {output}.")
+    terminal.note(f"Wrote {counted(writer.count, 'record')} to {output_name}.")
     if deleted:
         terminal.note(f"The source has deleted {deleted:,}.")
     return is_whole
 
 
 def _name_from(url: str) -> str:
-    host_or_file = urlsplit(url).hostname or Path(url).stem
+    try:
+        host_or_file = urlsplit(url).hostname or Path(url).stem
+    except ValueError:  # The address itself is refused later, with its remedy.
+        host_or_file = ""
     return re.sub("[^A-Za-z0-9.-]+", "-", host_or_file).strip("-.")[:64] or "source"
 
 

@@ -24,6 +24,8 @@ def index(
     from importer.catalogue.local import LocalIndex
     from importer.cli import output_files, terminal
     from importer.cli.catalogues import fill_index
+    from importer.cli.output_names import OutputName
+    from importer.problem import counted
 
     output_files.refuse_overwriting(files, output)
     rules = terminal.announced_profile(profile)
@@ -33,7 +35,9 @@ def index(
         terminal.progress_bar() as progress,
     ):
         count, unreadable = fill_index(made, files, rules, progress)
-    print(f"Indexed {count:,} records in {output}.")
+    name = OutputName.parse(output)
+    tell = terminal.note if name.is_standard_output else print
+    tell(f"Indexed {counted(count, 'record')} in {name}.")
     raise typer.Exit(1 if unreadable else 0)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from importer.cli.options import AsJson, ProfileName
-from importer.problem import UsageError
+from importer.problem import UsageError, counted
 
 OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A MARC file that holds one record.")]
 _COLOURS = {"added": "green", "changed": "yellow", "combined": "yellow", "dropped": "red", "removed": "red"}
@@ -79,4 +79,5 @@ def merge(
     print()
     for fate, line in account_lines(merged.account):
         typer.secho(line, fg=_COLOURS[fate])
-    print(f"{sum(change.fate == 'present' for change in merged.account)} fields of the source were already present.")
+    present = sum(change.fate == "present" for change in merged.account)
+    print(f"{counted(present, 'field')} of the source {'was' if present == 1 else 'were'} already present.")

@@ -16,7 +16,7 @@ from importer.marc.encodings import wide_encoding
 from importer.marc.entry import MAX_RECORD_BYTES, UnreadableError
 from importer.marc.marcjson import record_from_document
 from importer.marc.wire import to_pymarc
-from importer.problem import UsageError
+from importer.problem import UsageError, counted
 from importer.report.text import evidence_lines, printable
 from matchers.scoring import Score
 
@@ -82,7 +82,7 @@ class Evaluation:
 
     def lines(self) -> Iterator[str]:
         figures = {key: "undefined" if value is None else value for key, value in self.figures().items()}
-        yield "{pairs} pairs: precision {precision}, recall {recall}".format_map(figures)
+        yield f"{counted(int(figures['pairs']), 'pair')}: precision {figures['precision']}, recall {figures['recall']}"
         yield "{found} found, {falseMatches} false matches, {missed} missed".format_map(figures)
         for label, heading in ((False, "False match"), (True, "Missed")):
             for name, score in self._errors[label]:

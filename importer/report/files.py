@@ -11,23 +11,27 @@ import msgspec
 
 from importer.decision.outcome import Outcome
 from importer.problem import UsageError
+from importer.report.heading import Heading
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
 
 REPORT_FORMAT = 1
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_COLUMNS = ("position", "status", "title", "ids", "message", "errors", "warnings", "notes")
 _LONGEST_CELL = 32_000  # Excel holds 32,767 characters.
 
 
 class JsonReport:
-    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+    def __init__(self, file: BinaryIO, heading: Heading) -> None:
         self._file = file
         self._separator = b"\n"
-        head = msgspec.json.encode({"version": REPORT_FORMAT, "title": title, "remark": remark})
-        file.write(head[:-1] + b',"records":[')
+        head: dict[str, object] = {"version": REPORT_FORMAT, "title": heading.title, "remark": heading.remark}
+        if heading.job:
+            head["job"] = heading.job
+        file.write(msgspec.json.encode(head)[:-1] + b',"records":[')
 
-    def add(self, outcome: Outcome) -> None:
-        self._file.write(self._separator + msgspec.json.encode(row_of(outcome)))
+    def add(self, outcome: Outcome, status: str) -> None:
+        self._file.write(self._separator + msgspec.json.encode(row_of(outcome, status)))
         self._separator = b",\n"
 
     def finish(self, statuses: Counter[str]) -> None:
@@ -35,19 +39,20 @@ class JsonReport:
 
 
 class CsvReport:
-    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+    def __init__(self, file: BinaryIO, heading: Heading) -> None:
         # The byte order mark is how Excel knows that it is UTF-8.
         self._text = io.TextIOWrapper(file, "utf-8-sig", newline="")
         self._writer = csv.writer(self._text)
-        self._writer.writerow(["position", "status", "title", "ids", "message", "errors", "warnings", "notes"])
+        self._job = heading.job_texts  # A table has no heading but its first row, so each row repeats these.
+        self._writer.writerow([*_COLUMNS, *self._job])
 
-    def add(self, outcome: Outcome) -> None:
-        row, problems = row_of(outcome), graded_problems(outcome)
+    def add(self, outcome: Outcome, status: str) -> None:
+        row, problems = row_of(outcome, status), graded_problems(outcome)
         errors = "\n".join(str(problem) for grade, problem in problems if grade == "error")
         warnings = "\n".join(str(problem) for grade, problem in problems if grade == "warning")
         # With the sign before it, a spreadsheet keeps an id's leading zeros.
         ids = " ".join(f"#{record_id}" for record_id in row["ids"])
-        texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"])]
+        texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"]), *self._job.values()]
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
     def finish(self, statuses: Counter[str]) -> None:

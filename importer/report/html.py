@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 import msgspec
 
 from importer.decision.outcome import Outcome, SimilarRecord
+from importer.report.heading import Heading
 from importer.report.rows import explanation_of, graded_problems, row_of
 
 _BLOCK = 200
@@ -36,16 +37,22 @@ def _resemblance(found: SimilarRecord) -> dict[str, Any]:
 
 
 class HtmlReport:
-    def __init__(self, file: BinaryIO, title: str, remark: str) -> None:
+    def __init__(self, file: BinaryIO, heading: Heading) -> None:
         self._file = file
         self._rows: list[list[Any]] = []
         self._details: list[dict[str, Any]] = []
         self._causes: dict[tuple[str, str], dict[str, Any]] = {}
-        values = {"title": escape(title), "remark": escape(remark), "style": _asset("report.css")}
+        facts = (f"{name}: <bdi>{escape(text)}</bdi>" for name, text in heading.job_texts.items() if text)
+        values = {
+            "title": escape(heading.title),
+            "remark": escape(heading.remark),
+            "job": " · ".join(facts),
+            "style": _asset("report.css"),
+        }
         file.write(_asset("report.html").format_map(values).encode())
 
-    def add(self, outcome: Outcome) -> None:
-        row, problems = row_of(outcome), graded_problems(outcome)
+    def add(self, outcome: Outcome, status: str) -> None:
+        row, problems = row_of(outcome, status), graded_problems(outcome)
         causes = {}
         for grade, problem in problems:
             example = {"number": len(self._causes), "count": 0, "grade": grade, "problem": problem}

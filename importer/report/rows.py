@@ -7,14 +7,15 @@ import msgspec
 from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, SimilarRecord, Skipped
 from importer.problem import Problem
 
+NOT_QUEUED = "NOT_QUEUED"
 _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
 
 
-def status_of(outcome: Outcome) -> str:
-    """The same word as a job's `recordStatus`."""
+def status_of(outcome: Outcome, *, is_withheld: bool = False) -> str:
+    """The same word as a job's `recordStatus`. `is_withheld` is for a job that failed, and so queued nothing."""
     verdict = outcome.verdict
     if isinstance(verdict, Accepted):
-        return outcome.accepted_status
+        return NOT_QUEUED if is_withheld else outcome.accepted_status
     return "SKIPPED" if isinstance(verdict, Skipped) else _REFUSED.get(verdict.reason, "ERROR")
 
 
@@ -40,12 +41,12 @@ def _ids_of(outcome: Outcome) -> list[str]:
     return [outcome.record_id] if outcome.record_id else []
 
 
-def row_of(outcome: Outcome) -> dict[str, Any]:
+def row_of(outcome: Outcome, status: str = "") -> dict[str, Any]:
     verdict = outcome.verdict
     row = {
         "position": outcome.position,
         "title": title_of(outcome),
-        "status": status_of(outcome),
+        "status": status or status_of(outcome),
         "ids": _ids_of(outcome),
         "message": "" if isinstance(verdict, Accepted) else verdict.message,
         "notes": outcome.notes,

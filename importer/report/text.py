@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from importer.decision.merging import Change, Fate
 from importer.decision.outcome import Outcome
+from importer.problem import counted
 from importer.report.rows import graded_problems, status_of, title_of
 from matchers.scoring import Score
 
@@ -17,23 +18,31 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
-def outcome_lines(outcome: Outcome, source: str = "") -> Iterator[str]:
+def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Iterator[str]:
     """Nothing for a record that passed without remark."""
     problems = graded_problems(outcome)
     if outcome.is_accepted and not problems and not outcome.merging:
         return
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else ""
     place = f"{outcome.noun} {outcome.position}"
-    yield printable(f"{source + ': ' if source else ''}{place}{title}: {status_of(outcome)}")
+    yield printable(f"{source + ': ' if source else ''}{place}{title}: {status or status_of(outcome)}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
     if outcome.merging:
-        yield printable(f"  merged into {outcome.record_id}. {outcome.merging.validation.message}")
+        yield printable(f"  merged into {outcome.record_id}{_strength(outcome)}. {outcome.merging.validation.message}")
         yield from (f"    {line}" for _, line in account_lines(outcome.merging.account))
     elif outcome.matching and outcome.matching.matches:
         found = outcome.matching.matches[0]
         yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
         yield from evidence_lines(found.score)
+
+
+def _strength(outcome: Outcome) -> str:
+    """Of the match that was merged into, which need not be the best one."""
+    for found in outcome.matching.matches if outcome.matching else ():
+        if found.id == outcome.record_id:
+            return f", which matches with probability {found.score.probability}, by {found.score.package}"
+    return ""
 
 
 def account_lines(account: list[Change]) -> Iterator[tuple[Fate, str]]:
@@ -56,4 +65,4 @@ def summary_line(statuses: Counter[str], warned: int = 0) -> str:
     total = statuses.total()
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     warnings = f"; {warned:,} with warnings" if warned else ""
-    return f"{total:,} record{'' if total == 1 else 's'}{': ' if counts else ''}{counts}{warnings}."
+    return f"{counted(total, 'record')}{': ' if counts else ''}{counts}{warnings}."
