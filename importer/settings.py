@@ -136,6 +136,7 @@ class Settings(BrokerSettings, MatchSettings):
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False
     offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
+    batch_wait_seconds: float = Field(20, ge=0, le=3600)
     fail_bulk_on_error: Switch = True
     keep_splitter_report: Annotated[Literal["ALL", "NONE", "ERROR"], _Upper] = "ERROR"
     log_no_matches: Switch = False

@@ -10,13 +10,22 @@ import aio_pika
 import aiormq
 from aio_pika.abc import AbstractChannel, AbstractConnection
 from aiormq.abc import DeliveredMessage
-from aiormq.exceptions import AMQPError, ChannelInvalidStateError
+from aiormq.exceptions import AMQPError, ChannelAccessRefused, ChannelInvalidStateError, ChannelPreconditionFailed
 
-from importer.problem import OutageError
+from importer.problem import OutageError, UsageError
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 1
+_TOO_LARGE = "Raise its max_message_size, or set limits.record_bytes in the profile to refuse such a record alone"
+_NOT_ALLOWED = "Check the RabbitMQ user's permissions, and that no queue of that name was made with other arguments"
 _closing: set[asyncio.Task[None]] = set()
+
+
+class BrokerRefusalError(UsageError):
+    """The broker is there, and says no. Waiting would not help."""
+
+    def __init__(self, reply: str, remedy: str) -> None:
+        super().__init__(f"RabbitMQ refused: {reply[:300]}. {remedy}.")
 
 
 @contextmanager
@@ -101,6 +110,17 @@ class Connection:
         self._owner = channel  # aio-pika closes a channel that nothing refers to.
         self.channel = underlay
 
+    @property
+    def refusal(self) -> BrokerRefusalError | None:
+        """The broker refuses by closing the channel, and every call from then on looks like an outage."""
+        if not self.channel.is_closed or self.channel.closing.cancelled():
+            return None
+        cause = self.channel.closing.exception()
+        # An acknowledgement that came too late is a failed precondition too, but the next try may be quicker.
+        if isinstance(cause, ChannelAccessRefused | ChannelPreconditionFailed) and "delivery" not in str(cause):
+            return BrokerRefusalError(str(cause), _TOO_LARGE if "message size" in str(cause) else _NOT_ALLOWED)
+        return None
+
     async def declare(self, queue: str) -> tuple[int, int]:
         """The queue's waiting messages and its consumers."""
         with outages():
@@ -126,13 +146,20 @@ class Connection:
 
 @asynccontextmanager
 async def connect(url: str) -> AsyncIterator[Connection]:
+    """Raises OutageError and BrokerRefusalError."""
     with outages():
         connection = await aio_pika.connect(url, timeout=_CONNECT_SECONDS)
     try:
         with outages():
             channel = await connection.channel(publisher_confirms=True)
             underlay = cast(aiormq.Channel, await channel.get_underlay_channel())
-        yield Connection(channel, underlay)
+        opened = Connection(channel, underlay)
+        try:
+            yield opened
+        except OutageError as error:
+            if refusal := opened.refusal:
+                raise refusal from error
+            raise
     finally:
         # A broker that blocks publishers does not answer their goodbye either, so the wait is short.
         closing = asyncio.create_task(_close(connection))

@@ -11,11 +11,12 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from aiormq.exceptions import DeliveryError
 from pamqp import commands, decode, encode, frame
 from pamqp.base import Frame
 
 from importer.broker.aiormq_writer import write_frames
-from importer.broker.connection import Connection, outages
+from importer.broker.connection import BrokerRefusalError, Connection, outages
 from importer.problem import OutageError
 
 # Node's amqplib, which the loader uses, cannot read the unsigned integers that pamqp would choose.
@@ -26,6 +27,7 @@ _WRITES_IN_FLIGHT = 8
 _HEADER_FRAME, _BODY_FRAME, _FRAME_END = 2, 3, b"\xce"
 _PROPERTIES = commands.Basic.Properties.flags
 _FLAGS = _PROPERTIES["headers"] | _PROPERTIES["delivery_mode"] | _PROPERTIES["correlation_id"]
+_FULL_QUEUE = "Check that no policy limits the length of the job's queues, and retry the job"
 _PERSISTENT = b"\x02"
 
 
@@ -86,6 +88,8 @@ class Publisher:
                 await asyncio.sleep(0)  # Lets the writer send it while the next is built.
             while len(self._unconfirmed) > allowed_in_flight:
                 for answer in await self._unconfirmed.popleft():
+                    if isinstance(answer, DeliveryError):
+                        raise BrokerRefusalError("it did not take a message", _FULL_QUEUE)
                     if isinstance(answer, BaseException):
                         raise OutageError(f"RabbitMQ did not take a message: {answer!r}")
 

@@ -27,6 +27,7 @@ class Reason(StrEnum):
     DUPLICATE = "duplicate"
     FAILED = "failed"
     UNAVAILABLE = "unavailable"
+    NEVER_ARRIVED = "never_arrived"
 
 
 class Accepted(Struct, frozen=True, tag=True):
@@ -36,6 +37,7 @@ class Accepted(Struct, frozen=True, tag=True):
 class Skipped(Struct, frozen=True, tag=True):
     message: str
     same_source_version: bool = False
+    is_withdrawal: bool = False
 
 
 class Rejected(Struct, frozen=True, tag=True, omit_defaults=True):

@@ -54,4 +54,5 @@ class Request(Struct):
     record_id: str | None = None  # The catalogue id, if it was given apart from the record.
     stand_in_id: str = ""  # Described as the record's 001, if it has none.
     is_decided: bool = False  # Another validator has already passed it.
+    is_missing: bool = False  # A batch counts it, but it never came.
     envelope: bytes = b""  # The caller's own; it comes back on the outcome.

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import structlog
 
+from importer.broker.connection import BrokerRefusalError
 from importer.jobs import cleanup, endings, queues
 from importer.jobs.bulk_job import BulkJob
 from importer.jobs.delivery import emptied_queues
@@ -122,6 +123,13 @@ class _ClaimedJob:
                 )
             return await BulkJob(self._context, self._lease, self._progress).run()
         except JobError as error:
-            log.warning("job refused", cause=str(error))
+            return await self._failed(error.status, str(error))
+        except BrokerRefusalError as error:
+            return await self._failed(502, str(error))
+
+    async def _failed(self, status: int, cause: str) -> Document:
+        log.warning("job refused", cause=cause)
+        with suppress(BrokerRefusalError):  # The loader never reads a failed job's queues.
             async with emptied_queues(self._context, self._lease):
-                return endings.failed(self._item, error.status, str(error))
+                pass
+        return endings.failed(self._item, status, cause)

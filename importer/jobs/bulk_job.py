@@ -10,7 +10,8 @@ from importer.broker.connection import connect
 from importer.broker.frames import unpack_headers
 from importer.decision.outcome import Outcome
 from importer.decision.request import Request
-from importer.jobs import batch, queues
+from importer.jobs import queues
+from importer.jobs.batch import BatchIntake
 from importer.jobs.delivery import Delivery, emptied_queues
 from importer.jobs.item_reports import SplitterReport
 from importer.jobs.progress import Phase, Progress
@@ -58,12 +59,9 @@ class BulkJob:
             if ending := await self._read():
                 return ending
             runs = []
-        elif not self._from_payload and not self._item.work.get("takenIn"):
-            async with connect(self._context.settings.amqp_url) as connection:
-                inherited = self._item.work.get("inherited") == State.VALIDATING
-                decided = queues.all_for_loader(self._item.id, self._context.kinds) if inherited else []
-                await batch.take_in(connection, self._context.running_jobs, self._item.id, decided)
-            await self._lease.write({"work.takenIn": True})
+        elif not self._from_payload and not await self._is_taken_in():
+            await self._take_batch_in()
+            runs = []
         try:
             return await self._deliver(await self._decide(runs, "decide"))
         except OutcomesExpiredError:  # The job stood still for longer than outcomes are kept.
@@ -72,6 +70,21 @@ class BulkJob:
             return await self._deliver(await self._decide([], "again"))
         except BrokenPayloadError as error:
             raise JobError(422, f"Invalid payload! (1) {error}") from None
+
+    async def _is_taken_in(self) -> bool:
+        """The messages of a batch that was aborted, and then closed again, have been cleared away."""
+        return bool(self._item.work.get("takenIn") and await self._context.running_jobs.count(self._item.id))
+
+    async def _take_batch_in(self) -> None:
+        context, item = self._context, self._item
+        is_inherited = item.work.get("inherited") == State.VALIDATING
+        # The Node validator has used up the messages that it refused, in a job that it began or split.
+        is_counted = flag(item.settings.get("noStream")) and not is_inherited
+        async with connect(context.settings.amqp_url) as connection:
+            intake = BatchIntake(connection, context.running_jobs, item.id)
+            await intake.take_decided(queues.all_for_loader(item.id, context.kinds) if is_inherited else [])
+            await intake.take_undecided((self._total or 0) if is_counted else 0, context.settings.batch_wait_seconds)
+        await self._lease.write({"work.takenIn": True, "work.saved": []})
 
     async def _read(self) -> Document | None:
         """Queue the records or, if they are to be validated, only see that the payload is sound.
@@ -87,6 +100,8 @@ class BulkJob:
             try:
                 async for entry in self._entries(reader):
                     outcome = self._steps.identify(Request(self._instructions, entry))
+                    if only_splits and outcome.is_accepted and (refusal := self._steps.vet(outcome)):
+                        outcome.verdict, outcome.result = refusal, None
                     report.add(outcome)
                     self._progress.count(outcome)
                     if not outcome.is_accepted:
@@ -192,10 +207,11 @@ class BulkJob:
     async def _batch_requests(self, skipped: int) -> AsyncIterator[Request]:
         count, decided_position = 0, None
         async for held in self._context.running_jobs.messages(self._item.id):
-            if held.position == decided_position:
+            if held.position == decided_position and not held.is_decided:  # Queued, but not yet acknowledged.
+                decided_position = None
                 continue
             decided_position = held.position if held.is_decided else None
             count += 1
             if count > skipped:
                 request = request_of(self._item, unpack_headers(held.headers), held.body, held.position)
-                yield replace(request, envelope=held.headers, is_decided=held.is_decided)
+                yield replace(request, envelope=held.headers, is_decided=held.is_decided, is_missing=held.is_missing)

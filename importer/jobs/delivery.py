@@ -9,7 +9,7 @@ from importer.broker.frames import unpack_headers
 from importer.decision.outcome import Outcome
 from importer.jobs import endings, queues, responses
 from importer.jobs.item_reports import RECORDS_BUDGET, ResponseList
-from importer.jobs.messages import MessageMaker
+from importer.jobs.messages import MessageMaker, RepeatedPositions
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import instructions_of
 from importer.jobs.worker_context import WorkerContext
@@ -57,14 +57,16 @@ class Delivery:
         self._maker = MessageMaker(item.id, {key: item.document.get(key) for key in ("cataloger", "operationSettings")})
         self._operations: set[str] = set()
         self._logs: list[Document] = []
+        self._repeats = RepeatedPositions()
         dry_run = self._instructions.dry_run
         budget = RECORDS_BUDGET // (2 if endings.repeats_responses(item, dry_run=dry_run) else 1)
         self.responses = ResponseList(self._response, dry_run=dry_run, budget=budget)
 
     async def add(self, outcome: Outcome) -> None:
         self.responses.add(outcome)
+        repeat = self._repeats.number_of(outcome.position)
         if self._is_validated:
-            self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings)
+            self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings, repeat)
             if len(self._logs) >= _LOGS_AT_A_TIME:
                 await self._write_logs()
         if outcome.is_accepted and not self._instructions.dry_run and (own := self._steps.own_message(outcome)):
@@ -75,7 +77,9 @@ class Delivery:
         self._operations.add(outcome.operation.value)
         if not self._instructions.dry_run:
             maker = MessageMaker(self._item.id, unpack_headers(outcome.envelope)) if outcome.envelope else self._maker
-            await self._fenced.publish(queues.for_loader(outcome.operation, self._item.id), maker.message(outcome))
+            await self._fenced.publish(
+                queues.for_loader(outcome.operation, self._item.id), maker.message(outcome, repeat)
+            )
 
     async def succeed(self) -> Document:
         """The job's ending, once all that it promises is safely in place."""
@@ -107,7 +111,9 @@ class Delivery:
         message = "Record read from stream. Noop."
         if self._is_validated:
             message = responses.dry_run_message(outcome, self._instructions.fix_type)
-        return responses.response(outcome, from_payload=self._from_payload, if_accepted=message)
+        return responses.response(
+            outcome, dry_run=self._instructions.dry_run, from_payload=self._from_payload, if_accepted=message
+        )
 
     async def _write_logs(self) -> None:
         await self._context.logs.add(self._item, self._logs)

@@ -86,7 +86,7 @@ class SplitterReport:
         verdict = outcome.verdict
         if not isinstance(verdict, Rejected) or verdict.reason is not Reason.UNREADABLE:
             self._readable += 1
-        if isinstance(verdict, Rejected):
+        if isinstance(verdict, Rejected) and verdict.reason in (Reason.UNREADABLE, Reason.NO_ID):
             message = responses.refusal_message(verdict, from_payload=True)
             self._add_error(outcome.position, message, wrapped=verdict.reason is Reason.NO_ID)
         if outcome.repairs:

@@ -9,7 +9,7 @@ from datetime import timedelta
 
 import structlog
 
-from importer.broker.connection import Connection, IncomingMessage, connect
+from importer.broker.connection import BrokerRefusalError, Connection, IncomingMessage, connect
 from importer.broker.frames import pack_headers, publish_one
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
 from importer.decision.request import Request
@@ -132,9 +132,11 @@ class PrioJob:
         if outcome.is_accepted and outcome.operation is not instructions.operation:
             ending |= {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
         if outcome.is_accepted and not instructions.dry_run:
-            await self._publish(item, outcome)
+            if refusal := await self._publish(item, outcome):
+                return ending | endings.failed(item, 502, {"message": str(refusal)})
             return ending | endings.in_queue(item, [outcome.operation])
-        entry = responses.response(outcome, if_accepted=responses.dry_run_message(outcome, instructions.fix_type))
+        intention = responses.dry_run_message(outcome, instructions.fix_type)
+        entry = responses.response(outcome, dry_run=instructions.dry_run, if_accepted=intention)
         ending |= endings.responded(item, [entry], dry_run=instructions.dry_run)
         if not isinstance(outcome.verdict, Rejected):
             return ending | item.moved_to(State.DONE)
@@ -152,9 +154,19 @@ class PrioJob:
             outcome.verdict = rejection(Reason.UNAVAILABLE, "unavailable", f"{cause}.", "Send the record again later")
             return outcome
 
-    async def _publish(self, item: Item, outcome: Outcome) -> None:
+    async def _publish(self, item: Item, outcome: Outcome) -> BrokerRefusalError | None:
         message = MessageMaker(item.id, self._message.headers).message(outcome)
-        await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
+        try:
+            await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
+        except BrokerRefusalError as refusal:
+            return refusal
+        except OutageError:
+            # Several jobs share the channel, so the refusal that closed it may be another's.
+            closed_by = self._connection.refusal
+            if not any(own in str(closed_by) for own in (item.id, f"size {len(message.body)} ")):
+                raise
+            return closed_by
+        return None
 
     async def _withdraw(self) -> None:
         await self._connection.delete(queues=queues.all_for_loader(self._message.job, self._context.kinds))

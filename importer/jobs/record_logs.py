@@ -11,7 +11,8 @@ from importer.store.database import Document
 from matchers.engine import NO_QUERIES, PackageReport
 
 
-def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Document]:
+def logs_of(outcome: Outcome, cataloger: str, settings: Settings, repeat: int = 0) -> list[Document]:
+    """`repeat` tells apart the records of a batch that have one blobSequence."""
     if isinstance(outcome.verdict, Skipped) or outcome.incoming is None:
         return []
     logs: dict[str, Document] = {}
@@ -22,9 +23,11 @@ def logs_of(outcome: Outcome, cataloger: str, settings: Settings) -> list[Docume
     if outcome.merging:
         merging = _merging(outcome.record_id, outcome.merging)
         logs["MERGE_LOG"] = {"incomingRecord": outcome.incoming.as_document()} | merging
-    if settings.log_result_record and outcome.is_accepted and (result := messages.record_to_load(outcome)):
+    if settings.log_result_record and outcome.is_accepted and (result := messages.record_to_load(outcome, repeat)):
         logs["RESULT_RECORD_LOG"] = {"record": result.as_document()}
     common = {"cataloger": cataloger} | responses.record_metadata(outcome) if logs else {}
+    if repeat:
+        common["repeatedSequence"] = repeat
     return [{"logItemType": kind} | common | content for kind, content in logs.items()]
 
 

@@ -19,6 +19,7 @@ _STATUSES: dict[Reason, tuple[int, str | int]] = {
     Reason.DUPLICATE: (409, "DUPLICATE"),
     Reason.FAILED: (500, 500),
     Reason.UNAVAILABLE: (503, 503),
+    Reason.NEVER_ARRIVED: (408, 408),
 }
 
 
@@ -30,6 +31,8 @@ def _detailed_status(outcome: Outcome) -> str | int:
     match verdict := outcome.verdict:
         case Accepted():
             return status_of(outcome)
+        case Skipped(is_withdrawal=True):
+            return "SKIPPED_WITHDRAWAL"
         case Skipped():
             return "SKIPPED_UPDATE" if verdict.same_source_version else "SKIPPED_CHANGE"
         case Rejected():
@@ -69,7 +72,7 @@ def dry_run_message(outcome: Outcome, fix_type: str) -> str:
     return f"{outcome.intention(fix_type)} - Noop."
 
 
-def response(outcome: Outcome, *, from_payload: bool = False, if_accepted: str = "") -> Document:
+def response(outcome: Outcome, *, dry_run: bool, from_payload: bool = False, if_accepted: str = "") -> Document:
     """The entry in `records` of a record that was not queued."""
     entry: Document = {
         "databaseId": outcome.record_id or NO_ID,
@@ -79,10 +82,10 @@ def response(outcome: Outcome, *, from_payload: bool = False, if_accepted: str =
     }
     verdict = outcome.verdict
     if not isinstance(verdict, Rejected):
-        last = verdict.message if isinstance(verdict, Skipped) else if_accepted
-        return entry | {"message": " - ".join([*notes(outcome), last])}
+        last = [verdict.message, *(["Noop."] if dry_run else [])] if isinstance(verdict, Skipped) else [if_accepted]
+        return entry | {"message": " - ".join([*notes(outcome), *last])}
     entry["message"] = refusal_message(verdict, from_payload=from_payload)
-    if verdict.ids:
+    if verdict.ids or verdict.reason is Reason.UNREADABLE:
         entry["ids"] = list(verdict.ids)
     if verdict.problems and verdict.problems[0].remedy not in verdict.message:
         entry["remedy"] = verdict.problems[0].remedy

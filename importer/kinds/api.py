@@ -76,6 +76,10 @@ class Steps(ABC):
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
         """Fill in the outcome of one entry, taken alone. Several run at a time. Raises OutageError."""
 
+    def vet(self, outcome: Outcome) -> Rejected | None:
+        """In place of `decide`, where that is not needed: mend or refuse what the loader could not take."""
+        return None
+
     async def judge(self, outcome: Outcome) -> Rejected | None:
         """Hold an outcome against the earlier ones. Called for every entry, in the payload's order."""
         return None

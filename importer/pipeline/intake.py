@@ -1,8 +1,9 @@
 """The pipeline's first step, and all that a job which only splits its file needs: was it read, and what is it?"""
 
-from importer.decision.outcome import Outcome, Reason, Rejected, rejection
+from importer.decision.outcome import Description, Outcome, Reason, Rejected, Skipped, rejection
 from importer.decision.request import Operation, Request
 from importer.marc.entry import Entry
+from importer.marc.wire import WireRecord
 from importer.problem import Problem, excerpt
 from importer.profiles import Profile
 from importer.rules import description, identity
@@ -13,28 +14,51 @@ _OVERSIZED_DESCRIPTION = rejection(
     f"The title and identifiers come to more than {description.MAX_DESCRIPTION_BYTES} bytes.",
     "Shorten 245 $a, or remove identifiers",
 )
+_NEVER_ARRIVED = rejection(
+    Reason.NEVER_ARRIVED,
+    "never_arrived",
+    "The job's blobSize counts this record, but its message never came, or its request was empty.",
+    "Send the record again in a new job",
+)
 
 
 def identify(request: Request, profile: Profile) -> Outcome:
     entry, operation = request.entry, request.instructions.operation
     outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
+    if request.is_missing:
+        outcome.verdict = _NEVER_ARRIVED
+        return outcome
     if entry.problem:
         refuse_unreadable(outcome, entry.problem, entry.raw)
         return outcome
     if entry.record:
         outcome.incoming = outcome.result = entry.record
-        outcome.description = description.describe(
-            entry.record,
-            source_tag=profile.fields.source_id,
-            every_source_id=operation is Operation.CREATE,
-            stand_in_id=request.stand_in_id,
-        )
+        outcome.description = describe(entry.record, request, profile)
         if description.is_too_long(outcome.description):
             outcome.description, outcome.verdict = None, _OVERSIZED_DESCRIPTION
             return outcome
     if operation is not Operation.CREATE:
         _set_record_id(outcome, request.record_id or _stated_id(entry, profile), profile)
+    elif entry.record and not request.is_decided and not profile.fixes.create_deleted_records:
+        _skip_if_withdrawn(outcome, entry.record, profile)
     return outcome
+
+
+def describe(record: WireRecord, request: Request, profile: Profile) -> Description:
+    return description.describe(
+        record,
+        source_tag=profile.fields.source_id,
+        every_source_id=request.instructions.operation is Operation.CREATE,
+        stand_in_id=request.stand_in_id,
+    )
+
+
+def _skip_if_withdrawn(outcome: Outcome, record: WireRecord, profile: Profile) -> None:
+    if mark := identity.deletion_mark(record, profile):
+        cause = "The record is marked as deleted, so it is a withdrawal and was not created"
+        remedy = "Remove the title from the catalogue if it is there, or set fixes.create_deleted_records to load it"
+        outcome.warnings = [Problem("withdrawal", mark, cause, remedy)]
+        outcome.verdict, outcome.result = Skipped(f"{cause}. {remedy}.", is_withdrawal=True), None
 
 
 def refuse_unreadable(outcome: Outcome, problem: Problem, raw: bytes) -> None:

@@ -24,7 +24,7 @@ from importer.merge.loading_conventions import is_same_source_version
 from importer.merge.merger import MergeError, Merger
 from importer.merge.validation import NAMED_BY_UPDATE, validate_match
 from importer.pipeline import duplicates
-from importer.pipeline.intake import identify
+from importer.pipeline.intake import describe, identify
 from importer.pipeline.verdicts import settle
 from importer.profiles import Profile
 from importer.rules import fixes, identity, storable, updates
@@ -36,15 +36,19 @@ from matchers.facts import Facts
 class _RecordAtWork:
     """A record on its way through the steps."""
 
-    instructions: Instructions
+    request: Request
     outcome: Outcome
     record: Record
     stored: Record | None = None
     facts: Facts | None = None  # As it was searched for.
 
+    @property
+    def instructions(self) -> Instructions:
+        return self.request.instructions
+
     @classmethod
-    def of(cls, instructions: Instructions, outcome: Outcome) -> Self:
-        return cls(instructions, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
+    def of(cls, request: Request, outcome: Outcome) -> Self:
+        return cls(request, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
 
 
 class Pipeline:
@@ -67,12 +71,12 @@ class Pipeline:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
         outcome = identify(request, self.profile)
         if outcome.is_accepted and not request.is_decided:
-            await settle(outcome, self._decide(_RecordAtWork.of(request.instructions, outcome)))
+            await settle(outcome, self._decide(_RecordAtWork.of(request, outcome)))
         return outcome
 
-    async def decide_with_facts(self, instructions: Instructions, outcome: Outcome) -> tuple[Verdict, Facts | None]:
+    async def decide_with_facts(self, request: Request, outcome: Outcome) -> tuple[Verdict, Facts | None]:
         """For a record that has been identified. Also gives what matching worked out, if that holds for the result."""
-        work = _RecordAtWork.of(instructions, outcome)
+        work = _RecordAtWork.of(request, outcome)
         verdict = await self._decide(work)
         return verdict, work.facts if outcome.result == outcome.incoming else None
 
@@ -88,8 +92,8 @@ class Pipeline:
         errors, outcome.warnings = self._checker.check(work.record)
         if errors:
             return storable.invalid_record(errors)
-        if not self.authorities:
-            fixes.add_source_ids(work.record, self.profile)
+        if not self.authorities and fixes.add_source_ids(work.record, self.profile):
+            outcome.description = describe(from_pymarc(work.record), work.request, self.profile)
         # Each step gives a verdict, or None to go on.
         return self._merge_update(work) or self._check_owners(work) or await self._match(work) or self._finish(work)
 
@@ -181,7 +185,7 @@ class Pipeline:
             return verdict
         fixes.prepare_for_loading(record, profile)
         work.outcome.result = from_pymarc(record)
-        return storable.check_storable(record, profile) or Accepted()
+        return storable.make_storable(work.outcome, profile.limits) or Accepted()
 
     def _check_history(self, work: _RecordAtWork) -> Rejected | None:
         if work.stored is None:

@@ -42,6 +42,7 @@ class LocalFields(Section):
 
 
 class Fixes(Section):
+    create_deleted_records: bool
     remove_fields: Patterns
     remove_subfields: Patterns
     source_ids_from_035: dict[str, str]
@@ -50,6 +51,11 @@ class Fixes(Section):
 
 class Limits(Section):
     record_bytes: NonNegativeInt
+    line_bytes: Literal[0] | Annotated[int, Field(ge=100)]
+    subfield_characters: NonNegativeInt
+    control_characters: Literal["refuse", "replace", "keep"]
+    empty_control_fields: Literal["remove", "keep"]
+    long_subfield_codes: Literal["refuse", "keep"]
     forbidden_text: tuple[Annotated[str, Field(min_length=1)], ...]
 
 

@@ -8,6 +8,8 @@ from typing import Any
 from pydantic_core import CoreSchema, core_schema
 from pymarc import Field, Record
 
+from importer.marc.wire import WireRecord, to_pymarc
+
 _SYNTAX = re.compile(r"(?P<tag>[0-9A-Za-z]{3})(?: +(?P<indicators>[0-9a-z#*]{2}))?(?P<tests>(?: +\$\w(?: .*)?)?)")
 
 
@@ -60,6 +62,21 @@ def any_matches(patterns: Patterns, field: Field) -> bool:
 def has_any(record: Record, patterns: Patterns) -> bool:
     fitting = [field for field in record.fields if _for_tag(patterns, field.tag)]
     return any(any_matches(patterns, field) for field in fitting)
+
+
+def first_matching_tag(record: WireRecord, patterns: Patterns) -> str:
+    """Empty if no field matches. Only the fields whose tags fit are converted, which is seldom any."""
+    tags = {field.tag for field in record.fields}.intersection(_tags_for(patterns))
+    if not tags:
+        return ""
+    fitting = to_pymarc(WireRecord(record.leader, [field for field in record.fields if field.tag in tags]))
+    return next((field.tag for field in fitting.fields if any_matches(patterns, field)), "")
+
+
+@lru_cache(maxsize=64)
+def _tags_for(patterns: Patterns) -> frozenset[str]:
+    tags = [*(f"{number:03}" for number in range(1000)), *(pattern.tag for pattern in patterns)]
+    return frozenset(tag for tag in tags if _for_tag(patterns, tag))
 
 
 @lru_cache(maxsize=1 << 13)

@@ -6,18 +6,23 @@ from importer.profiles import Profile
 from importer.profiles.pattern import any_matches
 
 
-def add_source_ids(record: Record, profile: Profile) -> None:
-    """Some vendors give their id only in 035, where the catalogue does not look for it."""
+def add_source_ids(record: Record, profile: Profile) -> bool:
+    """Some vendors give their id only in 035, where the catalogue does not look for it. Whether any was added."""
     tag = profile.fields.source_id
     if not tag:
-        return
+        return False
+    added = []
     known = {(field.get("b"), field.get("c")) for field in record.get_fields(tag)}
     for value in [value for field in record.get_fields("035") for value in field.get_subfields("a")]:
         for prefix, system in profile.fixes.source_ids_from_035.items():
             number = value.removeprefix(prefix)
             if number and number != value and (system, number) not in known:
                 known.add((system, number))
-                record.fields.append(Field(tag, Indicators(" ", " "), [Subfield("c", number), Subfield("b", system)]))
+                added.append(Field(tag, Indicators(" ", " "), [Subfield("c", number), Subfield("b", system)]))
+    owners = (place for place, field in enumerate(record.fields) if field.tag == profile.fields.owner)
+    place = next(owners, len(record.fields))
+    record.fields[place:place] = added
+    return bool(added)
 
 
 def prepare_for_loading(record: Record, profile: Profile) -> None:

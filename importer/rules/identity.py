@@ -4,7 +4,7 @@ from pymarc import Record
 
 from importer.marc.wire import WireRecord
 from importer.profiles import Profile
-from importer.profiles.pattern import has_any
+from importer.profiles.pattern import first_matching_tag, has_any
 
 _MAX_ID_LENGTH = 200
 
@@ -28,3 +28,10 @@ def stated_id(record: WireRecord, profile: Profile) -> str:
 
 def is_deleted(record: Record, profile: Profile) -> bool:
     return record.leader[5] in "dsx" or has_any(record, profile.fields.deleted)
+
+
+def deletion_mark(record: WireRecord, profile: Profile) -> str:
+    """Where an incoming record says that it is deleted, if it does."""
+    if record.leader[5] in "dDsx":
+        return "leader/05"
+    return first_matching_tag(record, profile.fields.deleted)

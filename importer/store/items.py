@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pymongo.errors import OperationFailure
 
+from importer.store import reopened
 from importer.store.database import Database, Document, outages
 from importer.store.leases import IS_FREE, Lease, MongoExpression, assignments
 from importer.store.states import WAITING, WORKING, State, bare, in_states
@@ -137,10 +138,13 @@ class Items:
         return min(filter(None, (as_time(item.get("creationTime")) for item in found)), default=None)
 
     async def claim_oldest(self, seconds: float) -> Lease | None:
-        keys = ("queueItemState", "creationTime", "modificationTime", "lease")
+        keys = ("queueItemState", "creationTime", "modificationTime", "lease", *reopened.KEYS_NEEDED)
         with outages():
             found = await self._collection.find(_IN_WORKER_STATES | IS_FREE, dict.fromkeys(keys, 1)).to_list(None)
         for item in sorted(map(Item, found), key=lambda item: item.created):
+            if state := reopened.state_before(item.document):
+                await self._put_back(item, state)
+                continue
             changes: Document = {}
             if item.state in WORKING and not item.part("lease"):
                 # The Node validator was stopped in the middle of it.
@@ -150,6 +154,12 @@ class Items:
             if lease := await self.claim(item, seconds, IS_FREE, changes):
                 return lease
         return None
+
+    async def _put_back(self, item: Item, state: str) -> None:
+        """Unless the loader has moved on since the item was read."""
+        is_prefixed = "." in item.document["queueItemState"] and state not in (State.DONE, State.ERROR)
+        changes = {"queueItemState": f"IMPORTER.{state}" if is_prefixed else str(state), "notice": reopened.NOTICE}
+        await self.change(item, changes, {"importJobState": {"$eq": item.document.get("importJobState")}})
 
     async def claim(self, item: Item, seconds: float, condition: Document, changes: Document) -> Lease | None:
         """Take a lease on the item and put it in a working state, unless its state has changed since it was read."""

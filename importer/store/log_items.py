@@ -34,6 +34,8 @@ class LogItems:
 
 def _log_id(item: Item, log: Document) -> ObjectId:
     name = f"{item.document['_id']}/{item.id}/{log.get('blobSequence')}/{log['logItemType']}"
+    if "repeatedSequence" in log:
+        name += f"/{log['repeatedSequence']}"
     seconds = int(item.created.timestamp()) % (1 << 32)
     return ObjectId(seconds.to_bytes(4) + hashlib.sha256(name.encode()).digest()[:8])
 

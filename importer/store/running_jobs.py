@@ -16,10 +16,15 @@ class HeldMessage:
     headers: bytes
     body: bytes
     is_decided: bool = False  # It was taken from one of the job's queues for the loader.
+    is_missing: bool = False  # It only stands for a record that never came.
+    twin: int = 0  # Counts the earlier messages that are just the same.
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.headers + self.body).hexdigest()
+
+    def key(self, job: str) -> str:
+        return f"{job}/{self.position:012}/{int(not self.is_decided)}{self.digest}{self.twin or ''}"
 
 
 class RunningJobs:
@@ -49,7 +54,7 @@ class RunningJobs:
     async def hold(self, job: str, messages: list[HeldMessage]) -> None:
         documents = [
             {
-                "_id": f"{job}/{message.position:012}/{int(not message.is_decided)}{message.digest}",
+                "_id": message.key(job),
                 "version": RUNNING_JOB_FORMAT,
                 "digest": message.digest,
                 "message": vars(message),
@@ -57,6 +62,16 @@ class RunningJobs:
             for message in messages
         ]
         await insert_missing(self._messages, documents)
+
+    async def keys_between(self, job: str, first: int, last: int) -> set[str]:
+        query = {"_id": {"$gt": f"{job}/{first:012}/", "$lt": f"{job}/{last:012}/:"}}
+        with outages():
+            return {document["_id"] for document in await self._messages.find(query, {"_id": 1}).to_list(None)}
+
+    async def positions(self, job: str) -> set[int]:
+        with outages():
+            found = await self._messages.find(_messages_of(job), {"_id": 1}).to_list(None)
+        return {int(document["_id"].split("/")[-2]) for document in found}
 
     async def count(self, job: str) -> int:
         with outages():

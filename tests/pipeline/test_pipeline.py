@@ -59,10 +59,12 @@ async def test_local_fixes_are_made_only_under_their_profile():
     [
         ("003 OTHER", "foreign_003", True),
         ("500 ## $a a$$b", "forbidden_text", True),
-        ("500 ## $a " + "ä" * 22_500, "too_long", True),
+        ("500 ##" + (" $a " + "ä" * 7_500) * 3, "too_long", True),
+        ("500 ##" + (" $a " + "x" * 8_880) * 5, "too_long", True),  # Only with its continuation lines.
+        ("500 ## $a " + "x" * 10_000, "long_subfield", True),
         ("500 ## $a a\tb", "control_character", False),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 async def test_what_the_catalogue_cannot_store_is_refused(field, code, passes_elsewhere):
     outcome = await process(book(field))
@@ -102,3 +104,19 @@ async def test_an_update_is_skipped_only_if_nothing_of_substance_changed():
 
 async def test_a_description_that_would_not_fit_in_message_headers_refuses_the_record():
     assert (await process(book(title="x" * 200_000), "marc21")).problems[0].code == "too_large"
+
+
+async def test_an_added_source_id_stands_before_the_owners_and_is_described():
+    outcome = await process(book("035 ## $a (FI-TATI)12", "LOW ## $a NORTH"))
+
+    assert [field.tag for field in outcome.result.fields[-2:]] == ["SID", "LOW"]
+    assert outcome.description.source_ids == ["(FI-TATI)12", "(tati)12"]
+
+
+@pytest.mark.parametrize("mark", ["LDR 00000dam a2200000 i 4500", "STA ## $a DELETED"])
+async def test_a_deleted_record_is_a_withdrawal_unless_the_profile_lets_it_through(mark, tmp_path):
+    (tmp_path / "migration.toml").write_text('version = 1\nextends = "melinda"\n[fixes]\ncreate_deleted_records = true')
+    outcome = await process(book(mark))
+
+    assert (outcome.verdict.is_withdrawal, outcome.result, outcome.warnings[0].code) == (True, None, "withdrawal")
+    assert (await process(book(mark), str(tmp_path / "migration.toml"))).result == book(mark)

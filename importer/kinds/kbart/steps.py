@@ -12,7 +12,6 @@ from importer.kinds.kbart.outcome import LineOutcome, Link, Route, link_of
 from importer.kinds.kbart.resolving import NewBooks, resolve
 from importer.kinds.kbart.table import KbartParser, looks_like_kbart
 from importer.marc.reader import RecordReader
-from importer.marc.wire import to_pymarc
 from importer.pipeline.intake import refuse_unreadable
 from importer.pipeline.one_record import Pipeline
 from importer.profiles import Profile
@@ -49,8 +48,7 @@ class KbartSteps(Steps):
 
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
         verdict = await resolve(outcome, link_of(outcome), self._package, self._lookups)
-        misfit = storable.check_storable(to_pymarc(outcome.result), self._profile) if outcome.result else None
-        return misfit or verdict
+        return storable.make_storable(outcome, self._profile.limits) or verdict
 
     async def judge(self, outcome: Outcome) -> None:
         if not outcome.is_accepted:

@@ -1,7 +1,7 @@
 """A job of MARC records: each goes through the pipeline, and is then held against the job's earlier records."""
 
 from importer.decision.outcome import Outcome, Rejected, Verdict
-from importer.decision.request import Request
+from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, Kind, Steps
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError
@@ -9,6 +9,7 @@ from importer.marc.reader import RecordReader
 from importer.pipeline.earlier_records import EarlierRecords
 from importer.pipeline.intake import identify
 from importer.pipeline.one_record import Pipeline
+from importer.rules.storable import make_storable
 from matchers.facts import Facts
 
 
@@ -27,8 +28,11 @@ class MarcSteps(Steps):
     def identify(self, request: Request) -> Outcome:
         return identify(request, self._pipeline.profile)
 
+    def vet(self, outcome: Outcome) -> Rejected | None:
+        return make_storable(outcome, self._pipeline.profile.limits) if outcome.operation is not Operation.FIX else None
+
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
-        verdict, self._facts[id(outcome)] = await self._pipeline.decide_with_facts(request.instructions, outcome)
+        verdict, self._facts[id(outcome)] = await self._pipeline.decide_with_facts(request, outcome)
         return verdict
 
     async def judge(self, outcome: Outcome) -> Rejected | None:
