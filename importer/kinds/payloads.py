@@ -1,0 +1,165 @@
+"""A file or a job's payload, packed or not, to one run of numbered entries."""
+
+import asyncio
+import tempfile
+from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterator
+from itertools import islice
+from typing import IO
+
+from importer.containers.limits import UnpackingError
+from importer.containers.member import Member
+from importer.containers.unpacking import is_packed, members_of
+from importer.kinds.api import EntryReader, Kind, Kinds
+from importer.marc.entry import BrokenPayloadError, Entry
+from importer.problem import Problem
+from importer.store.files import StoredFile
+
+_HEAD_BYTES = 512  # Enough to know any container by.
+_ENTRIES_AT_ONCE = 16
+_NAMED_AT_MOST = 5
+
+
+def broken_off(error: BrokenPayloadError, position: int) -> Entry:
+    """The entry that says where a file breaks off."""
+    remedy = "None of it was read" if isinstance(error, UnpackingError) else "Nothing past this point was read"
+    return Entry(None, problem=Problem("broken_file", "", str(error).rstrip("."), remedy), position=position)
+
+
+class PayloadReader:
+    """Each member of an archive gets a reader of its own. Those of another kind, or of none, are named in `notes`."""
+
+    def __init__(self, kinds: Kinds, kind: Kind, reader_for: Callable[[Member], EntryReader]) -> None:
+        self.count = 0
+        self.notes: list[Problem] = []
+        self._kinds, self._kind = kinds, kind
+        self._reader_for = reader_for
+
+    def read(self, members: Iterable[Member], *, past_breaks: bool = False) -> Generator[Entry, None, None]:
+        """Raises BrokenPayloadError. With `past_breaks`, a member that breaks off is an entry, and the next is read."""
+        passed_over, has_read = [], False
+        for member in members:
+            if reason := self._reason_to_pass_over(member):
+                passed_over.append(member.place)
+                cause = f"{member.place} was passed over: {reason}"
+                self.notes.append(Problem("passed_over", "", cause, "Send it by itself if it should be read"))
+                continue
+            has_read = True
+            try:
+                yield from self._read_member(member)
+            except BrokenPayloadError as error:
+                if not member.place or isinstance(error, UnpackingError):
+                    raise
+                placed = BrokenPayloadError(f"In {member.place}: {error}")
+                if not past_breaks:
+                    raise placed from None
+                self.count += 1
+                yield broken_off(placed, self.count)
+        if not has_read:
+            raise nothing_to_read(self._kind.name, passed_over)
+
+    def _reason_to_pass_over(self, member: Member) -> str:
+        if member.passed_over or not member.place:
+            return member.passed_over
+        content_type = self._kinds.type_of_member(member)
+        if not content_type:
+            return f"it is not a {self._kind.name}" if member.head else "it is empty"
+        kind = self._kinds.of(content_type)
+        return "" if kind is self._kind else f"it is a {kind.name}, which `importer {kind.command}` reads"
+
+    def _read_member(self, member: Member) -> Iterator[Entry]:
+        reader, before = self._reader_for(member), self.count
+        try:
+            for chunk in member.chunks:
+                yield from self._numbered(reader.feed(chunk), before)
+            yield from self._numbered(reader.close(), before)
+        finally:
+            self._keep_notes(reader, member.place)
+        if member.place and not reader.count:
+            self.notes.append(Problem("passed_over", "", f"{member.place} has nothing in it", "Check that it is whole"))
+
+    def _numbered(self, entries: Iterator[Entry], before: int) -> Iterator[Entry]:
+        for entry in entries:
+            self.count = entry.position = entry.position + before
+            yield entry
+
+    def _keep_notes(self, reader: EntryReader, place: str) -> None:
+        for note in reader.notes:
+            if not place:
+                self.notes.append(note)
+            elif note.code != "wrong_format":  # One content type cannot be right for every member.
+                self.notes.append(Problem(note.code, note.place, f"In {place}: {note.cause}", note.remedy))
+
+    async def read_stored(self, payload: StoredFile, on_progress: Callable[[float], None]) -> AsyncIterator[Entry]:
+        """`on_progress` is told the share that has been read. The event loop is never held up for long."""
+        chunks, head = payload.read(), b""
+        while len(head) < _HEAD_BYTES and (chunk := await anext(chunks, None)) is not None:
+            head += chunk
+        if is_packed(head):
+            with tempfile.TemporaryFile() as file:
+                file.write(head)
+                async for chunk in chunks:
+                    file.write(chunk)
+                file.seek(0)
+                async for entry in self._read_in_thread(file):
+                    on_progress(file.tell() / payload.size)
+                    yield entry
+            return
+        reader, received = self._reader_for(Member("", head)), 0
+        try:
+            while head:
+                received += len(head)
+                on_progress(received / payload.size)
+                for entry in reader.feed(head):
+                    yield entry
+                head = await anext(chunks, b"")
+            for entry in reader.close():
+                yield entry
+        finally:
+            self._keep_notes(reader, "")
+
+    async def _read_in_thread(self, file: IO[bytes]) -> AsyncIterator[Entry]:
+        """If the job is given up meanwhile, the thread ends at its next read of the closed file."""
+        entries = self.read(members_of(file))
+        while True:
+            batch, error = await asyncio.to_thread(_next_entries, entries)
+            for entry in batch:
+                yield entry
+            if error:
+                raise error
+            if not batch:
+                return
+
+
+def _next_entries(entries: Iterator[Entry]) -> tuple[list[Entry], BrokenPayloadError | None]:
+    """Those before a break are kept."""
+    batch = []
+    try:
+        for entry in islice(entries, _ENTRIES_AT_ONCE):
+            batch.append(entry)
+    except BrokenPayloadError as error:
+        return batch, error
+    return batch, None
+
+
+def nothing_to_read(wanted: str, passed_over: list[str]) -> UnpackingError:
+    named = "; ".join(passed_over[:_NAMED_AT_MOST]) + ("; and more" if len(passed_over) > _NAMED_AT_MOST else "")
+    found = f"only {named}" if passed_over else "and nothing else"
+    return UnpackingError(f"There is no {wanted} in the file, {found}. Check that it is the right one.")
+
+
+def content_type_of(file: IO[bytes], kinds: Kinds) -> str:
+    """Of the job for this file. Records come first, since a title list beside them only describes them.
+
+    A packed file is unpacked to its end, so that no job is made of a bad one. Raises BrokenPayloadError.
+    """
+    found, others = [], []
+    for member in members_of(file, test_first=False):
+        if not member.place:
+            found.append(kinds.content_type_of(member.head))
+        elif content_type := kinds.type_of_member(member):
+            found.append(content_type)
+        else:
+            others.append(member.place)
+    if not found:
+        raise nothing_to_read(" or ".join(kinds.names), others)
+    return next((each for each in found if kinds.of(each) is kinds.records), found[0])
