@@ -131,7 +131,16 @@ class MatchSettings(BaseSettings):
     sru_timeout: float = Field(20, gt=0, le=3600)
 
 
-class Settings(BrokerSettings, MatchSettings):
+class UnpackSettings(BaseSettings):
+    """Whatever reads a file honours these."""
+
+    model_config = SettingsConfigDict(env_ignore_empty=True, frozen=True)
+
+    unpack_max_gb: float = Field(64, gt=0)
+    unpack_max_ratio: float = Field(200, ge=2)
+
+
+class Settings(BrokerSettings, MatchSettings, UnpackSettings):
     sru_url: Annotated[str, AfterValidator(http_url)] = Field(repr=False)
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False

@@ -1,7 +1,10 @@
 """`--catalogue X`: an SRU URL, an index, or a MARC file that is indexed on the spot."""
 
-from collections.abc import AsyncIterator, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+import sqlite3
+import tempfile
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from itertools import chain, islice
 from pathlib import Path
 
 from rich.progress import Progress
@@ -11,14 +14,17 @@ from importer.catalogue.local import LocalIndex, is_index
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.cli import input_files, terminal
+from importer.containers.member import Member
+from importer.containers.unpacking import members_of
 from importer.marc.entry import BrokenPayloadError
-from importer.marc.reader import RecordReader
 from importer.problem import UsageError
 from importer.profiles import Profile
 from importer.rules.identity import stated_id, valid_id
 from importer.settings import MatchSettings, http_url
 
 _PATIENCE_SECONDS = 15.0
+_SQLITE = b"SQLite format 3\0"
+_EMPTY = "The catalogue {} holds no records, so nothing can match it. Check that its export went well."
 
 
 @asynccontextmanager
@@ -43,19 +49,45 @@ async def opened_catalogue(
             stack.push_async_callback(client.close)
             yield SruCatalogue(client, profile)
         else:
-            yield stack.enter_context(closing(_local(Path(source), profile, progress)))
+            with room_for_index(f"a temporary index of {source}"):
+                index = _local(Path(source), profile, progress, stack)
+            yield stack.enter_context(closing(index))
 
 
-def _local(path: Path, profile: Profile, progress: Progress) -> LocalIndex:
-    if not is_index(path):
-        index = LocalIndex.create(profile)
-        fill_index(index, [path], profile, progress)
-        return index
-    stored = LocalIndex.open(path, profile)
+@contextmanager
+def room_for_index(name: object) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise UsageError(f"Cannot write {name}: {error}. Check that the disk has room, and try again.") from None
+
+
+def _local(path: Path, profile: Profile, progress: Progress, stack: AsyncExitStack) -> LocalIndex:
+    name = input_files.shown(path)
+    with input_files.opened(path, progress) as file, _as_catalogue(name):
+        members = members_of(file)
+        first = list(islice(members, 1))
+        if not (first and first[0].head.startswith(_SQLITE)):
+            filling = _Filling(LocalIndex.create(profile), profile)
+            filling.add_file(name, chain(first, members))
+            filling.finish()
+            return filling.index
+        if input_files.is_pipe(path) or not is_index(path):  # SQLite needs a plain file.
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "catalogue.db")
+            with path.open("wb") as copy:
+                copy.writelines(first[0].chunks)
+        for other in members:
+            terminal.note(f"{name}: {other.place} was passed over: only the index is read.")
+    return _stored(LocalIndex.open(path, profile), name, profile)
+
+
+def _stored(stored: LocalIndex, name: str, profile: Profile) -> LocalIndex:
+    if next(stored.records(), None) is None:
+        terminal.note(_EMPTY.format(name))
     if stored.fits_profile():
         return stored
     terminal.note(
-        f"{path} was made with another profile or release, so it is read anew. `importer index` saves that time."
+        f"{name} was made with another profile or release, so it is read anew. `importer index` saves that time."
     )
     with closing(stored):
         index = LocalIndex.create(profile)
@@ -64,27 +96,55 @@ def _local(path: Path, profile: Profile, progress: Progress) -> LocalIndex:
     return index
 
 
-def fill_index(index: LocalIndex, paths: Iterable[Path], profile: Profile, progress: Progress) -> tuple[int, int]:
+def fill_index(
+    index: LocalIndex, paths: list[Path], profile: Profile, progress: Progress, encoding: str = ""
+) -> tuple[int, int]:
     """How many records were indexed, and how many could not be read."""
-    count = unreadable = renamed = 0
+    filling = _Filling(index, profile, encoding)
     for path in paths:
-        try:
-            for entry in RecordReader().read_all(input_files.tracked_chunks(path, progress)):
-                if entry.record is None:
-                    unreadable += 1
-                    terminal.note(f"{path}: record {entry.position} is not in the index. {entry.problem}")
-                    continue
-                count += 1
-                stated = stated_id(entry.record, profile)
-                record_id = valid_id(stated, profile) or stated
-                if not record_id or record_id in index:
-                    record_id, renamed = f"{record_id}#{count}", renamed + 1
-                index.add(record_id, entry.record)
-        except BrokenPayloadError as error:
-            raise UsageError(f"{path} cannot serve as a catalogue. {error}") from None
-    if not count and unreadable:
-        raise UsageError("The catalogue has no record that can be read.")
-    if renamed:
-        terminal.note(f"{renamed:,} catalogue records have no id, or another's. Their ids end in # and their position.")
-    index.save()
-    return count, unreadable
+        name = input_files.shown(path)
+        with input_files.opened(path, progress) as file, _as_catalogue(name):
+            filling.add_file(name, members_of(file))
+    filling.finish()
+    return filling.count, filling.unreadable
+
+
+class _Filling:
+    def __init__(self, index: LocalIndex, profile: Profile, encoding: str = "") -> None:
+        self.index, self._profile, self._encoding = index, profile, encoding
+        self.count = self.unreadable = self._renamed = 0
+
+    def add_file(self, name: str, members: Iterable[Member]) -> None:
+        reader = input_files.record_reader(self._encoding)
+        for entry in reader.read(members):
+            if entry.record is None:
+                self.unreadable += 1
+                terminal.note(f"{name}: record {entry.position} is not in the index. {entry.problem}")
+                continue
+            self.count += 1
+            stated = stated_id(entry.record, self._profile)
+            record_id = valid_id(stated, self._profile) or stated
+            if not record_id or record_id in self.index:
+                record_id = f"{record_id}#{self.count}"
+                self._renamed += 1
+            self.index.add(record_id, entry.record)
+        input_files.tell_notes(name, reader)
+        if not reader.count:
+            terminal.note(_EMPTY.format(name))
+
+    def finish(self) -> None:
+        if not self.count and self.unreadable:
+            raise UsageError("The catalogue has no record that can be read.")
+        if self._renamed:
+            terminal.note(
+                f"{self._renamed:,} catalogue records have no id, or another's. Their ids end in # and their position."
+            )
+        self.index.save()
+
+
+@contextmanager
+def _as_catalogue(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPayloadError as error:
+        raise UsageError(f"{name} cannot serve as a catalogue. {error}") from None

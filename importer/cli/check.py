@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, CatalogueSource, InputFiles, ProfileName, RejectedFile, ReportFile
+from importer.cli.options import AsJson, CatalogueSource, Encoding, InputFiles, ProfileName, RejectedFile, ReportFile
 
 
 def check(
@@ -18,6 +18,7 @@ def check(
     merge: Annotated[bool, typer.Option("--merge", help="Merge each match into its catalogue record.")] = False,
     report: ReportFile = None,
     rejected: RejectedFile = None,
+    encoding: Encoding = "",
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -32,6 +33,7 @@ def check(
     from importer.cli.checking import CheckOptions, check_files
     from importer.cli.outputs import Destinations
 
-    options = CheckOptions(profile, as_json, Destinations(output, report, rejected), catalogue, unique, merge)
+    destinations = Destinations(output, report, rejected)
+    options = CheckOptions(profile, as_json, destinations, catalogue, unique, merge, settings={"encoding": encoding})
     if not asyncio.run(check_files(files, options)):
         raise typer.Exit(1)

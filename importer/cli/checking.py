@@ -1,6 +1,6 @@
 """Files through the steps of their kind of job, with no server: `importer check` and `importer kbart`."""
 
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import ExitStack, aclosing, closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,15 +10,17 @@ from rich.progress import Progress
 from importer.cli import input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.outputs import Destinations, Outputs
+from importer.containers.unpacking import members_of
 from importer.decision.request import Instructions, Request
-from importer.kinds.api import EntryReader, JobDescription, JobError, Kind, Steps
+from importer.kinds.api import JobDescription, JobError, Kind, Steps
 from importer.kinds.deciding import decide_all
 from importer.kinds.kbart.steps import KbartSteps
 from importer.kinds.listed import KINDS
+from importer.kinds.payloads import PayloadReader, broken_off
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.pipeline.one_record import Pipeline
-from importer.problem import Problem, UsageError
+from importer.problem import UsageError
 from importer.settings import MatchSettings, read_settings
 
 
@@ -37,6 +39,7 @@ class CheckOptions:
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
     """Whether every record passed."""
     output_files.refuse_overwriting([*files, Path(options.catalogue or "")], *vars(options.destinations).values())
+    input_files.refuse_reading_twice([*files, Path(options.catalogue or "")])
     profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
@@ -44,20 +47,21 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
     job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)
     with ExitStack() as stack:
-        title = ", ".join(path.name for path in files)
+        title = ", ".join(Path(input_files.shown(path)).name for path in files)
         remark = f"Checked with profile {profile.name}. Nothing was loaded."
         outputs = Outputs(stack, options.destinations, title, remark, as_json=options.as_json)
         progress = stack.enter_context(terminal.progress_bar())
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:
             steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
             for path in files:
-                reader = steps.reader()
-                outputs.own_columns = steps.columns if isinstance(steps, KbartSteps) else []
+                reader = PayloadReader(KINDS, options.kind, steps.reader_for)
                 entries = _entries(reader, path, progress, outputs.statuses.total())
                 requests = (Request(instructions, entry) async for entry in entries)
                 async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
                     async for outcome in outcomes:
-                        outputs.add(outcome, str(path), name_source=len(files) > 1)
+                        if isinstance(steps, KbartSteps) and not outputs.own_columns:
+                            outputs.own_columns = steps.columns
+                        outputs.add(outcome, input_files.shown(path), name_source=len(files) > 1)
         outputs.finish(all_or_nothing=steps.must_be_whole)
     return not outputs.refused
 
@@ -69,22 +73,15 @@ def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
         raise UsageError(str(error)) from None
 
 
-async def _entries(reader: EntryReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
+async def _entries(reader: PayloadReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
     """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
     try:
-        for entry in _read_all(reader, input_files.tracked_chunks(path, progress)):
-            entry.position += before
-            yield entry
+        with input_files.opened(path, progress) as file:
+            for entry in reader.read(members_of(file), past_breaks=True):
+                entry.position += before
+                yield entry
         if not reader.count:
             raise BrokenPayloadError("The file holds no records")
     except BrokenPayloadError as error:
-        problem = Problem("broken_file", "", str(error).rstrip("."), "Nothing past this point was read")
-        yield Entry(None, problem=problem, position=before + reader.count + 1)
-    for problem in reader.notes:
-        terminal.note(f"{path}: {problem.cause}.")
-
-
-def _read_all(reader: EntryReader, chunks: Iterable[bytes]) -> Iterator[Entry]:
-    for chunk in chunks:
-        yield from reader.feed(chunk)
-    yield from reader.close()
+        yield broken_off(error, before + reader.count + 1)
+    input_files.tell_notes(input_files.shown(path), reader)

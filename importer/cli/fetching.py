@@ -64,7 +64,15 @@ def _name_from(url: str) -> str:
 async def _collect(source: Source, database: sqlite3.Connection) -> bool:
     is_whole = True
     async with aclosing(Downloader(source.url, allow_private=source.allow_private)) as web:
-        visit = Visit(source.url, source.options, {}, web, terminal.note, other_type_of=KINDS.other_type_of)
+        visit = Visit(
+            source.url,
+            source.options,
+            {},
+            web,
+            terminal.note,
+            other_type_of=KINDS.other_type_of,
+            encoding=source.encoding,
+        )
         async for found in kind_named(source.kind)(visit):
             if found.record or found.is_deleted:
                 data = found.record and msgspec.json.encode(with_source_id(found.record, source.name, found.key))

@@ -10,9 +10,7 @@ from importer.cli.options import AsJson, Job, RejectedFile, Wait
 
 
 def submit(
-    file: Annotated[
-        Path, typer.Argument(exists=True, dir_okay=False, help="A file of MARC records, or a KBART title list.")
-    ],
+    file: Annotated[Path, options.input_file("A file of MARC records or a KBART title list, packed or not.")],
     operation: options.Operation = "CREATE",
     dry_run: options.DryRun = False,
     validate: options.Validate = False,
@@ -36,6 +34,7 @@ def submit(
     package: options.Package = None,
     force: options.Force = False,
     bypass: options.Bypass = False,
+    encoding: options.Encoding = "",
     wait: Wait = False,
     as_json: AsJson = False,
 ) -> None:
@@ -58,8 +57,8 @@ def submit(
         "matchFailuresAsNew": as_new,
         "prio": prio,
     }
-    for_a_list = {"provider": provider, "package": package, "force": force, "bypass": bypass}
-    settings |= {key: value for key, value in for_a_list.items() if value}
+    only_if_given = {"provider": provider, "package": package, "force": force, "bypass": bypass, "encoding": encoding}
+    settings |= {key: value for key, value in only_if_given.items() if value}
     new_job = submitting.new_job_of(operation, settings, cataloger, fix_type)
     operating.run(lambda stores: submitting.submit(stores, new_job, file, record_id, wait=wait, as_json=as_json))
 

@@ -9,7 +9,7 @@ from importer.cli import options
 
 
 def kbart(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, show_default=False, help="The title list.")],
+    file: Annotated[Path, options.input_file("The title list, as text or .xlsx.")],
     catalogue: options.CatalogueSource = None,
     output: Annotated[Path | None, typer.Option(help="Write the list back as clean KBART, with best_ppn.")] = None,
     create: Annotated[Path | None, typer.Option(help="Write the new records, in this extension's format.")] = None,
@@ -18,6 +18,7 @@ def kbart(
     package: options.Package = None,
     force: options.Force = False,
     bypass: options.Bypass = False,
+    encoding: options.Encoding = "",
     profile: options.ProfileName = "marc21",
     as_json: options.AsJson = False,
 ) -> None:
@@ -36,7 +37,7 @@ def kbart(
     from importer.kinds.kbart.steps import KBART
     from importer.problem import UsageError
 
-    given = {"provider": provider, "package": package, "force": force, "bypass": bypass}
+    given = {"provider": provider, "package": package, "force": force, "bypass": bypass, "encoding": encoding}
     named = Package.from_file_name(file.name).overridden(given)
     if catalogue is None and not named.bypass:
         raise UsageError("Give --catalogue to look the lines up in, or --bypass to only read them.")

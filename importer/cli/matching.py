@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, InputFiles, ProfileName
+from importer.cli.options import AsJson, Encoding, InputFiles, ProfileName, input_file
 
 
 def index(
     files: InputFiles,
     output: Annotated[Path, typer.Option(help="The index to write. An existing file is replaced.", show_default=False)],
     profile: ProfileName = "marc21",
+    encoding: Encoding = "",
 ) -> None:
     """Index MARC files, to use as --catalogue without reading them each time.
 
@@ -22,19 +23,21 @@ def index(
     from contextlib import closing
 
     from importer.catalogue.local import LocalIndex
-    from importer.cli import output_files, terminal
-    from importer.cli.catalogues import fill_index
+    from importer.cli import input_files, output_files, terminal
+    from importer.cli.catalogues import fill_index, room_for_index
     from importer.cli.output_names import OutputName
     from importer.problem import counted
 
     output_files.refuse_overwriting(files, output)
+    input_files.refuse_reading_twice(files)
     rules = terminal.announced_profile(profile)
     with (
         output_files.partial_file(output) as partial,
+        room_for_index(output),
         closing(LocalIndex.create(rules, partial)) as made,
         terminal.progress_bar() as progress,
     ):
-        count, unreadable = fill_index(made, files, rules, progress)
+        count, unreadable = fill_index(made, files, rules, progress, encoding)
     name = OutputName.parse(output)
     tell = terminal.note if name.is_standard_output else print
     tell(f"Indexed {counted(count, 'record')} in {name}.")
@@ -42,7 +45,7 @@ def index(
 
 
 def evaluate(
-    pairs: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A file of labelled pairs.")],
+    pairs: Annotated[Path, input_file("A file of labelled pairs.")],
     packages: Annotated[
         str | None,
         typer.Option(
@@ -56,16 +59,17 @@ def evaluate(
     worst: Annotated[int, typer.Option(min=0, help="How many errors of each kind to show.")] = 5,
     profile: ProfileName = "marc21",
     as_json: AsJson = False,
+    encoding: Encoding = "",
 ) -> None:
     """Measure precision and recall on labelled pairs of records.
 
     \b
-    PAIRS has one JSON object a line, and may be gzipped: {"id": ..., "label": true, "a": RECORD, "b": RECORD}.
+    PAIRS has one JSON object a line, and may be packed: {"id": ..., "label": true, "a": RECORD, "b": RECORD}.
     Each pair is scored directly; nothing is searched for.
     Example:
       importer evaluate pairs.jsonl --threshold 0.95
     """
-    from importer.cli import terminal
+    from importer.cli import input_files, terminal
     from importer.pipeline.duplicates import DuplicateFinder
     from importer.report.evaluation import Evaluation, read_pairs
     from importer.settings import MatchSettings, read_settings
@@ -75,8 +79,9 @@ def evaluate(
         settings = settings.model_copy(update={"validator_match_packages": packages})
     finder = DuplicateFinder.configured(terminal.announced_profile(profile), settings, threshold)
     evaluation = Evaluation(worst)
-    for name, label, incoming, candidate in read_pairs(pairs):
-        evaluation.add(name, label, finder.score(incoming, candidate))
+    with input_files.opened(pairs) as file:
+        for name, label, incoming, candidate in read_pairs(file, input_files.shown(pairs), encoding):
+            evaluation.add(name, label, finder.score(incoming, candidate))
     if as_json:
         terminal.print_json(evaluation.figures())
     else:

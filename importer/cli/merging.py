@@ -5,14 +5,20 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, ProfileName
+from importer.cli.options import AsJson, Encoding, ProfileName, input_file
 from importer.problem import UsageError, counted
 
-OneRecord = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A MARC file that holds one record.")]
+OneRecord = Annotated[Path, input_file("A MARC file that holds one record.")]
 _COLOURS = {"added": "green", "changed": "yellow", "combined": "yellow", "dropped": "red", "removed": "red"}
 
 
-def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "marc21", as_json: AsJson = False) -> None:
+def compare(
+    incoming: OneRecord,
+    database: OneRecord,
+    profile: ProfileName = "marc21",
+    as_json: AsJson = False,
+    encoding: Encoding = "",
+) -> None:
     """Show whether two records match, whether they may merge, which leads, and why.
 
     \b
@@ -28,9 +34,9 @@ def compare(incoming: OneRecord, database: OneRecord, profile: ProfileName = "ma
     from importer.settings import MatchSettings, read_settings
 
     rules = terminal.announced_profile(profile)
-    records = to_pymarc(input_files.only_record(incoming)), to_pymarc(input_files.only_record(database))
-    score = DuplicateFinder.configured(rules, read_settings(MatchSettings)).score(*records)
-    validation = validate_match(*records, rules)
+    new, stored = map(to_pymarc, input_files.record_pair(incoming, database, encoding))
+    score = DuplicateFinder.configured(rules, read_settings(MatchSettings)).score(new, stored)
+    validation = validate_match(new, stored, rules)
     if as_json:
         action = "merge" if validation.is_allowed else False
         verdict = {"action": action, "preference": validation.preference, "reason": validation.reason}
@@ -49,6 +55,7 @@ def merge(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print only the merged record, in the queue's shape.")
     ] = False,
+    encoding: Encoding = "",
 ) -> None:
     """Merge SOURCE into BASE, and show the result with an account of the changes.
 
@@ -63,8 +70,9 @@ def merge(
     from importer.report.text import account_lines, printable
 
     merger = Merger(terminal.announced_profile(profile))
+    new, stored = map(to_pymarc, input_files.record_pair(source, base, encoding))
     try:
-        merged = merger.merge(*(to_pymarc(input_files.only_record(path)) for path in (base, source)))
+        merged = merger.merge(stored, new)
     except MergeError as error:
         raise UsageError(f"{error}.") from None
     record = from_pymarc(merged.record)

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,8 +21,31 @@ RejectedFile = Annotated[
     Path | None, typer.Option("--rejected", help="Write the refused records, to mend and send again.")
 ]
 Wait = Annotated[bool, typer.Option("--wait", help="Show progress until the job has ended, then its summary.")]
-InputFiles = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", exists=True, dir_okay=False, help="Files of MARC records.")
+
+
+def input_file(description: str, metavar: str | None = None) -> Any:
+    """An argument that names a file to read."""
+    text = f"{description} Give - for standard input."
+    return typer.Argument(metavar=metavar, exists=True, dir_okay=False, allow_dash=True, show_default=False, help=text)
+
+
+def _known_encoding(name: str) -> str:
+    if not name:
+        return ""
+    from importer.marc.encodings import encoding_named
+
+    return encoding_named(name)
+
+
+InputFiles = Annotated[list[Path], input_file("Files of MARC records, packed or not.", "FILE...")]
+Encoding = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        callback=_known_encoding,
+        show_default=False,
+        help="The encoding of the incoming text, such as utf-8, marc-8 or windows-1251. [default: recognised]",
+    ),
 ]
 
 # A job's operation and settings.

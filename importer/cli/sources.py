@@ -11,7 +11,7 @@ from importer.problem import UsageError
 
 sources = typer.Typer(cls=Group, help="Register and run the sources that are harvested.", no_args_is_help=True)
 Name = Annotated[str, typer.Argument(help="The source's name, which is also the prefix of its 035.")]
-Url = Annotated[str, typer.Argument(help="An OAI-PMH repository, a feed, a folder, a file or a zip archive.")]
+Url = Annotated[str, typer.Argument(help="An OAI-PMH repository, a feed, a folder, or a file, packed or not.")]
 Kind = Annotated[str, typer.Option(help="oai, feed, folder, file, or an installed kind. [default: recognised]")]
 Prefix = Annotated[str | None, typer.Option(help="OAI-PMH metadataPrefix. [default: MARCXML if offered, else oai_dc]")]
 SetName = Annotated[str | None, typer.Option("--set", help="OAI-PMH set.")]
@@ -60,6 +60,7 @@ def add(
         bool, typer.Option("--related-files", help="Store the files that records link to.")
     ] = False,
     allow_private: AllowPrivate = False,
+    encoding: options.Encoding = "",
     operation: options.Operation = "CREATE",
     cataloger: options.Cataloger = "HARVESTER",
     dry_run: options.DryRun = False,
@@ -94,6 +95,7 @@ def add(
         "email": email,
         "related_files": related_files,
         "allow_private": allow_private,
+        "encoding": encoding,
     }
     harvesting.at_registry(lambda registry: harvesting.add(registry, definition, as_json=as_json))
 
@@ -172,6 +174,7 @@ def fetch(
     until: Until = None,
     kind_options: KindOptions = None,
     allow_private: AllowPrivate = False,
+    encoding: options.Encoding = "",
 ) -> None:
     """Harvest to a file, with no server or settings.
 
@@ -181,12 +184,15 @@ def fetch(
     """
     import asyncio
 
+    from importer.cli import input_files
     from importer.cli.fetching import fetch_to_file
 
     given = {
         "kind": kind,
         "options": _options_for_kind(prefix, set_name, start, until, kind_options),
         "allow_private": allow_private,
+        "encoding": encoding,
     }
-    if not asyncio.run(fetch_to_file(url, name, given, output)):
-        raise typer.Exit(1)
+    with input_files.saved_if_pipe(url) as place:
+        if not asyncio.run(fetch_to_file(place, name, given, output)):
+            raise typer.Exit(1)

@@ -1,24 +1,35 @@
 """What `importer submit` does."""
 
+import getpass
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import msgspec
+import typer
 
 from importer.broker.connection import connect
 from importer.broker.frames import publish_one
-from importer.cli import input_files, terminal
+from importer.cli import input_files, interrupts, terminal
 from importer.cli.operating import announce
+from importer.containers.streams import chunks_of, peeked, spooled
+from importer.containers.unpacking import is_packed
 from importer.control import enqueue
 from importer.control.enqueue import NewJob
 from importer.control.job_stores import JobStores
 from importer.decision.request import Operation
 from importer.jobs import queues
+from importer.jobs.requests import flag
+from importer.kinds.payloads import content_type_of
 from importer.marc.entry import BrokenPayloadError
-from importer.marc.reader import file_chunks
-from importer.problem import UsageError
+from importer.problem import OutageError, UsageError
 from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
+from importer.store.items import Item, Items
 from importer.store.states import State
 
 
@@ -32,23 +43,98 @@ def new_job_of(operation: str, settings: Document, cataloger: str, fix_type: str
 
 
 async def submit(
-    stores: JobStores, new_job: NewJob, file: Path, record_id: str | None, *, wait: bool, as_json: bool
+    stores: JobStores, new_job: NewJob, path: Path, record_id: str | None, *, wait: bool, as_json: bool
 ) -> None:
-    if new_job.settings["prio"]:
-        headers = new_job.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
-        message = enqueue.request_message(headers, msgspec.json.encode(input_files.only_record(file)).decode())
-        async with connect(read_settings(BrokerSettings).amqp_url) as connection:
-            await new_job.insert(stores.prio, State.PENDING_VALIDATION, blobSize=1)
-            await publish_one(connection, queues.REQUESTS[0], new_job.id, message)
-    elif record_id:
+    is_prio, name = new_job.settings["prio"], input_files.shown(path)
+    if record_id and not is_prio:
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
-    else:
-        try:
-            content_type = stores.kinds.content_type_of(next(file_chunks(file), b""))
-        except BrokenPayloadError as error:
-            raise UsageError(f"{file}: {error}") from None
-        new_job = replace(new_job, settings=new_job.settings | {"noStream": False}, more={"fileName": file.name})
-        with terminal.progress_bar() as progress:
-            item = await enqueue.upload(stores, new_job, content_type, input_files.tracked_chunks(file, progress))
-        await enqueue.release(stores.bulk, item)
+    new_job = replace(new_job, more={"fileName": Path(name).name, "submittedBy": _sender()})
+    try:
+        with interrupts.deferred() as stop_if_asked, ExitStack() as stack:
+            with interrupts.interruptible():
+                file = stack.enter_context(input_files.opened(path, stack.enter_context(terminal.progress_bar())))
+            if is_prio:
+                item = await _send_record(stores, new_job, file, name, record_id)
+            else:
+                item = await _send_file(stores, new_job, file, stop_if_asked)
+    except BrokenPayloadError as error:
+        raise UsageError(f"{name}: {error}") from None
+    except KeyboardInterrupt:
+        terminal.note(f"Interrupted before {name} was sent. No job was made, and nothing of it is stored.")
+        raise typer.Exit(130) from None
+    with suppress(OutageError):  # The job is made, and its id must be told.
+        await _notice_earlier_job(stores.prio if is_prio else stores.bulk, item)
     await announce(stores, new_job.id, wait=wait, as_json=as_json)
+
+
+def _sender() -> str:
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):  # In a container, the user may have no name.
+        user = str(os.getuid())
+    return f"{user}@{socket.gethostname()}"
+
+
+async def _send_record(stores: JobStores, new_job: NewJob, file: IO[bytes], name: str, record_id: str | None) -> Item:
+    fingerprint = enqueue.Fingerprint()
+    with interrupts.interruptible(), spooled(map(fingerprint.add, chunks_of(file))) as copy:
+        record = input_files.only_record(copy, name, input_files.record_reader(new_job.settings.get("encoding", "")))
+    headers = new_job.headers() | {"format": "JSON"} | ({"id": record_id} if record_id else {})
+    message = enqueue.request_message(headers, msgspec.json.encode(record).decode())
+    async with connect(read_settings(BrokerSettings).amqp_url) as connection:
+        item = await new_job.insert(stores.prio, State.PENDING_VALIDATION, blobSize=1, **fingerprint.item_keys())
+        await publish_one(connection, queues.REQUESTS[0], new_job.id, message)
+    return item
+
+
+async def _send_file(stores: JobStores, new_job: NewJob, file: IO[bytes], stop_if_asked: Callable[[], None]) -> Item:
+    """The file is stored as it came, packed or not."""
+    with ExitStack() as stack:
+        with interrupts.interruptible():
+            is_rereadable = file.seekable() and file.tell() == 0
+            head, chunks = peeked(chunks_of(file))
+            if is_packed(head):
+                file = file if is_rereadable else stack.enter_context(spooled(chunks))
+                file.seek(0)
+                content_type = content_type_of(file, stores.kinds, terminal.note)
+                file.seek(0)
+                chunks = chunks_of(file)
+            else:
+                content_type = stores.kinds.content_type_of(head)
+        new_job = replace(new_job, settings=new_job.settings | {"noStream": False})
+        item = await enqueue.upload(stores, new_job, content_type, _until_stopped(chunks, stop_if_asked))
+    try:
+        stop_if_asked()
+    except KeyboardInterrupt:
+        await stores.payloads.discard(item.id)
+        await stores.bulk.delete(item)
+        raise
+    await enqueue.release(stores.bulk, item)
+    return item
+
+
+def _until_stopped(chunks: Iterator[bytes], stop_if_asked: Callable[[], None]) -> Iterator[bytes]:
+    for chunk in chunks:
+        yield chunk
+        stop_if_asked()
+
+
+async def _notice_earlier_job(items: Items, item: Item) -> None:
+    if earlier := await items.with_same_file(item):
+        # One that loaded the file matters more than a later one that did not.
+        terminal.note(_notice(next(filter(_may_load, earlier), earlier[0])))
+
+
+def _may_load(item: Item) -> bool:
+    return item.state not in (State.ERROR, State.ABORT, State.UPLOADING) and not flag(item.settings.get("noop"))
+
+
+def _notice(earlier: Item) -> str:
+    job = f"job {earlier.id} of {earlier.created:%Y-%m-%d %H:%M} UTC, which is in {earlier.state}"
+    if _may_load(earlier):
+        return f"The same file was already sent as {job}. Loading both would load its records twice."
+    if flag(earlier.settings.get("noop")):
+        return f"The same file was tried before as a dry run, {job}. That loaded nothing."
+    if set(earlier.part("importJobState").values()) - {"EMPTY"}:
+        return f"The same file was sent before as {job}. That failed at the loader, so some of it may be loaded."
+    return f"The same file was sent before as {job}. That job did not succeed, and loaded nothing."

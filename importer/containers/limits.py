@@ -17,7 +17,9 @@ class UnpackingError(BrokenPayloadError):
 
 
 def damaged(container: str, cause: object) -> UnpackingError:
-    return UnpackingError(f"The {container} is damaged or cut short ({cause}). Download it again, or ask for a new one.")
+    return UnpackingError(
+        f"The {container} is damaged or cut short ({cause}). Download it again, or ask for a new one."
+    )
 
 
 def too_many_members() -> UnpackingError:

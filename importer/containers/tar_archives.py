@@ -50,7 +50,9 @@ def tar_members(chunks: Iterator[bytes], allowance: Allowance) -> Stored:
     file = io.BufferedReader(ChunkFile(chunks))
     try:
         # Archives that were joined end to end have an end mark between them.
-        with tarfile.open(fileobj=file, mode="r|", ignore_zeros=True, tarinfo=_strict_header(), errors="replace") as tar:
+        with tarfile.open(
+            fileobj=file, mode="r|", ignore_zeros=True, tarinfo=_strict_header(), errors="replace"
+        ) as tar:
             for member in tar:
                 allowance.count_member()
                 member.pax_headers = {}  # tarfile keeps every member to the end.

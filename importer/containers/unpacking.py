@@ -70,7 +70,9 @@ class _Unpacking:
     def _open(self, name: str, chunks: Iterator[bytes], layers: int) -> Iterator[Member]:
         head, chunks = peeked(chunks)
         if layers == MAX_LAYERS and is_packed(head):
-            raise UnpackingError(f"The file is packed more than the limit of {MAX_LAYERS} times over. Unpack it by hand.")
+            raise UnpackingError(
+                f"The file is packed more than the limit of {MAX_LAYERS} times over. Unpack it by hand."
+            )
         if compression := compression_of(head):
             yield from self._open(name, self._allowance.metered(compression.unpack(chunks)), layers + 1)
         elif is_zip(head):

@@ -13,7 +13,8 @@ from importer.containers.member import Stored
 from importer.containers.streams import chunks_of
 from importer.problem import excerpt
 
-_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08")
+_END, _LONGEST_END, _COUNTED_ELSEWHERE = b"PK\x05\x06", 22 + 0xFFFF, 0xFFFF
+_SIGNATURES = (b"PK\x03\x04", _END, b"PK\x07\x08")
 _MAX_DIRECTORY_BYTES = 4 << 20
 _ENCRYPTED = 1
 _FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueError, OverflowError, NotImplementedError)
@@ -55,7 +56,8 @@ class ZipArchive:
         if len(entries) > MAX_MEMBERS:
             raise too_many_members()
         # Of archives that were joined end to end, zipfile sees only the last.
-        if min((entry.header_offset for entry in entries), default=0) > len(_SIGNATURES[0]):
+        is_joined = min((entry.header_offset for entry in entries), default=0) > len(_SIGNATURES[0])
+        if is_joined or _stated_count(file) not in (len(entries), _COUNTED_ELSEWHERE):
             raise damaged("zip archive", "the list of its files leaves some out")
 
     def members(self) -> Stored:
@@ -77,6 +79,13 @@ class ZipArchive:
             raise damaged("zip archive", f"{excerpt(str(member))} is missing") from None
         except _FAULTS as error:
             raise damaged("zip archive", str(error)[:200] or "its end is missing") from None
+
+
+def _stated_count(file: IO[bytes]) -> int:
+    """By the archive's last record. zipfile does not check it, though a damaged entry can swallow those after it."""
+    file.seek(max(0, file.seek(0, io.SEEK_END) - _LONGEST_END))
+    end = file.read().rpartition(_END)[2]
+    return int.from_bytes(end[6:8], "little")
 
 
 def _refuse_unreadable(entry: zipfile.ZipInfo) -> None:

@@ -1,7 +1,8 @@
 """New jobs, made as the REST API makes them."""
 
+import hashlib
 import uuid
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, AsyncIterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -58,14 +59,38 @@ class NewJob:
         }
 
 
+class Fingerprint:
+    """The size and digest of a file, worked out as it goes by."""
+
+    def __init__(self) -> None:
+        self._size, self._hash = 0, hashlib.sha256()
+
+    def add(self, chunk: bytes) -> bytes:
+        self._size += len(chunk)
+        self._hash.update(chunk)
+        return chunk
+
+    async def passing(self, content: Content) -> AsyncIterator[bytes]:
+        if isinstance(content, AsyncIterable):
+            async for chunk in content:
+                yield self.add(chunk)
+        else:
+            for chunk in content:
+                yield self.add(chunk)
+
+    def item_keys(self) -> Document:
+        return {"fileSize": self._size, "fileDigest": self._hash.hexdigest()}
+
+
 async def upload(stores: JobStores, new_job: NewJob, content_type: str, content: Content) -> Item:
     """A stream job that no worker takes until it is released. One that breaks off leaves nothing behind."""
+    fingerprint = Fingerprint()
     try:
-        await stores.payloads.store(new_job.id, content)
+        await stores.payloads.store(new_job.id, fingerprint.passing(content))
     except BaseException:
         await stores.payloads.discard(new_job.id)
         raise
-    return await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
+    return await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type, **fingerprint.item_keys())
 
 
 async def release(items: Items, item: Item) -> None:

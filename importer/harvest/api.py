@@ -37,6 +37,7 @@ class Visit:
     saw_everything: bool = False  # If set, known documents that were not found count as deleted.
     # From a file's first bytes to its content type, if it holds something other than MARC records.
     other_type_of: Callable[[bytes], str] = lambda head: ""
+    encoding: str = ""  # Of its files, if the operator has stated one.
 
 
 Kind = Callable[[Visit], AsyncIterator[Found]]

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 
 import msgspec
 
-from importer.control.enqueue import NewJob
+from importer.control.enqueue import Fingerprint, NewJob
 from importer.harvest.api import Found, Visit
 from importer.harvest.downloads import Downloader
 from importer.harvest.record_identity import checksum, content_hash, with_source_id
@@ -42,7 +42,13 @@ class ChangeCollector:
         async with aclosing(Downloader(source.url, allow_private=source.allow_private, contact=source.email)) as web:
             report, kinds = partial(keep_problem, self._run), self._registry.stores.kinds
             visit = Visit(
-                source.url, source.options, json.loads(position), web, report, other_type_of=kinds.other_type_of
+                source.url,
+                source.options,
+                json.loads(position),
+                web,
+                report,
+                other_type_of=kinds.other_type_of,
+                encoding=source.encoding,
             )
             batch: list[Found] = []
             async for found in kind_named(source.kind)(visit):
@@ -75,7 +81,8 @@ class ChangeCollector:
                 unchanged.append(uri)
                 continue
             if found.whole_file:
-                await self._draft_job(found.content_type, PurePosixPath(found.key).name, file_chunks(found.whole_file))
+                file_name, chunks = PurePosixPath(found.key).name, file_chunks(found.whole_file)
+                await self._draft_job(found.content_type, file_name, chunks, self._source.encoding)
             event = "opened" if known.get(uri) else "new"
             if found.is_deleted:
                 event = "deleted"
@@ -118,12 +125,15 @@ class ChangeCollector:
                 separator = b",\n"
         yield b"]"
 
-    async def _draft_job(self, content_type: str, file_name: str, content: Content) -> None:
+    async def _draft_job(self, content_type: str, file_name: str, content: Content, encoding: str = "") -> None:
         source, stores = self._source, self._registry.stores
         settings = {"failOnError": False} | source.settings | {"prio": False, "noStream": False}
+        settings |= {"encoding": encoding} if encoding else {}
         origin = {"source": source.name, "run": self._run["_id"], "epoch": self._epoch}
         new_job = NewJob(source.operation, settings, source.cataloger, {"harvest": origin, "fileName": file_name})
         # The item comes first, so that a payload left by a crash can be found and removed.
-        await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
-        await stores.payloads.store(new_job.id, content)
+        item = await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
+        fingerprint = Fingerprint()
+        await stores.payloads.store(new_job.id, fingerprint.passing(content))
+        await stores.bulk.change(item, fingerprint.item_keys())
         self._run["jobs"].append(new_job.id)

@@ -5,13 +5,21 @@ from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from importer.harvest.downloads import is_web
+from importer.marc.encodings import encoding_named
 from importer.problem import UsageError
 from importer.settings import http_url
 
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 60, 6 * 3600
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        return encoding_named(name)
+    except UsageError as error:
+        raise ValueError(str(error).rstrip(".")) from None
 
 
 class Source(BaseModel):
@@ -30,6 +38,17 @@ class Source(BaseModel):
     email: Annotated[str, Field(pattern=r"^[!-?A-~]+@[!-?A-~]+$")] | None = None
     related_files: bool = False
     allow_private: bool = False
+    encoding: Annotated[str, AfterValidator(_known_encoding)] = ""  # Of its files.
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_over_encoding(cls, values: Any) -> Any:
+        """Among the settings, it would also apply to the harvested records, which are in UTF-8 by then."""
+        if not (isinstance(values, dict) and isinstance(values.get("settings"), dict)):
+            return values
+        settings = dict(values["settings"])
+        stated = settings.pop("encoding", "")
+        return values | {"settings": settings, "encoding": values.get("encoding") or stated}
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -60,7 +79,7 @@ class Source(BaseModel):
     @property
     def scope(self) -> str:
         """What the source asks for. A saved position is good only while this stays the same."""
-        return repr((self.url, self.kind, sorted(self.options.items())))
+        return repr((self.url, self.kind, sorted(self.options.items()))) + self.encoding
 
 
 def backoff(failures: int) -> timedelta:

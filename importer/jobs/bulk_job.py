@@ -17,8 +17,9 @@ from importer.jobs.item_reports import SplitterReport
 from importer.jobs.progress import Phase, Progress
 from importer.jobs.requests import description_of, flag, request_of
 from importer.jobs.worker_context import WorkerContext
-from importer.kinds.api import EntryReader, JobError
+from importer.kinds.api import JobError
 from importer.kinds.deciding import decide_all
+from importer.kinds.payloads import PayloadReader
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import excerpt
 from importer.store.database import Document
@@ -184,19 +185,15 @@ class BulkJob:
     def _saved_outcomes(self, runs: list[Document]) -> AsyncIterator[Outcome]:
         return self._context.outcomes.read(self._item.id, runs, self._kind.outcome_type)
 
-    def _reader(self) -> EntryReader:
+    def _reader(self) -> PayloadReader:
         content_type, known = self._item.content_type, self._context.kinds.content_types
         if content_type not in known:
             raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {', '.join(known)}.")
-        return self._steps.reader()
+        return PayloadReader(self._context.kinds, self._kind, self._steps.reader_for)
 
-    async def _entries(self, reader: EntryReader) -> AsyncIterator[Entry]:
-        payload = await self._context.payloads.open(self._item.id)
-        async for chunk in payload.read():
-            self._progress.share_read += len(chunk) / payload.size
-            for entry in reader.feed(chunk):
-                yield entry
-        for entry in reader.close():
+    async def _entries(self, reader: PayloadReader) -> AsyncIterator[Entry]:
+        async for entry in reader.read_stored(await self._context.payloads.open(self._item.id)):
+            self._progress.share_read = reader.share_read
             yield entry
 
     async def _payload_requests(self, skipped: int) -> AsyncIterator[Request]:

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from importer.containers.member import Member
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Instructions, Request
+from importer.marc import formats
+from importer.marc.encodings import encoding_named
 from importer.marc.entry import Entry
 from importer.pipeline.one_record import Pipeline
-from importer.problem import Problem
+from importer.problem import Problem, UsageError
 from importer.store.loaded_dates import DatedFile
 
 
@@ -30,6 +33,15 @@ class JobDescription:
     content_type: str = ""
     file_name: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def encoding(self) -> str:
+        """Empty if it is left to the reader to tell. Raises JobError."""
+        stated = self.settings.get("encoding")
+        try:
+            return encoding_named("" if stated is None else str(stated))
+        except UsageError as error:
+            raise JobError(400, str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -79,6 +91,10 @@ class Steps(ABC):
     def vet(self, outcome: Outcome) -> Rejected | None:
         """In place of `decide`, where that is not needed: mend or refuse what the loader could not take."""
         return None
+
+    def reader_for(self, member: Member) -> EntryReader:
+        """For one of the files in a payload, if the kind does not read them all alike."""
+        return self.reader()
 
     async def judge(self, outcome: Outcome) -> Rejected | None:
         """Hold an outcome against the earlier ones. Called for every entry, in the payload's order."""
@@ -130,12 +146,22 @@ class Kinds:
     def own_queues(self) -> list[str]:
         return [kind.own_queue for kind in self._others if kind.own_queue]
 
+    @property
+    def names(self) -> list[str]:
+        return [kind.name for kind in (self.records, *self._others)]
+
     def of(self, content_type: str) -> Kind:
         return next((kind for kind in self._others if content_type in kind.content_types), self.records)
 
     def other_type_of(self, head: bytes) -> str:
         """The content type of a file that starts so, if it holds something other than records."""
         return next(filter(None, (kind.recognise(head) for kind in self._others)), "")
+
+    def type_of_member(self, member: Member) -> str:
+        """The content type of a file in an archive. Empty if it is for no kind, as a README is."""
+        if other := self.other_type_of(member.head):
+            return other
+        return (formats.recognise(member.head) or formats.ISO2709).content_type if member.holds_records else ""
 
     def content_type_of(self, head: bytes) -> str:
         """Raises BrokenPayloadError if no kind can read a file that starts so."""

@@ -6,6 +6,8 @@ from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterat
 from itertools import islice
 from typing import IO
 
+from msgspec.structs import replace
+
 from importer.containers.limits import UnpackingError
 from importer.containers.member import Member
 from importer.containers.unpacking import is_packed, members_of
@@ -30,6 +32,7 @@ class PayloadReader:
 
     def __init__(self, kinds: Kinds, kind: Kind, reader_for: Callable[[Member], EntryReader]) -> None:
         self.count = 0
+        self.share_read = 0.0  # Of a stored payload's bytes.
         self.notes: list[Problem] = []
         self._kinds, self._kind = kinds, kind
         self._reader_for = reader_for
@@ -70,15 +73,18 @@ class PayloadReader:
         reader, before = self._reader_for(member), self.count
         try:
             for chunk in member.chunks:
-                yield from self._numbered(reader.feed(chunk), before)
-            yield from self._numbered(reader.close(), before)
+                yield from self._numbered(reader.feed(chunk), before, member.place)
+            yield from self._numbered(reader.close(), before, member.place)
         finally:
             self._keep_notes(reader, member.place)
         if member.place and not reader.count:
             self.notes.append(Problem("passed_over", "", f"{member.place} has nothing in it", "Check that it is whole"))
 
-    def _numbered(self, entries: Iterator[Entry], before: int) -> Iterator[Entry]:
+    def _numbered(self, entries: Iterator[Entry], before: int, place: str) -> Iterator[Entry]:
         for entry in entries:
+            if entry.problem and place:
+                cause = f"{entry.problem.cause} (number {entry.position} in {place})"
+                entry.problem = replace(entry.problem, cause=cause)
             self.count = entry.position = entry.position + before
             yield entry
 
@@ -89,8 +95,8 @@ class PayloadReader:
             elif note.code != "wrong_format":  # One content type cannot be right for every member.
                 self.notes.append(Problem(note.code, note.place, f"In {place}: {note.cause}", note.remedy))
 
-    async def read_stored(self, payload: StoredFile, on_progress: Callable[[float], None]) -> AsyncIterator[Entry]:
-        """`on_progress` is told the share that has been read. The event loop is never held up for long."""
+    async def read_stored(self, payload: StoredFile) -> AsyncIterator[Entry]:
+        """Never holds the event loop up for long, since the job's lease must be renewed meanwhile."""
         chunks, head = payload.read(), b""
         while len(head) < _HEAD_BYTES and (chunk := await anext(chunks, None)) is not None:
             head += chunk
@@ -101,14 +107,14 @@ class PayloadReader:
                     file.write(chunk)
                 file.seek(0)
                 async for entry in self._read_in_thread(file):
-                    on_progress(file.tell() / payload.size)
+                    self.share_read = file.tell() / payload.size
                     yield entry
             return
         reader, received = self._reader_for(Member("", head)), 0
         try:
             while head:
                 received += len(head)
-                on_progress(received / payload.size)
+                self.share_read = received / payload.size
                 for entry in reader.feed(head):
                     yield entry
                 head = await anext(chunks, b"")
@@ -147,19 +153,20 @@ def nothing_to_read(wanted: str, passed_over: list[str]) -> UnpackingError:
     return UnpackingError(f"There is no {wanted} in the file, {found}. Check that it is the right one.")
 
 
-def content_type_of(file: IO[bytes], kinds: Kinds) -> str:
-    """Of the job for this file. Records come first, since a title list beside them only describes them.
+def content_type_of(file: IO[bytes], kinds: Kinds, tell: Callable[[str], None]) -> str:
+    """Of the job for a packed file. Records come first, since a title list beside them only describes them.
 
-    A packed file is unpacked to its end, so that no job is made of a bad one. Raises BrokenPayloadError.
+    The file is unpacked to its end, so that no job is made of a bad one. Raises BrokenPayloadError.
     """
-    found, others = [], []
-    for member in members_of(file, test_first=False):
-        if not member.place:
-            found.append(kinds.content_type_of(member.head))
-        elif content_type := kinds.type_of_member(member):
-            found.append(content_type)
-        else:
-            others.append(member.place)
-    if not found:
-        raise nothing_to_read(" or ".join(kinds.names), others)
-    return next((each for each in found if kinds.of(each) is kinds.records), found[0])
+    found = [
+        (member.place, kinds.type_of_member(member) if member.place else kinds.content_type_of(member.head))
+        for member in members_of(file, test_first=False)
+    ]
+    types = [content_type for _, content_type in found if content_type]
+    if not types:
+        raise nothing_to_read(" or ".join(kinds.names), [place for place, _ in found])
+    chosen = next((each for each in types if kinds.of(each) is kinds.records), types[0])
+    for place, content_type in found:
+        if not content_type or kinds.of(content_type) is not kinds.of(chosen):
+            tell(f"{place} will be passed over: it is not read as a {kinds.of(chosen).name}.")
+    return chosen

@@ -1,19 +1,19 @@
 """How well the matchers agree with labelled pairs."""
 
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import msgspec
 from pymarc import Record
 
-from importer.marc.encodings import wide_encoding
-from importer.marc.entry import MAX_RECORD_BYTES, UnreadableError
+from importer.containers.member import Member
+from importer.containers.streams import ChunkFile
+from importer.containers.unpacking import members_of
+from importer.marc.encodings import MARC8, UTF8, wide_encoding
+from importer.marc.entry import MAX_RECORD_BYTES, BrokenPayloadError, UnreadableError
 from importer.marc.marcjson import record_from_document
 from importer.marc.wire import to_pymarc
 from importer.problem import UsageError, counted
@@ -25,24 +25,33 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SHAPE = 'Each line should be {"label": true or false, "a": RECORD, "b": RECORD}, in UTF-8.'
 
 
-def read_pairs(path: Path) -> Iterator[tuple[str, bool, Record, Record]]:
-    with path.open("rb") as file:
-        stream: Any = gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file  # noqa: SIM115
-        number = count = 0
-        try:
-            lines = io.TextIOWrapper(stream, wide_encoding(stream.peek(4)[:4]) or "utf-8-sig", "surrogateescape")
-            for number, line in enumerate(iter(lambda: lines.readline(2 * MAX_RECORD_BYTES), ""), 1):
-                if _STRAY_BYTE.search(line):
-                    raise ValueError("the text is not UTF-8")
-                if line.strip():
-                    count += 1
-                    yield _pair(msgspec.json.decode(line), number)
-        except (UnicodeError, EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise UsageError(f"{path} cannot be read past line {number}: {error}. {_SHAPE}") from None
-        except (ValueError, RecursionError, UnreadableError) as error:
-            raise UsageError(f"{path}, line {number}: {str(error).rstrip('.')}. {_SHAPE}") from None
+def read_pairs(file: IO[bytes], name: str, encoding: str = "") -> Iterator[tuple[str, bool, Record, Record]]:
+    count = 0
+    try:
+        for member in members_of(file):
+            for pair in _pairs_in(member, ": ".join(filter(None, (name, member.place))), encoding):
+                count += 1
+                yield pair
+    except BrokenPayloadError as error:
+        raise UsageError(f"{name}: {error}") from None
     if not count:
-        raise UsageError(f"{path} holds no pairs. {_SHAPE}")
+        raise UsageError(f"{name} holds no pairs. {_SHAPE}")
+
+
+def _pairs_in(member: Member, name: str, encoding: str) -> Iterator[tuple[str, bool, Record, Record]]:
+    codec = wide_encoding(member.head[:4]) or ("utf-8-sig" if encoding in ("", UTF8, MARC8) else encoding)
+    lines = io.TextIOWrapper(io.BufferedReader(ChunkFile(member.chunks)), codec, "surrogateescape")
+    number = 0
+    try:
+        for number, line in enumerate(iter(lambda: lines.readline(2 * MAX_RECORD_BYTES), ""), 1):
+            if _STRAY_BYTE.search(line):
+                raise ValueError("the text is not UTF-8")
+            if line.strip():
+                yield _pair(msgspec.json.decode(line), number)
+    except UnicodeError as error:
+        raise UsageError(f"{name} cannot be read past line {number}: {error}. {_SHAPE}") from None
+    except (ValueError, RecursionError, UnreadableError) as error:
+        raise UsageError(f"{name}, line {number}: {str(error).rstrip('.')}. {_SHAPE}") from None
 
 
 def _pair(pair: Any, number: int) -> tuple[str, bool, Record, Record]:

@@ -110,6 +110,10 @@ class Items:
         origin = {"harvest.source": source, "harvest.epoch": {"$lt": before_epoch}}
         return await self._find(in_states(State.UPLOADING) | origin, limit=0)
 
+    async def with_same_file(self, item: Item) -> list[Item]:
+        """The other jobs that were made of the same bytes, the newest first."""
+        return await self._find({"fileDigest": item.document["fileDigest"], "correlationId": {"$ne": item.id}}, 100)
+
     async def starting_with(self, prefix: str) -> list[Item]:
         return await self._find({"correlationId": {"$regex": f"^{re.escape(prefix)}"}}, 6)
 

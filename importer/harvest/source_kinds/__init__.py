@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urlsplit
 from urllib.request import url2pathname
 
+from importer.containers.unpacking import is_packed
 from importer.harvest.api import HarvestError, Kind
 from importer.harvest.downloads import Downloader, is_web
 from importer.harvest.source import Source
@@ -19,7 +20,7 @@ ENTRY_POINTS = "importer.sources"
 _BUILT_IN: dict[str, Kind] = {"oai": oai.harvest, "feed": feed.harvest, "folder": files.folder, "file": files.file}
 _OAI_ARGUMENTS = {"metadataPrefix": "prefix", "set": "set", "from": "from", "until": "until"}
 _HEAD_BYTES = 1 << 14
-_FILE_NAME = re.compile(r"(?i)\.(zip|mrc|marc|mrk|iso|tsv|txt|csv|jsonl?|seq)$")
+_FILE_NAME = re.compile(r"(?i)\.(zip|t?gz|t?bz2|t?xz|tar|xlsx|mrc|marc|mrk|iso|tsv|txt|csv|jsonl?|seq)$")
 
 
 def kind_named(name: str) -> Kind:
@@ -65,7 +66,10 @@ async def _recognise(url: str, web: Downloader, job_kinds: Kinds) -> str:
         return "file"
     async with web.get(url, is_file=True) as reply:
         with reply.body.open("rb") as file:
-            head = file.read(_HEAD_BYTES).replace(b"\0", b"")
+            start = file.read(_HEAD_BYTES)
+    if reply.status == 200 and is_packed(start):
+        return "file"
+    head = start.replace(b"\0", b"")
     if _has_element(head, "OAI-PMH") and not _has_element(head, "ListRecords"):
         return "oai"
     if reply.status == 200 and _has_element(head, "rss|feed|RDF"):
@@ -91,4 +95,4 @@ def _is_file_of_records(head: bytes) -> bool:
         return _has_element(head, "collection|record")
     if form is formats.JSON:
         return b'"leader"' in head or b'"fields"' in head
-    return form is not None or head.startswith(b"PK")
+    return form is not None

@@ -1,25 +1,26 @@
-"""A folder, a file or a zip archive, of MARC records or of any other kind of job."""
+"""A folder or a file, packed or not, of MARC records or of any other kind of job."""
 
 import asyncio
 import re
 import shutil
 import tempfile
 import time
-import zipfile
-import zlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
+from importer.containers.member import Member
+from importer.containers.streams import chunks_of
+from importer.containers.unpacking import members_of
 from importer.harvest.api import Found, Visit
-from importer.harvest.downloads import MAX_FILE_BYTES, HarvestError, is_web
+from importer.harvest.downloads import HarvestError, is_web
 from importer.harvest.record_identity import content_hash, digest
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 
-MAX_MEMBERS = 10_000
-MAX_EXPANSION = 200
-_ALWAYS_UNPACKED = 16 << 20
+_Result = TypeVar("_Result")
 _SETTLE_SECONDS = "5"
 _NOT_FOR_US = re.compile(r"(?i)(^|/)(\.[^./]|~|__MACOSX/)|(\.(part|partial|filepart|tmp|crdownload)|~)$")
 
@@ -97,45 +98,61 @@ async def _or_reported(contents: AsyncIterator[Found], name: str, visit: Visit) 
 
 
 async def _contents(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
-    is_archive = next(file_chunks(path), b"").startswith(b"PK")
-    async for found in (_members if is_archive else _records)(path, name, visit):
-        yield found
-
-
-async def _members(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
-    """A member's name is never used as a path, and zipfile reads no more than the size that it declares."""
-    limit = min(MAX_FILE_BYTES, max(_ALWAYS_UNPACKED, MAX_EXPANSION * path.stat().st_size))
-    try:
-        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
-            members, unpacked = archive.infolist(), Path(scratch, "member")
-            if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > limit:
-                raise HarvestError(
-                    f"{name} has over {MAX_MEMBERS} files or {limit >> 20} MiB in it. Unpack it by hand."
-                )
-            if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-                raise HarvestError(f"{name} is compressed in a way that has no bound. Pack it with deflate.")
-            for member in members:
-                if member.is_dir() or _NOT_FOR_US.search(member.filename):
-                    continue
-                with archive.open(member) as packed, unpacked.open("wb") as target:
-                    await asyncio.to_thread(shutil.copyfileobj, packed, target)
-                full_name = f"{name}/{member.filename}"
-                async for found in _or_reported(_records(unpacked, full_name, visit), full_name, visit):
+    sent_workbook, has_content = None, False
+    with path.open("rb") as packed, tempfile.TemporaryDirectory() as scratch:
+        members, copy = members_of(packed), Path(scratch, "member")
+        while member := await _unpacked(name, partial(next, members, None)):
+            full_name = "/".join(filter(None, (name, member.name)))
+            content_type = visit.other_type_of(member.head)
+            if reason := _reason_to_pass_over(member, content_type):
+                visit.report(f"{name}: {member.place} was passed over: {reason}.")
+                continue
+            has_content = True
+            if content_type:
+                # A workbook makes one job, however many of its sheets are lists.
+                if member.workbook is None or member.workbook is not sent_workbook:
+                    await _unpacked(name, partial(_save, member, copy))
+                    yield Found(full_name, file=copy, content_type=content_type)
+                sent_workbook = member.workbook
+            else:
+                await _unpacked(name, partial(_save, member, copy))
+                records = _records(copy, full_name, visit)
+                async for found in _or_reported(records, full_name, visit) if member.name else records:
                     yield found
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise HarvestError(f"{name} cannot be unpacked: {error}. Ask for it again, without a password.") from None
+    if not has_content:
+        visit.report(f"{name} holds no MARC records. Check that it is the right file.")
+        yield Found(name)
+
+
+async def _unpacked(name: str, step: Callable[[], _Result]) -> _Result:
+    try:
+        return await asyncio.to_thread(step)
+    except BrokenPayloadError as error:
+        raise HarvestError(f"{name}: {error}") from None
+
+
+def _reason_to_pass_over(member: Member, content_type: str) -> str:
+    if member.passed_over or not member.place:
+        return member.passed_over
+    if _NOT_FOR_US.search(member.name):
+        return "its name is that of a hidden or unfinished file"
+    return "" if content_type or member.holds_records else "it holds no records or titles"
+
+
+def _save(member: Member, path: Path) -> None:
+    if member.workbook:
+        member.workbook.seek(0)
+    with path.open("wb") as copy:
+        copy.writelines(chunks_of(member.workbook) if member.workbook else member.chunks)
 
 
 async def _records(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
-    if content_type := visit.other_type_of(next(file_chunks(path), b"")):
-        yield Found(name, file=path, content_type=content_type)
-        return
     try:
         # Once through first, so that a file which breaks off gives nothing instead of a half.
-        await asyncio.to_thread(sum, (1 for _ in RecordReader().read_all(file_chunks(path))))
+        await asyncio.to_thread(sum, (1 for _ in RecordReader(encoding=visit.encoding).read_all(file_chunks(path))))
     except BrokenPayloadError as error:
         raise HarvestError(f"{name}: {error}") from None
-    reader = RecordReader()
+    reader = RecordReader(encoding=visit.encoding)
     for entry in reader.read_all(file_chunks(path)):
         for problem in filter(None, (entry.problem, *entry.warnings)):
             visit.report(f"{name}, record {entry.position}: {problem}")

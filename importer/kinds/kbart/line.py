@@ -32,7 +32,7 @@ class Package:
     @classmethod
     def from_file_name(cls, name: str) -> "Package":
         """Provider_Region_Package_YYYY-MM-DD[_FORCE|_BYPASS].tsv, or as much of that as there is."""
-        stem = re.sub(r"\.(tsv|txt|csv|kbart)$", "", name, flags=re.IGNORECASE)
+        stem = re.sub(r"(\.(tsv|txt|csv|kbart|xls[xm]|zip|tar|t?gz|t?bz2|t?xz))+$", "", name, flags=re.IGNORECASE)
         marks = re.findall(r"_(FORCE|BYPASS)(?=_|$)", stem.upper())
         parts = _FILE_NAME.fullmatch(re.sub(r"_(FORCE|BYPASS)(?=_|$)", "", stem, flags=re.IGNORECASE))
         named = parts.groupdict("") if parts else {}

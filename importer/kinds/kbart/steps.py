@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from importer.containers.member import Member
 from importer.decision.outcome import Description, Outcome, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, JobError, Kind, OwnMessage, Steps
@@ -11,6 +12,7 @@ from importer.kinds.kbart.lookups import Lookups
 from importer.kinds.kbart.outcome import LineOutcome, Link, Route, link_of
 from importer.kinds.kbart.resolving import NewBooks, resolve
 from importer.kinds.kbart.table import KbartParser, looks_like_kbart
+from importer.marc.encodings import UTF8
 from importer.marc.reader import RecordReader
 from importer.pipeline.intake import refuse_unreadable
 from importer.pipeline.one_record import Pipeline
@@ -22,18 +24,27 @@ from importer.store.loaded_dates import DatedFile
 class KbartSteps(Steps):
     must_be_whole = True
 
-    def __init__(self, package: Package, profile: Profile, lookups: Lookups | None) -> None:
-        self.columns: list[str] = []  # The list's own, once its header has been read.
+    def __init__(self, package: Package, profile: Profile, lookups: Lookups | None, encoding: str = "") -> None:
         self.dated_as = DatedFile(package.provider, package.name, package.date)
         self._package = package
         self._profile = profile
         self._lookups = lookups
         self._new_books = NewBooks()
+        self._encoding = encoding
+        self._headers: list[list[str]] = []
+
+    @property
+    def columns(self) -> list[str]:
+        """The list's own, from the headers that have been read."""
+        return list(dict.fromkeys(column for header in self._headers for column in header))
 
     def reader(self) -> RecordReader:
+        return self.reader_for(Member(""))
+
+    def reader_for(self, member: Member) -> RecordReader:
         parser = KbartParser()
-        self.columns = parser.columns
-        return RecordReader(parser=parser)
+        self._headers.append(parser.columns)
+        return RecordReader(parser=parser, encoding=UTF8 if member.sheet else self._encoding)
 
     def identify(self, request: Request) -> LineOutcome:
         entry = request.entry
@@ -79,7 +90,7 @@ def _steps_of(job: JobDescription, pipeline: Pipeline) -> KbartSteps:
     if refusal := provider_refusal(package.provider, pipeline.profile.kbart):
         raise JobError(422, refusal)
     lookups = Lookups(pipeline.catalogue, pipeline.profile) if pipeline.catalogue else None
-    return KbartSteps(package, pipeline.profile, lookups)
+    return KbartSteps(package, pipeline.profile, lookups, job.encoding)
 
 
 def _recognise(head: bytes) -> str:

@@ -17,13 +17,14 @@ class MarcSteps(Steps):
     def __init__(self, job: JobDescription, pipeline: Pipeline) -> None:
         self.needs_deciding = job.instructions.needs_validation
         self._declared_format = formats.BY_CONTENT_TYPE.get(job.content_type)
+        self._encoding = job.encoding
         self._pipeline = pipeline
         self._earlier = EarlierRecords(pipeline.profile, pipeline.finder)
         # By the identity of an outcome that is decided and not yet judged. They are costly to work out again.
         self._facts: dict[int, Facts | None] = {}
 
     def reader(self) -> RecordReader:
-        return RecordReader(self._declared_format, authorities=self._pipeline.authorities)
+        return RecordReader(self._declared_format, authorities=self._pipeline.authorities, encoding=self._encoding)
 
     def identify(self, request: Request) -> Outcome:
         return identify(request, self._pipeline.profile)
