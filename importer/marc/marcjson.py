@@ -1,99 +1,28 @@
-"""JSON in the queue's shape or as MARC-in-JSON: an array, one object, or one object a line."""
+"""JSON records: in the queue's shape, as MARC-in-JSON, MARC-JSON or marc-hash, bare or in FOLIO's wrapper."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 
 from importer.marc.encodings import decode_text
-from importer.marc.entry import (
-    MAX_NESTING,
-    MAX_RECORD_BYTES,
-    TOO_LARGE,
-    BrokenPayloadError,
-    Entry,
-    UnreadableError,
-    attempt,
-)
-from importer.marc.structure import repaired_record
+from importer.marc.entry import MAX_NESTING, Entry, UnreadableError, attempt, repair
+from importer.marc.jsonframes import JsonFramer
+from importer.marc.structure import repaired_record, take_leader
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
-_TEXT = rb'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+(?:"|\\?\Z)'
-_PLAIN = rb'[^"{}\[\]]*+'
-
-
-def _bracketed_value() -> re.Pattern[bytes]:
-    """Matches one object or array, or as much of one as has arrived. Fails on deeper nesting."""
-    inside = rb"%b(?:%b%b)*+" % (_PLAIN, _TEXT, _PLAIN)
-    for _ in range(MAX_NESTING - 1):
-        inside = rb"%b(?:(?:%b|[{\[]%b(?:[}\]]|\Z))%b)*+" % (_PLAIN, _TEXT, inside, _PLAIN)
-    return re.compile(rb"[{\[]%b(?:(?P<closed>[}\]])|\Z)" % inside)
-
-
-_BRACKETED = _bracketed_value()
-_SCALAR = re.compile(rb'%b|[^\s,"{}\[\]]++' % _TEXT)
-_BETWEEN = re.compile(rb"(?:[\s,\x1a\x1e]|\xef\xbb\xbf)*+")
-_NEXT_LINE = re.compile(rb"[\r\n]\{")
 _QUEUE_SHAPE = msgspec.json.Decoder(WireRecord)
-_BREAKS_OFF = "The JSON breaks off before its end. Send the whole file again."
+_FIELD_LISTS = ("controlfield", "datafield")
 
 
 class JsonParser:
     def __init__(self) -> None:
         self.notes: list[Problem] = []
-        self._pending = b""
-        self._in_array = False
-        self._retry_at = 0  # A long record is looked at again only when it has doubled.
+        self._framer = JsonFramer(_entry)
 
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
-        data = self._pending = self._pending + data
-        if len(data) < self._retry_at and not last:
-            return
-        at = 0
-        while (at := _skip_between(data, at)) < len(data):
-            if data[at] == ord("]" if self._in_array else "["):
-                self._in_array = not self._in_array
-                at += 1
-                continue
-            found = self._next_entry(data, at, last)
-            if found is None:
-                break
-            entry, at = found
-            yield entry
-        self._pending = data[at:]
-        self._retry_at = min(2 * len(self._pending), MAX_RECORD_BYTES + 1)
-        if last and self._in_array:
-            raise BrokenPayloadError(_BREAKS_OFF)
-
-    def _next_entry(self, data: bytes, at: int, last: bool) -> tuple[Entry, int] | None:
-        """The entry that starts here and where it ends, or None until more has arrived."""
-        limit = at + MAX_RECORD_BYTES
-        is_bracketed = data[at] in b"{["
-        value = (_BRACKETED if is_bracketed else _SCALAR).match(data, at, limit)
-        is_whole = value is not None and (bool(value["closed"]) if is_bracketed else value.end() < len(data))
-        if value and is_whole:
-            return _entry(value[0]), value.end()
-        can_grow = len(data) <= limit and not last
-        if value and can_grow:
-            return None
-        if not self._in_array:  # With one record a line, a bad line costs only itself.
-            if next_line := _NEXT_LINE.search(data, at, limit):
-                return _entry(data[at : next_line.start()]), next_line.start() + 1
-            if can_grow:
-                return None
-        if value:
-            raise BrokenPayloadError(str(TOO_LARGE) if len(data) > limit else _BREAKS_OFF)
-        raise BrokenPayloadError(
-            f"The JSON has an unclosed string or a stray bracket, or is nested more than {MAX_NESTING} deep. "
-            "Check it with a JSON validator."
-        )
-
-
-def _skip_between(data: bytes, at: int) -> int:
-    found = _BETWEEN.match(data, at)
-    return found.end() if found else at
+        return self._framer.feed(data, last=last)
 
 
 def _entry(raw: bytes) -> Entry:
@@ -106,24 +35,95 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
     except (msgspec.DecodeError, UnicodeDecodeError):
         pass
     else:
-        if all(bool(field.subfields) == (field.value is None) for field in record.fields):
-            return repaired_record(record.leader, record.fields, warnings)
-    try:
-        document = msgspec.json.decode(decode_text(raw, warnings))
-    except msgspec.DecodeError as error:
-        raise UnreadableError("", f"{excerpt(raw)} is not valid JSON: {error}") from None
-    except RecursionError:
-        raise UnreadableError("", f"The JSON is nested more than {MAX_NESTING} deep") from None
+        is_regular = all(bool(field.subfields) == (field.value is None) for field in record.fields)
+        if is_regular and not _has_lost_keys(raw, record):
+            return repaired_record(take_leader(record.leader, record.fields, warnings), record.fields, warnings)
+    document = _decode(decode_text(raw, warnings))
+    if isinstance(document, dict) and "parsedRecord" in document:
+        return _folio_record(document, warnings)
     return record_from_document(document, warnings)
 
 
+def _decode(text: str) -> Any:
+    try:
+        document = msgspec.json.decode(text)
+        has_lost_keys = _has_lost_keys(text.encode(), document)
+    except msgspec.DecodeError as error:
+        raise UnreadableError("", f"{excerpt(text)} is not valid JSON: {error}") from None
+    except RecursionError:
+        raise UnreadableError("", f"The JSON is nested more than {MAX_NESTING} deep") from None
+    if has_lost_keys:
+        raise UnreadableError(
+            "", "An object in the JSON has the same key twice, so one of the two values would be lost"
+        )
+    return document
+
+
+def _has_lost_keys(raw: bytes, parsed: object) -> bool:
+    """A parser keeps only the last of two equal keys. Counting them is far quicker than a hook on every object."""
+    return _key_count(raw) > _key_count(msgspec.json.encode(parsed))
+
+
+def _key_count(encoded: bytes) -> int:
+    return encoded.count(b'":') + encoded.count(b'" :')
+
+
+def _folio_record(wrapper: dict[str, Any], warnings: list[Problem]) -> WireRecord:
+    parsed = wrapper["parsedRecord"]
+    content = parsed.get("content", parsed) if isinstance(parsed, dict) else parsed
+    record = record_from_document(_decode(content) if isinstance(content, str) else content, warnings)
+    if (wrapper.get("deleted") is True or wrapper.get("state") == "DELETED") and record.leader[5] != "d":
+        record.leader = f"{record.leader[:5]}d{record.leader[6:]}"
+        warnings.append(repair("marked_deleted", "leader/05", "FOLIO marks the record as deleted, so this became d"))
+    return record
+
+
 def record_from_document(document: Any, warnings: list[Problem]) -> WireRecord:
-    """A record from parsed JSON of either shape. Raises UnreadableError."""
-    if not isinstance(document, dict) or not isinstance(document.get("fields"), list):
-        raise UnreadableError("", 'The value is not a record: an object with "leader" and a list of "fields"')
-    _note_unknown_keys(document, ("leader", "fields"), "", warnings)
-    fields = [_field(field, warnings) for field in document["fields"]]
-    return repaired_record(_text(document.get("leader"), "leader"), fields, warnings)
+    """A record from parsed JSON of any of the shapes. Raises UnreadableError."""
+    if isinstance(document, dict) and isinstance(document.get("fields"), list):
+        bookkeeping = ("type", "version") if document.get("type") == "marc-hash" else ()
+        _note_unknown_keys(document, ("leader", "fields", *bookkeeping), "", warnings)
+        listed = document["fields"]
+    elif isinstance(document, dict) and document.keys() & _FIELD_LISTS:
+        _note_unknown_keys(document, ("leader", *_FIELD_LISTS), "", warnings)
+        listed = [_from_marc_json(field) for name in _FIELD_LISTS for field in _as_list(document.get(name))]
+    else:
+        quoted = excerpt(msgspec.json.encode(document), 200)
+        raise UnreadableError("", f'{quoted} is not a record: an object with "leader" and a list of "fields"')
+    fields = [_field(_from_marc_hash(field) if isinstance(field, list) else field, warnings) for field in listed]
+    return repaired_record(take_leader(_text(document.get("leader"), "leader"), fields, warnings), fields, warnings)
+
+
+def _as_list(value: Any) -> list[Any]:
+    """JSON that was converted from XML leaves out the list around a single item."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def _from_marc_json(part: Any) -> Any:
+    """A field or subfield of MARC-JSON, under the keys of the queue's shape."""
+    if not isinstance(part, dict):
+        return part
+    renamed = dict(part)
+    if "data" in part and "value" not in part:
+        renamed["value"] = renamed.pop("data")
+    if isinstance(part.get("ind"), str):
+        indicators = renamed.pop("ind")
+        renamed |= {"ind1": indicators[:1], "ind2": indicators[1:]}
+    if "tag" in part and "subfield" in part and "subfields" not in part:
+        renamed["subfields"] = [_from_marc_json(subfield) for subfield in _as_list(renamed.pop("subfield"))]
+    return renamed
+
+
+def _from_marc_hash(field: list[Any]) -> Any:
+    match field:
+        case [tag, value]:
+            return {"tag": tag, "value": value}
+        case [tag, first, second, list(pairs)] if all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+            subfields = [{"code": code, "value": value} for code, value in pairs]
+            return {"tag": tag, "ind1": first, "ind2": second, "subfields": subfields}
+    return field
 
 
 def _field(field: Any, warnings: list[Problem]) -> WireField:

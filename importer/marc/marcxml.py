@@ -2,35 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from xml.sax.saxutils import escape, quoteattr
 
 from lxml import etree
 
 from importer.marc import safexml
 from importer.marc.encodings import LEGACY_TEXT
-from importer.marc.entry import (
-    MAX_NESTING,
-    MAX_RECORD_BYTES,
-    TOO_LARGE,
-    BrokenPayloadError,
-    Entry,
-    UnreadableError,
-    UnwritableError,
-    attempt,
-)
-from importer.marc.plainxml import plain_record, read_plain
+from importer.marc.entry import MEND_AT_SOURCE, BrokenPayloadError, Entry, UnreadableError, UnwritableError, attempt
+from importer.marc.plainxml import read_plain
 from importer.marc.safexml import Element, local_name
-from importer.marc.structure import repaired_record, text_without_code
+from importer.marc.structure import TWO_LEADERS, repaired_record, take_leader, text_without_code
 from importer.marc.wire import WireField, WireRecord, WireSubfield
+from importer.marc.xmlframes import Frame, Part, XmlFramer
+from importer.marc.xmlsurroundings import Envelope, Surroundings
 from importer.problem import Problem, excerpt
 
 NAMESPACE = "http://www.loc.gov/MARC21/slim"
-_MARC_PARTS = ("leader", "controlfield", "datafield")
-_ENVELOPE_PARTS = ("header", "metadata", "recordData", "recordSchema")
+_SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
 _OTHER_KINDS = dict.fromkeys("uvxy", "holdings") | {"z": "authority", "w": "classification", "q": "community"}
-_RECORD_END = re.compile(rb"</(?:[\w.-]+:)?[Rr]ecord\s*>")
-_LONGEST_PLAIN_RECORD = 1 << 16
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -38,89 +28,79 @@ class XmlParser:
     def __init__(self, *, authorities: bool = False) -> None:
         self._wanted_kind = "authority" if authorities else "bibliographic"
         self._cleaner = safexml.XmlCleaner()
-        self._parser = etree.XMLPullParser(events=("end",), tag=("{*}record", "{*}Record"), **safexml.PARSER_OPTIONS)
-        self._declares_latin1: bool | None = None
-        self._unfinished_record = b""
-        self._prefix: str | None = None  # Set while lxml stands between two records of a collection.
-        self._bytes_since_record = 0
-        self._envelope_had_record = False
+        self._framer = XmlFramer()
+        self._surroundings = Surroundings()
+        self._record_parser = etree.XMLParser(**safexml.PARSER_OPTIONS)
+        self._first_declaration: bytes | None = None
+        self._declares_latin1 = False
+        self._had_records = False
         self._passed_over: Counter[str] = Counter()
 
     @property
     def notes(self) -> list[Problem]:
-        return [
+        return self._surroundings.notes + [
             Problem("passed_over", "", f"{count} {kind} records in the response were passed over", "Nothing to do")
             for kind, count in self._passed_over.items()
         ]
 
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
-        if self._declares_latin1 is None:
-            self._declares_latin1 = safexml.declares_latin1(data)
-        data, at = self._unfinished_record + self._cleaner.clean(data, last=last), 0
-        while True:
-            at = yield from self._read_plain_records(data, at)
-            end = _RECORD_END.search(data, at)
-            if end is None:
-                break
-            yield from self._read_tree(data[at : end.end()], last=False)
-            at = end.end()
-        # The start of a record waits for its end, so that it too can take the short cut.
-        self._unfinished_record = data[at:] if not last and len(data) - at < _LONGEST_PLAIN_RECORD else b""
-        if not self._unfinished_record:
-            yield from self._read_tree(data[at:], last=last)
-            self._prefix = None
+        for frame in self._framer.feed(self._cleaner.clean(data, last=last), last=last):
+            if self._first_declaration is None:
+                self._first_declaration = frame.data if frame.part is Part.DECLARATION else b""
+            if frame.part is Part.DECLARATION:
+                self._read_declaration(frame)
+            elif frame.part is Part.SURROUNDINGS:
+                for envelope in self._surroundings.read(frame):
+                    yield from self._close_envelope(envelope, frame)
+            else:
+                yield from self._read_record(frame)
+        if last:
+            self._surroundings.finish(had_records=self._had_records)
 
-    def _read_plain_records(self, data: bytes, at: int) -> Generator[Entry, None, int]:
-        if self._prefix is None:
-            return at
-        start, pattern = at, plain_record(self._prefix)
-        while found := pattern.match(data, _skip_space(data, at)):
-            if self._cleaner.has_stand_ins and b"\xf4" in found[0]:  # The first byte of a stand-in.
-                break
-            yield read_plain(found[0], self._prefix)
-            at = found.end()
-        self._parser.feed(b"\n" * data.count(b"\n", start, at))  # Keeps the line numbers in lxml's messages right.
-        return at
-
-    def _read_tree(self, data: bytes, *, last: bool) -> Iterator[Entry]:
-        """The data has at most one record's end tag, and then ends with it."""
-        failure = self._prefix = None
-        try:
-            self._parser.feed(data)
-            if last:
-                safexml.refuse_entities(self._parser.close())
-        except etree.XMLSyntaxError as error:
-            failure = error
-        self._bytes_since_record += len(data)
-        for _, element in self._parser.read_events():
-            self._bytes_since_record = 0
-            parent = element.getparent()
-            if len(element) and parent is not None and parent.getparent() is None and not _is_envelope(element):
-                self._prefix = f"{element.prefix}:" if element.prefix else ""
-            yield from self._entries(element)
-        if failure is not None:
+    def _read_declaration(self, frame: Frame) -> None:
+        if b"<!ENTITY" in frame.data:
+            raise BrokenPayloadError(safexml.ENTITIES_REFUSED)
+        if not frame.data.endswith(b">"):
+            raise BrokenPayloadError("The XML breaks off in a DOCTYPE. Send the whole file again.")
+        if not frame.data.startswith(b"<?"):
+            return
+        self._declares_latin1 = safexml.declares_latin1(frame.data)
+        if safexml.encoding_to_convert(frame.data) != safexml.encoding_to_convert(self._first_declaration or b""):
             raise BrokenPayloadError(
-                f"The XML breaks off or is not well formed: {failure.msg}. Mend it there, or send the whole file again."
+                f"The document at line {frame.line} declares another encoding than the first. Send it on its own."
             )
-        if self._bytes_since_record > MAX_RECORD_BYTES:
-            raise BrokenPayloadError(str(TOO_LARGE))
 
-    def _entries(self, element: Element) -> Iterator[Entry]:
-        safexml.refuse_entities(element)
-        ancestors = list(element.iterancestors())
-        if len(ancestors) > MAX_NESTING:
-            raise BrokenPayloadError(f"The XML is nested more than {MAX_NESTING} deep. Send a plain collection.")
-        if _is_envelope(element):
-            if not self._envelope_had_record:
-                yield from self._entries_packed_as_string(element)
-            self._envelope_had_record = False
+    def _read_record(self, frame: Frame) -> Iterator[Entry]:
+        self._had_records = True
+        envelope = self._surroundings.envelope
+        if envelope:
+            envelope.has_record = True
+            if envelope.is_deleted:
+                return
+        has_stand_ins = self._cleaner.has_stand_ins and b"\xf4" in frame.data  # The first byte of a stand-in.
+        if frame.part is Part.PLAIN_RECORD and not has_stand_ins:
+            entry, kind = read_plain(frame.data, frame.prefix), ""
         else:
-            in_envelope = any(local_name(ancestor) in _ENVELOPE_PARTS for ancestor in ancestors)
-            self._envelope_had_record = True
-            yield from self._if_wanted_kind(self._entry(element), element, in_envelope)
-        element.clear()
-        while ancestors and element.getprevious() is not None:
-            del ancestors[0][0]
+            entry, kind = self._parse_record(frame)
+        if envelope is None or self._is_wanted(entry, kind):
+            yield entry
+
+    def _parse_record(self, frame: Frame) -> tuple[Entry, str]:
+        """The entry, and the kind of record that its `type` attribute names."""
+        # A record that was cut out of its collection has lost the declarations of its prefixes.
+        namespaces = {"xsi": _SCHEMA_INSTANCE, frame.prefix[:-1]: NAMESPACE} | self._surroundings.namespaces
+        declared = "".join(f" xmlns:{prefix}={quoteattr(uri)}" for prefix, uri in namespaces.items() if prefix)
+        mends: list[Problem] = []
+        document = b"<around%b>%b</around>" % (declared.encode(), safexml.with_ampersands_mended(frame.data, mends))
+        try:
+            around = etree.fromstring(document, self._record_parser)
+        except etree.XMLSyntaxError as error:
+            fault = safexml.fault_in(error, frame.line - 1).replace(" and around", " is never closed")
+            problem = Problem("unreadable", "", f"The record's XML is not well formed: {fault}", MEND_AT_SOURCE)
+            return Entry(None, problem=problem, raw=frame.data + b"\n"), ""
+        entry = self._entry(around[0])
+        entry.warnings += mends
+        return entry, around[0].get("type", "")
 
     def _entry(self, element: Element) -> Entry:
         entry = read_element(element, has_stand_ins=self._cleaner.has_stand_ins)
@@ -128,52 +108,43 @@ class XmlParser:
             entry.warnings.remove(LEGACY_TEXT)
         return entry
 
-    def _if_wanted_kind(self, entry: Entry, element: Element, in_envelope: bool) -> Iterator[Entry]:
-        """The entry, unless it is another kind of record in a server's response, such as holdings beside a book."""
-        kind = element.get("type", "").lower()
+    def _is_wanted(self, entry: Entry, stated_kind: str) -> bool:
+        """A server's response may hold other kinds of record, such as holdings beside a book. Those are counted."""
+        kind = stated_kind.lower()
         if kind not in _OTHER_KINDS.values():
             kind = _OTHER_KINDS.get(entry.record.leader[6], "bibliographic") if entry.record else self._wanted_kind
-        if in_envelope and kind != self._wanted_kind:
+        if kind != self._wanted_kind:
             self._passed_over[kind] += 1
-        else:
-            yield entry
+        return kind == self._wanted_kind
 
-    def _entries_packed_as_string(self, envelope: Element) -> Iterator[Entry]:
-        header = envelope.find("{*}header")
-        if header is not None and header.get("status") == "deleted":
+    def _close_envelope(self, envelope: Envelope, frame: Frame) -> Iterator[Entry]:
+        self._had_records = True
+        if envelope.is_deleted:
             self._passed_over["deleted"] += 1
-        elif (element := unpack(envelope.find("{*}recordData"))) is not None:
-            yield from self._if_wanted_kind(self._entry(element), element, in_envelope=True)
+        elif envelope.has_record:
+            return
+        elif (element := _unpack_text(envelope.packed_record)) is not None:
+            entry = self._entry(element)
+            if self._is_wanted(entry, element.get("type", "")):
+                yield entry
         else:
-            problem = Problem("unreadable", "", "The response holds no MARC record here", "Ask the server for MARCXML")
-            yield Entry(None, problem=problem, raw=etree.tostring(envelope, with_tail=False))
-
-
-def _skip_space(data: bytes, at: int) -> int:
-    while at < len(data) and data[at] in b" \t\r\n":
-        at += 1
-    return at
-
-
-def _is_envelope(element: Element) -> bool:
-    for child in element:
-        name = local_name(child)
-        if name in _MARC_PARTS or name in _ENVELOPE_PARTS:
-            return name in _ENVELOPE_PARTS
-    return False
+            cause = f"The response holds {envelope.complaint or 'no readable MARC record'} here"
+            yield Entry(None, problem=Problem("unreadable", "", cause, "Ask the server for MARCXML"), raw=frame.data)
 
 
 def unpack(container: Element | None) -> Element | None:
     """The MARC record in an SRU recordData, whether it is packed as XML or as a string."""
     if container is None:
         return None
-    if not len(container):
-        text = re.sub(r"^\s*<\?xml[^>]*>", "", container.text or "")
-        try:
-            container = safexml.parse_document(text.encode())
-        except BrokenPayloadError:
-            return None
-    return next(container.iter("{*}record"), None)
+    return next(container.iter("{*}record"), None) if len(container) else _unpack_text(container.text or "")
+
+
+def _unpack_text(text: str) -> Element | None:
+    try:
+        document = safexml.parse_document(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode())
+    except BrokenPayloadError:
+        return None
+    return next(document.iter("{*}record"), None)
 
 
 def read_element(element: Element, *, has_stand_ins: bool = True) -> Entry:
@@ -194,15 +165,20 @@ def _parse(element: Element, has_stand_ins: bool, warnings: list[Problem]) -> Wi
             tag = attributes.get("tag", "")
             subfields = _subfields(child, tag, subfield_tag, warnings)
             fields.append(WireField(tag, None, attributes.get("ind1", ""), attributes.get("ind2", ""), subfields))
-        elif name == "leader" or (name == "controlfield" and child.get("tag") == "LDR"):
+        elif name == "leader":
+            if leader and (fields or leader != child.text):
+                raise UnreadableError("leader", TWO_LEADERS)
             leader = _plain_text(child, "leader")
         elif name == "controlfield":
             fields.append(WireField(child.get("tag", ""), _plain_text(child, child.get("tag", ""))))
+        elif name == "subfield" or (len(child) and next(child.iter("{*}subfield"), None) is not None):
+            raise UnreadableError("", f"Subfields stand outside any datafield, at the element {excerpt(name)}")
         else:
             cause = f"The element {excerpt(name)} is no part of a MARC record and was left out"
             warnings.append(Problem("unknown_element", "", cause, "Move its content into a field if it is needed"))
         _note_loose_text(child.tail, "", warnings)
     _note_loose_text(element.text, "", warnings)
+    leader = take_leader(leader, fields, warnings)
     if has_stand_ins:
         leader = safexml.restore(leader or "", warnings)
         _restore_fields(fields, warnings)

@@ -3,12 +3,14 @@
 import codecs
 import re
 from typing import Any
+from xml.sax.saxutils import escape
 
 from lxml import etree
 
 from importer.marc.encodings import LEGACY_TEXT, WINDOWS_1252, Transcoder
-from importer.marc.entry import BrokenPayloadError
-from importer.problem import Problem
+from importer.marc.entry import BrokenPayloadError, repair
+from importer.marc.web_text import entity_text
+from importer.problem import Problem, excerpt
 
 Element = etree._Element
 PARSER_OPTIONS: dict[str, Any] = {
@@ -31,6 +33,12 @@ _FROM_STAND_INS = {_STAND_IN + byte: WINDOWS_1252[byte] for byte in range(256)}
 _STAND_INS = re.compile(f"[{chr(_STAND_IN)}-{chr(_STAND_IN + 255)}]")
 _REFERENCE = re.compile(rb"&#(?:[xX]0{0,6}([01]?[0-9a-fA-F])|0{0,6}([0-3]?[0-9]));")
 _UNFINISHED = re.compile(rb"(?:&#?\w{0,9}|[\xc0-\xff][\x80-\xbf]{0,2}|[\s\x00\x1a]+)\Z")
+_STRAY_AMPERSAND = re.compile(
+    rb"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
+    rb"|&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)(?:#?[A-Za-z0-9]{1,31};)?",
+    re.DOTALL,
+)
+ENTITIES_REFUSED = "The XML declares entities in its DOCTYPE, and those are never expanded. Write the text out in full."
 CONTROL_CHARACTER = Problem("control_character", "", "The text has a control character", "Remove it")
 
 
@@ -77,6 +85,12 @@ def _control_byte(reference: re.Match[bytes]) -> bytes:
 
 
 def _declared_transcoder(head: bytes) -> Transcoder | None:
+    name = encoding_to_convert(head)
+    return Transcoder(name) if name else None
+
+
+def encoding_to_convert(head: bytes) -> str | None:
+    """The declared encoding, unless text in it is read as it stands. Raises BrokenPayloadError."""
     declared = _DECLARED.match(head)
     label = declared[1].decode() if declared else "utf-8"
     try:
@@ -88,7 +102,7 @@ def _declared_transcoder(head: bytes) -> Transcoder | None:
     # so that a file which an editor has since saved as UTF-8 is right too.
     if name.startswith(("utf-8", "utf-16", "utf-32")) or name in ("ascii", "iso8859-1", "cp1252"):
         return None
-    return Transcoder(name)
+    return name
 
 
 def declares_latin1(head: bytes) -> bool:
@@ -108,9 +122,34 @@ def restore(text: str, warnings: list[Problem]) -> str:
 def refuse_entities(element: Element) -> None:
     dtd = element.getroottree().docinfo.internalDTD
     if dtd is not None and dtd.entities():
-        raise BrokenPayloadError(
-            "The XML declares entities in its DOCTYPE, and those are never expanded. Write the text out in full."
-        )
+        raise BrokenPayloadError(ENTITIES_REFUSED)
+
+
+def with_ampersands_mended(data: bytes, warnings: list[Problem]) -> bytes:
+    """An entity of HTML becomes its character. Any other ampersand that XML would refuse stands for itself."""
+    causes: dict[str, str] = {}
+
+    def mended(found: re.Match[bytes]) -> bytes:
+        if found[0].startswith(b"<"):
+            return found[0]
+        written = found[0].decode()
+        text = entity_text(written)
+        if text == written:
+            context = excerpt(data[found.start() : found.start() + 20].partition(b"<")[0])
+            causes.setdefault("bare_ampersand", f"The & in {context} is not escaped, and was read as text")
+        else:
+            causes.setdefault("html_entity", f"HTML entities were read as characters, such as {written} as {text!r}")
+        return escape(text, {'"': "&quot;", "'": "&apos;"}).encode()
+
+    result = _STRAY_AMPERSAND.sub(mended, data) if b"&" in data else data
+    warnings.extend(repair(code, "", cause) for code, cause in causes.items())
+    return result
+
+
+def fault_in(error: etree.XMLSyntaxError, lines_before: int | None) -> str:
+    """lxml's message. It counts only the lines that it was given, so its numbers are replaced."""
+    fault = re.sub(r",? line \d+(?:, column \d+)?", "", error.msg).partition("\n")[0][:200]
+    return fault if lines_before is None else f"{fault}, at line {lines_before + (error.lineno or 1)}"
 
 
 def local_name(element: Element) -> str:

@@ -3,26 +3,31 @@
 import re
 import string
 
+from importer.marc.blanks import FIXED_TAGS, leader_with_blanks
 from importer.marc.entry import UnreadableError, UnwritableError, repair
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
 LEADER_LENGTH = 24
+TWO_LEADERS = "The record has two leaders, so two records may have run together"
 _INDICATORS = frozenset(string.ascii_letters + string.digits + " |")
 _CODES = frozenset(string.ascii_letters + string.digits + string.punctuation)
-_WRITTEN_BLANKS = frozenset(("#", "_", "\\", "^", "\xa0"))
+_WRITTEN_BLANKS = frozenset(("#", "_", "\\", "^", "-", "\xa0"))
 _NUMERIC_TAGS = frozenset(f"{number:03}" for number in range(1000))
 _TAG = re.compile("[0-9A-Za-z]{3}")
-_BLANKS = str.maketrans("^\xa0", "  ")
+_LEADER_TAGS = ("LDR", "ldr", "000", "leader", "LEADER")
 
 
 def repaired_record(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> WireRecord:
     """The record, with each repair added to the warnings. Raises UnreadableError."""
     has_empty_fields = False
+    fixed_fields = []
     for field in fields:
         if field.tag not in _NUMERIC_TAGS:
             _mend_tag(field, warnings)
         if field.value is not None:
+            if field.tag in FIXED_TAGS:
+                fixed_fields.append(field)
             continue
         if field.ind1 not in _INDICATORS or field.ind2 not in _INDICATORS:
             field.ind1 = _mend_indicator(field.tag, field.ind1, warnings)
@@ -37,7 +42,23 @@ def repaired_record(leader: str | None, fields: list[WireField], warnings: list[
         fields = [field for field in fields if field.value is not None or field.subfields]
     if not fields:
         raise UnreadableError("", "The record has no fields with any content")
-    return WireRecord(_mend_leader(leader, fields, warnings), fields)
+    if not leader:
+        raise UnreadableError("leader", "The record has no leader")
+    return WireRecord(_mend_leader(leader_with_blanks(leader, fixed_fields, warnings), warnings), fields)
+
+
+def take_leader(stated: str | None, fields: list[WireField], warnings: list[Problem]) -> str | None:
+    """The leader, which XML and JSON may give as a control field. That is then taken out of the fields."""
+    found = [field for field in fields if field.tag in _LEADER_TAGS and field.value is not None]
+    if len(found) > 1:
+        raise UnreadableError("leader", TWO_LEADERS)
+    if not found:
+        return stated
+    fields.remove(found[0])
+    if stated and stated != found[0].value:
+        cause = f"The record has a leader, so its field {found[0].tag}, {excerpt(found[0].value or '')}, was left out"
+        warnings.append(repair("second_leader", "leader", cause))
+    return stated or found[0].value
 
 
 def data_field(tag: str, indicators: str, pieces: list[str], warnings: list[Problem]) -> WireField:
@@ -98,16 +119,7 @@ def _check_code(tag: str, subfield: WireSubfield, warnings: list[Problem]) -> No
     warnings.append(Problem("odd_code", tag, cause, "Put the right code before the text"))
 
 
-def _mend_leader(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> str:
-    if not leader:
-        raise UnreadableError("leader", "The record has no leader")
-    if "^" in leader or "\xa0" in leader:
-        leader = leader.translate(_BLANKS)
-        for field in fields:
-            if field.value and field.tag in ("006", "007", "008"):
-                field.value = field.value.translate(_BLANKS)
-        cause = "Carets or no-break spaces in the leader and in 006-008 were read as blanks"
-        warnings.append(repair("written_blanks", "leader", cause))
+def _mend_leader(leader: str, warnings: list[Problem]) -> str:
     if len(leader) == LEADER_LENGTH:
         return leader
     if len(leader.strip()) > LEADER_LENGTH:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymarc import Field, Indicators, Subfield
 
-from importer.marc import formats, marcxml, reader
+from importer.marc import formats, marcxml, reader, xmlframes
 from importer.marc.entry import BrokenPayloadError, UnwritableError
 from importer.marc.reader import RecordReader
 from importer.marc.wire import WireField, WireRecord, WireSubfield, from_pymarc, to_pymarc
@@ -109,7 +109,7 @@ def test_the_short_cut_for_plain_xml_agrees_with_lxml(written, prefix, draw):
     def read():
         return [entry if entry == "broken" else (entry.record, entry.warnings) for entry in result([data], formats.XML)]
 
-    with patch.object(marcxml, "plain_record", lambda prefix: re.compile(b"(?!)")):
+    with patch.object(xmlframes, "plain_record", lambda prefix: re.compile(b"(?!)")):
         by_lxml = read()
 
     assert read() == by_lxml
@@ -119,4 +119,4 @@ def test_ordinary_xml_takes_the_short_cut():
     with patch.object(marcxml, "read_plain", wraps=marcxml.read_plain) as short_cut:
         result([payload([wire("001 1", "245 10 $a Q & A")] * 5, formats.XML)], formats.XML)
 
-    assert short_cut.call_count == 4
+    assert short_cut.call_count == 5

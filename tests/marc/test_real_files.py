@@ -1,3 +1,4 @@
+import copy
 import json
 import unicodedata
 
@@ -5,6 +6,7 @@ import pytest
 
 from importer.marc import formats
 from importer.marc.reader import RecordReader, file_chunks
+from importer.marc.structure import repaired_record
 from importer.marc.wire import to_pymarc
 from tests.rig.real import corpus
 from tests.rig.records import payload
@@ -29,5 +31,7 @@ def test_every_awkward_file_gives_its_records(shared):
 @pytest.mark.parametrize("form", [formats.XML, formats.JSON, formats.ISO2709, formats.MRK, formats.ALEPH])
 def test_real_records_survive_each_format(shared, form):
     records = [record.with_id("000000001") for record in corpus(shared)[1000::4]] + [corpus(shared)[1035].with_id("1")]
+    # A few have signs for blanks, which every reader mends.
+    records = [repaired_record(record.leader, copy.deepcopy(record.fields), []) for record in records]
 
     assert [e.record.fields for e in RecordReader().read_all([payload(records, form)])] == [r.fields for r in records]
