@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from datetime import date
 
-from importer.kinds.kbart.line import COLUMNS, TitleLine
+from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, TitleLine
+from importer.kinds.kbart.numbers import fault_of, is_valid, numbers_in
+from importer.marc.web_text import without_entities
 from importer.problem import Problem, excerpt
 from importer.rules.brief_records import is_issn, standard_number, year_in
-from matchers import identifiers
 
-IDENTIFIERS = ("print_identifier", "online_identifier")
 _DATES = [column for column in COLUMNS if column.startswith("date_")]
 _NUMBERS = [column for column in COLUMNS if column.startswith("num_")]
 _NO_VALUE = ("n/a", "na", "n.a.", "none", "null", "-")
@@ -20,8 +20,13 @@ _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
 
 
 def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
+    for column, value in cells.items():
+        if "&" in value and (decoded := without_entities(value)) != value:
+            cells[column] = " ".join(decoded.split())
+            cause = f"HTML entities were read as characters, which gave {excerpt(cells[column])}"
+            warnings.append(Problem("kbart_entities", column, cause, "Check the text"))
     for column in cells.keys() & IDENTIFIERS:
-        if cells[column].lower() in _NO_VALUE:
+        if cells[column].lower() in _NO_VALUE or not cells[column].strip("0-"):
             cells[column] = ""
         elif standard_number(cells[column]):
             cells[column] = cells[column].upper()
@@ -47,21 +52,21 @@ def _likely_type(line: TitleLine) -> str:
     return "monograph" if line.year else "serial"
 
 
-def is_malformed(value: str) -> bool:
-    """It is meant as an ISBN or ISSN but is neither, as when a spreadsheet has made it 9.78E+12."""
-    return bool(re.fullmatch(r"\d[\d\s.,xXeE+-]*", value)) and not standard_number(value)
-
-
 def _advice(line: TitleLine) -> Iterator[Problem]:
     def advice(code: str, column: str, fault: str, remedy: str) -> Problem:
         cause = f"{excerpt(line[column])} {fault}" if line[column] else "It is empty"
         return Problem(f"kbart_{code}", column, cause, remedy)
 
     for column in IDENTIFIERS:
-        number = standard_number(line[column])
-        is_valid = identifiers.is_valid_issn if is_issn(number) else identifiers.is_valid_isbn
-        if line[column] and not is_valid(number):
+        if not line[column]:
+            continue
+        numbers = numbers_in(line[column])
+        if fault := fault_of(line[column]):
+            yield advice("identifier", column, fault, "Take it from the provider's own file, as text")
+        elif not numbers or not all(map(is_valid, numbers)):
             yield advice("identifier", column, "is not a valid ISSN or ISBN", "Correct it, or leave it empty")
+        elif len(numbers) > 1:
+            yield advice("several_identifiers", column, "has several identifiers, which all count", "Give only one")
     if line.online_id and line.online_id == line.print_id:
         yield advice(
             "equal_identifiers", "print_identifier", "is also the online identifier", "Give each version its own"

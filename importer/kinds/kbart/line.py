@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from importer.kinds.kbart.numbers import numbers_in
 from importer.marc.entry import Entry
-from importer.rules.brief_records import is_issn, standard_number, year_in
+from importer.rules.brief_records import is_issn, year_in
 from matchers import identifiers, text
 
 CONTENT_TYPE = "text/tab-separated-values"
@@ -17,6 +18,7 @@ COLUMNS = (
     "date_monograph_published_online monograph_volume monograph_edition first_editor parent_publication_title_id "
     "preceding_publication_title_id access_type best_ppn"
 ).split()
+IDENTIFIERS = ("print_identifier", "online_identifier")
 _VOLUME = re.compile(r"\b(?:vol|volume|tome|band|bd|part|teil|osa)\b\.? ?(\d+|[ivx]+)\b", re.IGNORECASE)
 _FILE_NAME = re.compile(r"(?P<provider>[^_]+)_(?P<package>.+?)(?:_(?P<date>\d{4}-\d\d-\d\d).*)?")
 
@@ -84,20 +86,28 @@ class TitleLine:
         return self["publication_type"] == "monograph"
 
     @property
+    def online_ids(self) -> tuple[str, ...]:
+        return numbers_in(self["online_identifier"])
+
+    @property
+    def print_ids(self) -> tuple[str, ...]:
+        return numbers_in(self["print_identifier"])
+
+    @property
     def online_id(self) -> str:
-        return standard_number(self["online_identifier"])
+        return next(iter(self.online_ids), "")
 
     @property
     def print_id(self) -> str:
-        return standard_number(self["print_identifier"])
+        return next(iter(self.print_ids), "")
 
     @property
-    def online_isbn(self) -> str:
-        return "" if is_issn(self.online_id) else self.online_id
+    def online_isbns(self) -> list[str]:
+        return [number for number in self.online_ids if not is_issn(number)]
 
     @property
-    def print_isbn(self) -> str:
-        return "" if is_issn(self.print_id) else self.print_id
+    def print_isbns(self) -> list[str]:
+        return [number for number in self.print_ids if not is_issn(number)]
 
     @property
     def doi(self) -> str:

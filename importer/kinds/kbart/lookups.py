@@ -25,13 +25,15 @@ class Lookups:
     async def best_for(self, line: TitleLine, provider: str) -> BestId:
         """Raises SearchError and OutageError."""
         found = LookupHits()
-        if line.online_id:
-            hits = await self._with_number(line.online_id)
-            found.electronic["online_id"] = [
-                hit for hit in hits if hit.is_electronic and line.online_id in hit.own_numbers
-            ]
-        if line.print_id:
-            await self._by_print_id(line.print_id, found)
+        online = {
+            hit.id: hit
+            for number in line.online_ids
+            for hit in await self._with_number(number)
+            if hit.is_electronic and number in hit.own_numbers
+        }
+        found.electronic["online_id"] = list(online.values())
+        for number in line.print_ids:
+            await self._by_print_id(number, found)
         if line.doi:
             hits = await self._search(Term(Role.IDENTIFIER, (line.doi.upper(),)))
             _sort_into(found, "doi", [hit for hit in hits if line.doi in hit.dois])
@@ -55,8 +57,13 @@ class Lookups:
             linked |= {version.id: version for version in versions}
             if not versions and not names_the_number:
                 found.in_print[printed.id] = printed
+        # The cell may have several numbers, and a record gets its points once.
+        linked = {hit.id: hit for hit in found.electronic.get("print_id_linked", ())} | linked
+        electronic = {
+            hit.id: hit for hit in (*found.electronic.get("print_id_direct", ()), *direct) if hit.is_electronic
+        }
         found.electronic["print_id_linked"] = list(linked.values())
-        found.electronic["print_id_direct"] = [hit for hit in direct if hit.is_electronic and hit.id not in linked]
+        found.electronic["print_id_direct"] = [hit for hit in electronic.values() if hit.id not in linked]
 
     async def _electronic_versions(self, printed: CatalogueRecord) -> list[CatalogueRecord]:
         found = [

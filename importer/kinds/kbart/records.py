@@ -31,7 +31,7 @@ def brief_record(line: TitleLine, provider: str) -> WireRecord:
     indicators = f"{int(bool(line['first_author']))}{len(article)}"
     fields = [
         new_fixed_field(line.year, "|||||o|||||||| ||", "und"),
-        field("020", "  ", z=line.print_isbn),
+        *(field("020", "  ", z=isbn) for isbn in line.print_isbns),
         field("100", "1 ", a=line["first_author"]),
         field("245", indicators, a=line.title, n=line["monograph_volume"]),
         field("250", "  ", a=line["monograph_edition"]),
@@ -84,8 +84,8 @@ def _finished(leader: str, fields: list[WireField], line: TitleLine, provider: s
 
 
 def _online_fields(line: TitleLine, provider: str) -> Iterator[WireField]:
-    isbn = line.online_isbn
-    yield field("020", "  ", a=isbn) if identifiers.is_valid_isbn(isbn) else field("020", "  ", z=isbn)
+    for isbn in line.online_isbns:
+        yield field("020", "  ", a=isbn) if identifiers.is_valid_isbn(isbn) else field("020", "  ", z=isbn)
     if line.doi:
         yield field("024", "7 ", a=line.doi, _2="doi")
     if provider and line["title_id"]:

@@ -4,11 +4,12 @@ from importer.catalogue import SearchError
 from importer.decision.outcome import Accepted, Outcome, Reason, Verdict, rejection
 from importer.kinds.kbart import records
 from importer.kinds.kbart.best import BestId
-from importer.kinds.kbart.cells import IDENTIFIERS, is_malformed
-from importer.kinds.kbart.line import Package, TitleLine, number_in
+from importer.kinds.kbart.line import IDENTIFIERS, Package, TitleLine, number_in
 from importer.kinds.kbart.lookups import Lookups
+from importer.kinds.kbart.numbers import fault_of, is_valid
 from importer.kinds.kbart.outcome import Link, Route
 from importer.problem import Problem, excerpt
+from importer.rules.brief_records import is_issn
 from matchers.text import squash
 
 _REMEDY = "Put the right id in best_ppn, mend the line or the catalogue, or force the file"
@@ -43,8 +44,8 @@ async def resolve(outcome: Outcome, link: Link, package: Package, lookups: Looku
 
 async def _decision(line: TitleLine, package: Package, lookups: Lookups) -> BestId:
     for column in IDENTIFIERS:
-        if is_malformed(line[column]):
-            return BestId(None, [], f"{column} {excerpt(line[column])} is not an ISSN or ISBN", lookup_failed=True)
+        if fault := fault_of(line[column]):
+            return BestId(None, [], f"{column} {excerpt(line[column])} {fault}", lookup_failed=True)
     try:
         return await lookups.best_for(line, package.provider)
     except SearchError as error:
@@ -55,18 +56,22 @@ class NewBooks:
     """Two lines for one book give one record."""
 
     def __init__(self) -> None:
-        # By hash, to keep a long list small: the line's position, and the hash of its online id.
-        self._seen: dict[int, tuple[int, int]] = {}
+        # By hash, to keep a long list small: the line's position, and the hashes of its online ids.
+        self._seen: dict[int, tuple[int, tuple[int, ...]]] = {}
 
     def admit(self, outcome: Outcome, link: Link) -> None:
         line = TitleLine(link.cells)
         numbering = (number_in(line["monograph_volume"]), number_in(line["monograph_edition"]))
-        marks: list[object] = [line.online_id, line.doi, line.print_id, link.id]
-        if not any(marks):
-            marks = [(squash(line.title), squash(line.author), line.year, numbering)]
-        keys, online = [hash(mark) for mark in marks if mark], hash(line.online_id)
+        description = (squash(line.title), squash(line.author), line.year, numbering)
+        # Other books may share a misprinted ISBN or a series' ISSN, so those count only with the description.
+        numbers = [
+            number if is_valid(number) and not is_issn(number) else (number, description)
+            for number in (*line.online_ids, *line.print_ids)
+        ]
+        keys = [hash(mark) for mark in (*numbers, line.doi, link.id) if mark] or [hash(description)]
+        online = tuple(map(hash, line.online_ids))
         for position, earlier_online in filter(None, map(self._seen.get, keys)):
-            if online == earlier_online or hash("") in (online, earlier_online):
+            if not online or not earlier_online or set(online) & set(earlier_online):
                 link.reasons.append(f"Line {position} already makes this book's record.")
                 link.route, link.id, link.is_print, outcome.result = Route.LOAD, None, False, None
                 return

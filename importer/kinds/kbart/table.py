@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from importer.kinds.kbart.cells import tidy
-from importer.kinds.kbart.line import COLUMNS, LineEntry
+from importer.kinds.kbart.header import column_name, read_header
+from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, LineEntry
+from importer.kinds.kbart.numbers import is_valid, numbers_in
 from importer.kinds.kbart.outcome import Link
 from importer.marc.encodings import decode_text
 from importer.marc.entry import BrokenPayloadError, Entry
@@ -14,12 +16,8 @@ from importer.problem import Problem, excerpt
 MAX_LINE_BYTES = 1 << 16
 MAX_COLUMNS = 2048  # Some spreadsheets save all of their 1,024.
 _LINES_IN_A_CELL = 20
+_FEWEST_JOINED_CELLS = 5
 _LINES_BEFORE_HEADER = 10
-_OTHER_NAMES = {
-    "coverage_notes": "notes",
-    "parent_publication_id": "parent_publication_title_id",
-    "bestppn": "best_ppn",
-}
 # After a separator, a line's end, or the last byte of a byte order mark.
 _TITLE_COLUMN = re.compile(rb'(?im)(^|[\t,;\r\xbf\xfe\xff])"?publication[_ ]title"? *[\t,;]')
 _TOO_LONG = f"A line is longer than the limit of {MAX_LINE_BYTES >> 10} KiB. Check that this is a KBART file."
@@ -32,7 +30,10 @@ def looks_like_kbart(head: bytes) -> bool:
 class KbartParser:
     def __init__(self) -> None:
         self.notes: list[Problem] = []
-        self.columns: list[str] = []
+        self.columns: list[str] = []  # Of every header so far.
+        self._names: list[str] = []  # Of the latest header: lists that were joined into one file may differ.
+        self._rows_are_full = True  # Some publishers leave out the empty cells at the end of a line.
+        self._row_count = 0
         self._separator = "\t"
         self._unfinished = b""
         self._lines: list[bytes] = []
@@ -44,6 +45,7 @@ class KbartParser:
         if any(len(line) > MAX_LINE_BYTES for line in (*lines, self._unfinished)):
             raise BrokenPayloadError(_TOO_LONG)
         self._lines += (line.rstrip(b"\r\n").removeprefix(b"\xef\xbb\xbf") for line in lines)
+        ends_in_a_line = last and bool(lines) and not lines[-1].endswith((b"\n", b"\r", b"\x1a"))
         at = 0
         while at < len(self._lines) - (0 if last else _LINES_IN_A_CELL):
             warnings: list[Problem] = []
@@ -51,18 +53,13 @@ class KbartParser:
             raw, at = b"\n".join(self._lines[at : at + count]), at + count
             if not any(cell.strip("\x1a") for cell in cells):
                 continue
-            if not self.columns:
+            if not self.columns or _is_header(cells, raw):
                 self._read_header(cells)
-            elif not self._repeats_header(cells):
-                yield self._entry(cells, raw, warnings)
+            else:
+                yield self._entry(cells, raw, warnings, is_unended=ends_in_a_line and at == len(self._lines))
         del self._lines[:at]
         if last and not self.columns:
             self._refuse()
-
-    def _repeats_header(self, cells: list[str]) -> bool:
-        """As where several lists have been joined into one file."""
-        place = self.columns.index("publication_title")
-        return place < len(cells) and _column_name(cells[place]) == "publication_title"
 
     def _row(self, at: int, warnings: list[Problem]) -> tuple[list[str], int]:
         """Its cells, and how many lines it takes: a quoted cell may have line breaks."""
@@ -70,16 +67,16 @@ class KbartParser:
         if not self.columns:
             self._separator = max("\t,;", key=text.count)
         cells, is_open = self._split(text)
-        if is_open and len(cells) > len(self.columns) > 0:
+        if is_open and len(cells) > len(self._names) > 0:
             with_tabs, is_still_open = self._split(text, quoted_tabs=True)
-            if not is_still_open and len(with_tabs) == len(self.columns):
+            if not is_still_open and len(with_tabs) == len(self._names):
                 return with_tabs, 1
-        if is_open and len(cells) < len(self.columns):
+        if is_open and len(cells) < len(self._names):
             opened = next(place for place, cell in enumerate(cells) if _leaves_quote_open(cell))
             for count, more in enumerate(self._lines[at + 1 : at + _LINES_IN_A_CELL], 2):
                 text += f" {decode_text(more, warnings)}"
                 joined, is_open = self._split(text)
-                if is_open or len(joined) > len(self.columns):
+                if is_open or len(joined) > len(self._names):
                     continue
                 # If it still has its quote, that was only balanced by another title's, and the lines are two.
                 return (cells, 1) if joined[opened].startswith(cells[opened]) else (joined, count)
@@ -98,7 +95,7 @@ class KbartParser:
         return cells, any(_leaves_quote_open(plain.strip()) for _, plain in found)
 
     def _read_header(self, cells: list[str]) -> None:
-        names = list(map(_column_name, cells))
+        names = list(map(column_name, cells))
         if "publication_title" not in names:
             self._skipped += 1
             if self._skipped > _LINES_BEFORE_HEADER:
@@ -107,9 +104,13 @@ class KbartParser:
             return
         if len(names) > MAX_COLUMNS:
             raise BrokenPayloadError(f"The header has more than {MAX_COLUMNS} columns. Delete those that are empty.")
-        for place, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
-            name = name if name in COLUMNS else cell
-            self.columns.append(name if name and name not in self.columns else f"{name or 'column'}_{place}")
+        notes: list[Problem] = []
+        self._names = read_header(cells, notes)
+        known = set(self.columns)
+        self.columns += (name for name in self._names if name not in known)
+        self.notes += (note for note in notes if note not in self.notes)
+        if len(self.columns) > MAX_COLUMNS:
+            raise BrokenPayloadError(f"The headers name more than {MAX_COLUMNS} columns. Send the lists one by one.")
 
     @staticmethod
     def _refuse() -> None:
@@ -117,27 +118,44 @@ class KbartParser:
             "No header row with publication_title was found. Save the list as tab-separated text, with its header."
         )
 
-    def _entry(self, cells: list[str], raw: bytes, warnings: list[Problem]) -> Entry:
-        surplus = [f"column_{place}" for place in range(len(self.columns) + 1, len(cells) + 1)]
-        named = {name: " ".join(cell.split()) for name, cell in zip(self.columns + surplus, cells, strict=False)}
-        if any(named[name] for name in surplus):
-            cause = f"The line has {len(cells)} cells under {len(self.columns)} names"
-            warnings.append(Problem("kbart_cells", "", cause, "Check that no cell has slipped into the next column"))
+    def _entry(self, cells: list[str], raw: bytes, warnings: list[Problem], *, is_unended: bool) -> Entry:
+        surplus = [f"column_{place}" for place in range(len(self._names) + 1, len(cells) + 1)]
+        named = {name: " ".join(cell.split()) for name, cell in zip(self._names + surplus, cells, strict=False)}
+        is_short, is_long = len(cells) < len(self._names), any(named[name] for name in surplus)
+        count = f"The line has {len(cells)} cells under {len(self._names)} names"
+        problem = None
         if not named.get("publication_title"):
             problem = Problem(
                 "unreadable", "publication_title", f"The line {excerpt(raw)} has no title", "Add it, or remove the line"
             )
+        elif is_short and is_unended and self._rows_are_full and self._row_count:
+            problem = Problem("unreadable", "", f"{count}, and the file breaks off in it", "Send the whole file again")
+        elif is_long and len(surplus) >= max(len(self._names) - 1, _FEWEST_JOINED_CELLS):
+            problem = Problem("unreadable", "", f"{count}, so two lines have run together", "Put each on its own line")
+        elif is_long or (is_short and self._rows_are_full):
+            warnings.append(Problem("kbart_cells", "", count, "Check that no cell has slipped into another column"))
+        self._rows_are_full = self._rows_are_full and not is_short
+        self._row_count += 1
+        if problem:
             return LineEntry(None, problem=problem, raw=raw + b"\n", cells=named)
+        if not any(named.get(column) for column in IDENTIFIERS):
+            warnings.extend(_numbers_elsewhere(named))
         return LineEntry(None, warnings, cells=tidy(named, warnings))
+
+
+def _is_header(cells: list[str], raw: bytes) -> bool:
+    return b"publication" in raw.lower() and "publication_title" in map(column_name, cells)
+
+
+def _numbers_elsewhere(named: dict[str, str]) -> Iterator[Problem]:
+    for column, value in named.items():
+        if column not in COLUMNS and any(map(is_valid, numbers_in(value))):
+            cause = f"The line has no identifier, and {excerpt(value)} in this column is not looked up"
+            yield Problem("kbart_other_column", column, cause, "Move it to online_identifier or print_identifier")
 
 
 def _leaves_quote_open(cell: str) -> bool:
     return cell.startswith('"') and cell.count('"') % 2 == 1
-
-
-def _column_name(cell: str) -> str:
-    name = cell.lower().replace(" ", "_")
-    return _OTHER_NAMES.get(name, name)
 
 
 class KbartWriter:
