@@ -22,6 +22,10 @@ class OutageError(Exception):
     """A server is away. That is never a record's fault, so the work waits or is tried again."""
 
 
+class WaitInterruptedError(Exception):
+    """Ctrl-C ended the wait for a job. The message says what becomes of the job."""
+
+
 def excerpt(text: str | bytes, length: int = 60) -> str:
     """Input, quoted and cut to a size that fits in a message."""
     start = text[:length].decode(errors="replace") if isinstance(text, bytes) else text[:length]

@@ -1,6 +1,7 @@
 """One HTTP exchange with the catalogue. A search costs more here than anywhere else, so nothing is done twice."""
 
 import asyncio
+import re
 from dataclasses import dataclass
 from urllib.parse import quote, urlencode
 
@@ -9,8 +10,10 @@ import httpx
 from httpx_aiohttp import HttpxAiohttpClient
 
 from importer.runtime import metrics
+from importer.runtime.tls import HUNG_UP_ON_TLS, tls_failure
 
 MAX_REPLY_BYTES = 64 << 20
+_TLS_CONTEXT = re.compile(r" ssl:(<.*?>|\w+)")  # aiohttp prints the object.
 
 
 @dataclass
@@ -50,8 +53,15 @@ class SruHttp:
             origin = error.__cause__ or error
             # The messages of aiohttp's other errors quote the whole request.
             is_unreachable = isinstance(origin, aiohttp.ClientConnectorError)
-            cause = str(origin) if is_unreachable else f"the reply is broken ({type(origin).__name__})"
-            raise ExchangeError(cause, is_unreachable) from None
+            cause = (
+                self._why_unreachable(origin) if is_unreachable else f"the reply is broken ({type(origin).__name__})"
+            )
+            raise ExchangeError(tls_failure(error) or cause, is_unreachable) from None
+
+    def _why_unreachable(self, error: BaseException) -> str:
+        if self.url.scheme == "https" and isinstance(error.__cause__, ConnectionResetError):
+            return HUNG_UP_ON_TLS
+        return _TLS_CONTEXT.sub("", str(error))
 
 
 async def _limited_body(response: httpx.Response) -> bytes:

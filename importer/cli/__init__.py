@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import check, jobs, kbart, matching, merging, setup, sources, worker
+from importer.cli import check, jobs, kbart, matching, merging, purge, setup, sources, worker
 from importer.cli.help_pages import Command, Group
-from importer.problem import OutageError, UsageError
+from importer.problem import OutageError, UsageError, WaitInterruptedError
 
 app = typer.Typer(
     cls=Group,
@@ -23,6 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_INTERRUPTED = 130  # What a shell, and typer, make of Ctrl-C.
 TRY_FILES, RUN_SERVICE, OPERATE_JOBS, HARVEST = "Try files", "Run the service", "Operate jobs", "Harvest"
 
 
@@ -33,7 +34,9 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 _add_commands(TRY_FILES, check.check, merging.compare, merging.merge, matching.index, matching.evaluate, kbart.kbart)
 _add_commands(RUN_SERVICE, worker.worker, setup.doctor)
-_add_commands(OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry)
+_add_commands(
+    OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge
+)
 _add_commands(HARVEST, sources.harvest, sources.fetch)
 app.add_typer(setup.profiles, name="profile", rich_help_panel=TRY_FILES)
 app.add_typer(sources.sources, name="source", rich_help_panel=HARVEST)
@@ -62,6 +65,13 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="importer")
+    except WaitInterruptedError as error:
+        print(error, file=sys.stderr)
+        sys.exit(_INTERRUPTED)
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            print("Interrupted before the command had finished. No file is left half written.", file=sys.stderr)
+        raise
     except (UsageError, OutageError, OSError) as error:
         from importer.runtime.logs import without_secrets
 

@@ -18,7 +18,7 @@ from importer.harvest.source_kinds import completed
 from importer.kinds.listed import KINDS
 from importer.problem import UsageError
 from importer.report.text import printable
-from importer.runtime.logs import without_secrets
+from importer.runtime.logs import masked_option, without_secrets
 from importer.settings import HarvestSettings, read_settings
 from importer.store.database import Document
 
@@ -49,6 +49,7 @@ def _schedule(view: Document) -> str:
 def _view(stored: Document) -> Document:
     return dict(stored["definition"]) | {
         "url": without_secrets(stored["definition"]["url"]),
+        "options": {name: masked_option(name, value) for name, value in stored["definition"]["options"].items()},
         "state": _state(stored),
         "nextRun": stored["nextRun"],
     }
@@ -85,7 +86,7 @@ async def list_sources(registry: SourceRegistry, *, as_json: bool) -> None:
 async def show(registry: SourceRegistry, name: str, *, as_json: bool, most_runs: int = _SHOWN_RUNS) -> None:
     view, runs = _view(await registry.named(name)), await registry.runs.newest(name, most_runs)
     if as_json:
-        shown = ("started", "ended", "counts", "jobs", "deleted", "problems", "error")
+        shown = ("started", "ended", "counts", "jobs", "deleted", "problems", "error", "mailError")
         terminal.print_json(view | {"runs": [{key: run.get(key) for key in shown} for run in runs]})
         return
     options = [f"{key}={value}" for key, value in view["options"].items()]

@@ -10,21 +10,28 @@ from datetime import UTC, datetime, timedelta
 
 import typer
 
-from importer.cli import terminal
+from importer.cli import output_files, terminal, waiting
 from importer.cli.outputs import Destinations, Outputs
 from importer.control import job_actions, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
+from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
-from importer.problem import UsageError
+from importer.problem import UsageError, counted
 from importer.report.text import printable
 from importer.runtime.logs import configure_logging
 from importer.settings import StoreSettings, read_settings
 from importer.store.database import Document
 from importer.store.outcomes import saved_runs
-from importer.store.states import WAITING, WORKING, State
+from importer.store.states import WAITING, WORKING, State, bare
 
-_WATCH_SECONDS = 0.25
-_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+_LOADER_STATES = ("IMPORTING",)
+_UNITS = {
+    "seconds": ("s", "sec", "secs", "second", "seconds"),
+    "minutes": ("m", "min", "mins", "minute", "minutes"),
+    "hours": ("h", "hr", "hrs", "hour", "hours"),
+    "days": ("d", "day", "days"),
+    "weeks": ("w", "wk", "wks", "week", "weeks"),
+}
 
 
 def run(action: Callable[[JobStores], Awaitable[None]]) -> None:
@@ -41,10 +48,11 @@ def run(action: Callable[[JobStores], Awaitable[None]]) -> None:
 
 
 def span_of(text: str, option: str) -> timedelta:
-    found = re.fullmatch(r"(\d{1,5}) ?([smhdw])[a-z]*", text.strip().lower())
-    if not found:
-        raise UsageError(f"{option} is {text!r}. Give a number and a unit, such as 30m, 12h or 7d.")
-    return timedelta(**{_UNITS[found[2]]: int(found[1])})
+    found = re.fullmatch(r"(\d{1,5}) ?([a-z]+)", text.strip().lower())
+    for unit, spellings in _UNITS.items():
+        if found and found[2] in spellings:  # The whole word counts: "6 months" must not pass for six minutes.
+            return timedelta(**{unit: int(found[1])})
+    raise UsageError(f"{option} is {text!r}. Give a number and one of s, m, h, d and w, such as 30m, 12h or 7d.")
 
 
 async def announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
@@ -55,31 +63,19 @@ async def announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) ->
 
 
 async def show(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
-    view = status.view_of(await stores.locate(job))
-    if wait:
-        view = await _watch(stores, view)
+    stored_job = await (waiting.watch(stores, job) if wait else stores.locate(job))
+    view = await status.view_of(stores, stored_job)
     if as_json:
         terminal.print_json(view)
     else:
         print(*map(printable, status.detail_lines(view)), sep="\n")
+    if wait and waiting.has_expired(stored_job):
+        raise RefusalError(
+            f"No worker answered prio job {stored_job.item.id} within its minute, so it can no longer succeed. "
+            "Start a worker with POLL_REQUEST=1, and send the record again."
+        )
     if wait and view["state"] in (State.ERROR, State.ABORT):
         raise typer.Exit(1)
-
-
-async def _watch(stores: JobStores, view: Document) -> Document:
-    with terminal.progress_bar() as bar:
-        task = bar.add_task("", total=100)
-        while view["state"] in (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING):
-            progress = view["progress"]
-            doing = progress.get("phase", "starting") if view["worker"] else "waiting for a worker"
-            bar.update(
-                task,
-                description="waiting for the catalogue" if progress.get("waitingFor") else doing,
-                completed=progress.get("percent", 0),
-            )
-            await asyncio.sleep(_WATCH_SECONDS)
-            view = status.view_of(await stores.locate(view["correlationId"]))
-    return view
 
 
 @dataclass(frozen=True)
@@ -95,7 +91,8 @@ async def list_jobs(stores: JobStores, wanted: Filter, *, as_json: bool) -> None
     now = datetime.now(UTC)
     since = now - span_of(wanted.since, "--since") if wanted.since else None
     until = now - span_of(wanted.older_than, "--older-than") if wanted.older_than else None
-    states = [state.strip().upper() for given in wanted.states for state in given.split(",")]
+    states = [bare(state.strip().upper()) for given in wanted.states for state in given.split(",")]
+    await _refuse_unknown_states(stores, states)
     found = []
     for items in (stores.bulk, stores.prio):
         newest = await items.newest(
@@ -105,13 +102,22 @@ async def list_jobs(stores: JobStores, wanted: Filter, *, as_json: bool) -> None
     found.sort(key=lambda one: one.item.created, reverse=True)
     if found and not as_json:
         print(status.LIST_HEADING)
-    for view in map(status.view_of, found[: wanted.limit]):
+    for stored_job in found[: wanted.limit]:
+        view = await status.view_of(stores, stored_job)
         if as_json:
             terminal.print_json(view)
         else:
             print(printable(status.list_line(view)))
     if not found or len(found) > wanted.limit:
         terminal.note("There are more; raise --limit to see them." if found else "No job fits.")
+
+
+async def _refuse_unknown_states(stores: JobStores, states: list[str]) -> None:
+    known = {*State, *_LOADER_STATES}
+    if set(states) - known:  # A neighbour may have states of its own.
+        known |= await stores.bulk.states_in_use() | await stores.prio.states_in_use()
+    if unknown := set(states) - known:
+        raise UsageError(f"There is no state {min(unknown)!r}. Give --state one of {', '.join(sorted(known))}.")
 
 
 async def steer(
@@ -127,22 +133,39 @@ async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> 
 
 
 async def report(stores: JobStores, job: str, destinations: Destinations, *, as_json: bool) -> None:
+    output_files.refuse_overwriting([], *vars(destinations).values())
     stored_job = await stores.locate(job)
-    item, view = stored_job.item, status.view_of(stored_job)
+    item, view = stored_job.item, await status.view_of(stores, stored_job)
     if not saved_runs(item):
         cause = view["errorMessage"] or "No record of it has been decided by this worker"
         raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
-    remark = "A dry run: nothing was queued." if item.settings.get("noop") else ""
-    if item.state in (*WAITING, *WORKING):
-        remark = "The job is still running, so this is only its beginning."
-    elif item.state in (State.ERROR, State.ABORT) and stored_job.items.mode == "bulk":
-        remark = f"The job ended in {item.state}: {view['errorMessage']}"
-    if remark:
-        terminal.note(remark)
+    remark = _remark(stored_job, view)
+    for line in filter(None, [*status.origin_lines(view), remark]):
+        terminal.note(line)
     with ExitStack() as stack:
         outputs = Outputs(
-            stack, destinations, f"Job {item.id}", remark, as_json=as_json, quiet=destinations != Destinations()
+            stack,
+            destinations,
+            f"Job {item.id}",
+            remark,
+            as_json=as_json,
+            quiet=destinations != Destinations(),
+            job=status.facts_of(view),
+            is_withheld=is_withheld(item),
         )
         async for outcome in stores.outcomes_of(item):
             outputs.add(outcome)
         outputs.finish()
+
+
+def _remark(stored_job: StoredJob, view: Document) -> str:
+    item = stored_job.item
+    if item.state in (*WAITING, *WORKING):
+        return "The job is still running, so this is only its beginning."
+    if item.state not in (State.ERROR, State.ABORT):
+        return "A dry run: nothing was queued." if item.settings.get("noop") else ""
+    cause = f": {view['errorMessage'].rstrip('.')}" if view["errorMessage"] else ""
+    effect = "None of it is loaded." if is_withheld(item) else "The loader had begun, so only some of it may be loaded."
+    undecided = status.undecided_of(view)
+    rest = f" It never came to {counted(undecided, 'more record')}." if undecided else ""
+    return f"The job ended in {item.state}{cause}. {effect}{rest}"

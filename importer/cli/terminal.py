@@ -9,11 +9,11 @@ from rich.progress import Progress
 
 from importer.profiles import Profile, load_profile
 from importer.report.text import printable
-from importer.runtime.logs import configure_logging
+from importer.runtime.logs import configure_logging, without_secrets
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print(printable(without_secrets(text)), file=sys.stderr)
 
 
 def print_json(value: Any) -> None:

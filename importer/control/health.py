@@ -14,7 +14,9 @@ from importer.problem import OutageError, UsageError
 from importer.profiles import Profile, load_profile
 from importer.rules.checks import Checker
 from importer.runtime.logs import without_secrets
-from importer.settings import Settings, read_settings
+from importer.runtime.mail import relay
+from importer.runtime.tls import tls_failure
+from importer.settings import HarvestSettings, Settings, read_settings
 from importer.store.database import Database
 
 _SECONDS = 5.0
@@ -35,12 +37,23 @@ async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> CheckRe
     try:
         await asyncio.wait_for(attempt, _SECONDS)
     except (OutageError, SearchError, TimeoutError) as error:
-        return CheckResult(check, False, without_secrets(str(error)) or f"No answer in {_SECONDS:g} s", remedy)
+        cause = str(error) or f"No answer in {_SECONDS:g} s"
+        if (failure := tls_failure(error)) and "TLS greeting" not in cause:
+            cause = failure
+        return CheckResult(check, False, without_secrets(cause).rstrip("."), remedy)
+    except UsageError as refusal:
+        cause, _, own_remedy = without_secrets(str(refusal)).rstrip(".").rpartition(". ")
+        return CheckResult(check, False, cause or own_remedy, own_remedy if cause else remedy)
     return CheckResult(check)
 
 
 async def _greet_broker(url: str) -> None:
     async with connect(url):
+        pass
+
+
+def _greet_relay(url: str) -> None:
+    with relay(url, _SECONDS):
         pass
 
 
@@ -72,6 +85,7 @@ async def examine() -> AsyncIterator[CheckResult]:
         profile = load_profile(settings.profile)
         DuplicateFinder.configured(profile, settings)
         Checker(profile)
+        smtp_url = read_settings(HarvestSettings).smtp_url
         database = Database(settings.mongo_uri)
     except UsageError as error:
         for line in str(error).splitlines():
@@ -82,6 +96,9 @@ async def examine() -> AsyncIterator[CheckResult]:
         results = await check_servers(settings, profile, database)
     for result in results:
         yield result
+    if smtp_url:
+        remedy = "Check SMTP_URL, with its scheme, user and password, and that the relay runs"
+        yield await _tried("SMTP", asyncio.to_thread(_greet_relay, smtp_url), remedy)
     if results[-1] == CheckResult("SRU"):
         for role, index in profile.sru.indexes.model_dump().items():
             if index and role != "id":

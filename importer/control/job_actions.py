@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from datetime import UTC, datetime, timedelta
 
 import msgspec
 
@@ -15,7 +16,7 @@ from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
 from importer.store.files import StoredFile
 from importer.store.items import Item
-from importer.store.leases import LEASE_FORMAT, MongoExpression
+from importer.store.leases import LEASE_FORMAT, OWNER, MongoExpression
 from importer.store.outcomes import saved_runs
 from importer.store.states import WAITING, WORKING, State
 
@@ -23,6 +24,7 @@ _BEFORE_THE_LOADER = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WOR
 _GONE = MongoExpression("$$REMOVE")
 _RESULTS = ("splitterReport", "recordsLeftOut", "progress", "summary", "work")
 _CARRIED_OVER = ("oCatalogerIn", "recordLoadParams", "fileName", "fileSize", "fileDigest", "submittedBy")
+_RESTART_TIME = timedelta(minutes=1)
 
 
 async def abort(stores: JobStores, stored_job: StoredJob) -> None:
@@ -65,15 +67,20 @@ async def _start_over(stores: JobStores, stored_job: StoredJob, state: State) ->
     item = stored_job.item
     epoch = item.part("lease").get("epoch", 0)
     # Taking the epoch first means that, of two operators at once, only one goes on.
-    lease = {"lease": {"version": LEASE_FORMAT, "epoch": epoch + 1, "tries": 0}}
-    if not await stored_job.items.change(item, lease, {"lease.epoch": item.part("lease").get("epoch")}):
-        raise RefusalError(f"Job {item.id} changed just now. Look at it again with `importer show`.")
+    lease: Document = {"lease": {"version": LEASE_FORMAT, "epoch": epoch + 1, "tries": 0}}
+    # While it is held, a purge leaves it alone.
+    held = {"lease": lease["lease"] | {"owner": OWNER, "expires": datetime.now(UTC) + _RESTART_TIME}}
+    changed = RefusalError(f"Job {item.id} changed just now. Look at it again with `importer show`.")
+    if not await stored_job.items.change(item, held, {"lease.epoch": item.part("lease").get("epoch")}):
+        raise changed
     await stores.logs.delete(item.id)
     await stores.outcomes.delete(item.id)
     emptied: Document = {"records": []}
     if "noopValidationMessages" in item.document:
         emptied["noopValidationMessages"] = []
-    await stored_job.items.change(item, dict.fromkeys(_RESULTS, _GONE) | emptied | endings.failed(item, "", "", state))
+    restarted = dict.fromkeys(_RESULTS, _GONE) | emptied | lease | endings.failed(item, "", "", state)
+    if not await stored_job.items.change(item, restarted):
+        raise changed
 
 
 async def approve(stores: JobStores, stored_job: StoredJob) -> str:

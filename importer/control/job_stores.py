@@ -57,5 +57,4 @@ class JobStores:
             async for outcome in self.outcomes.read(item.id, saved_runs(item), outcome_type):
                 yield outcome
         except OutcomesExpiredError:
-            cause = "they expire after OUTCOME_TTL_DAYS, and an aborted job keeps none"
-            raise RefusalError(f"The outcomes of job {item.id} are gone: {cause}.") from None
+            raise RefusalError(f"The outcomes of job {item.id} are gone: they expire after OUTCOME_TTL_DAYS.") from None

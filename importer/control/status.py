@@ -2,19 +2,25 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 
-from importer.control.job_stores import StoredJob
+from importer.control.job_stores import JobStores, StoredJob
+from importer.jobs.summaries import summary_of
+from importer.marc.entry import BrokenPayloadError
+from importer.problem import counted
 from importer.report.text import summary_line
 from importer.store.database import Document
 from importer.store.items import as_time
-from importer.store.states import WAITING, WORKING
+from importer.store.states import WAITING, WORKING, State
 
 _SHOWN_SETTINGS = ("noop", "validate", "unique", "merge", "noStream")
+_ON_BY_SOME_DEFAULTS = ("failOnError", "matchFailuresAsNew", "skipNoChangeUpdates")
 
 
-def view_of(stored_job: StoredJob) -> Document:
+async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
     item = stored_job.item
+    summary = await summary_of(item, stores.outcomes, stores.kinds)
     document = item.document
     created = as_time(document.get("creationTime"))
     return {
@@ -23,17 +29,68 @@ def view_of(stored_job: StoredJob) -> Document:
         "state": item.state,
         "operation": str(document.get("operation")),
         "settings": [name for name in _SHOWN_SETTINGS if item.settings.get(name)],
+        "operationSettings": {
+            name: value for name, value in item.settings.items() if isinstance(value, bool | int | str)
+        },
         "cataloger": _text(document.get("cataloger"), "id"),
+        "submittedBy": str(document.get("submittedBy") or _text(document.get("cataloger"), "id")),
+        "source": item.part("harvest").get("source"),
+        "fileName": document.get("fileName") or None,
+        "fileSize": await _payload_size(stores, stored_job),
+        "fileDigest": document.get("fileDigest"),
         "created": created and created.isoformat(timespec="seconds"),
-        "records": document.get("blobSize"),
+        "records": document.get("blobSize") or summary.get("total", document.get("blobSize")),
         "worker": item.holder if item.state in (*WAITING, *WORKING) else None,
         "progress": item.part("progress"),
-        "summary": item.part("summary"),
+        "summary": summary,
         "recordsLeftOut": document.get("recordsLeftOut", 0),
         "errorStatus": document.get("errorStatus") or None,
         "errorMessage": _text(document.get("errorMessage"), "message") or None,
         "approvedAs": document.get("approvedAs"),
+        "notice": document.get("notice"),
     }
+
+
+async def _payload_size(stores: JobStores, stored_job: StoredJob) -> int | None:
+    if isinstance(size := stored_job.item.document.get("fileSize"), int):
+        return size
+    if stored_job.items.mode == "bulk":
+        with suppress(BrokenPayloadError):
+            return (await stores.payloads.open(stored_job.item.id)).size
+    return None
+
+
+def facts_of(view: Document) -> Document:
+    """What a report says of its job."""
+    origin = {key: view[key] for key in ("correlationId", "state", "source", "fileName", "fileSize", "submittedBy")}
+    return origin | {"settings": ", ".join([view["operation"], *_settings(view)])}
+
+
+def _settings(view: Document) -> list[str]:
+    """A setting that is off goes without saying, unless the worker may have it on by default."""
+    given = view["operationSettings"]
+    others = {name: value for name, value in given.items() if name not in (*_SHOWN_SETTINGS, "prio")}
+    words = list(view["settings"])
+    for name, value in others.items():
+        if value is True:
+            words.append(name)
+        elif value or name in _ON_BY_SOME_DEFAULTS:
+            words.append(f"{name}={str(value).lower() if value is False else value}")
+    return words
+
+
+def _origin(view: Document) -> str:
+    size = "" if view["fileSize"] is None else counted(view["fileSize"], "byte")
+    parts = [view["source"] and f"source {view['source']}", view["fileName"], size]
+    return ", ".join(map(str, filter(None, [*parts, f"sent by {view['submittedBy']}"])))
+
+
+def undecided_of(view: Document) -> int:
+    """How many records a failed job never came to."""
+    has_failed = view["state"] in (State.ERROR, State.ABORT)
+    if not has_failed or not isinstance(view["records"], int):
+        return 0
+    return max(0, view["records"] - int(view["summary"].get("total", 0)))
 
 
 def _text(value: object, key: str) -> str:
@@ -59,16 +116,21 @@ def _age(view: Document) -> str:
 def list_line(view: Document) -> str:
     operation = view["operation"] + (" (dry run)" if "noop" in view["settings"] else "")
     columns = f"{view['kind']:4}  {view['state']:19}  {operation:16}  {view['records'] or 0!s:>7}  {_age(view):>7}"
-    return f"{view['correlationId']:36}  {columns}  {view['cataloger']}"
+    return f"{view['correlationId']:36}  {columns}  {view['cataloger']:9}  {_origin(view)}"
 
 
-LIST_HEADING = f"{'JOB':36}  {'KIND':4}  {'STATE':19}  {'OPERATION':16}  {'RECORDS':>7}  {'AGE':>7}  CATALOGER"
+LIST_HEADING = f"{'JOB':36}  {'KIND':4}  {'STATE':19}  {'OPERATION':16}  {'RECORDS':>7}  {'AGE':>7}  CATALOGER  FROM"
+
+
+def origin_lines(view: Document) -> Iterator[str]:
+    yield f"From:     {_origin(view)}"
+    yield f"Settings: {', '.join(_settings(view)) or 'none'}"
 
 
 def detail_lines(view: Document) -> Iterator[str]:
-    settings = f" ({', '.join(view['settings'])})" if view["settings"] else ""
     yield f"Job:      {view['correlationId']}"
-    yield f"Kind:     {view['kind']} {view['operation']}{settings}, by {view['cataloger']}, {_age(view)} old"
+    yield f"Kind:     {view['kind']} {view['operation']}, by {view['cataloger']}, {_age(view)} old"
+    yield from origin_lines(view)
     yield f"State:    {view['state']}"
     progress, summary = view["progress"], view["summary"]
     if view["state"] in (*WAITING, *WORKING):
@@ -76,13 +138,18 @@ def detail_lines(view: Document) -> Iterator[str]:
         if progress:
             seconds = progress.get("secondsLeft")
             left = "" if seconds is None else f", about {duration(seconds)} left"
-            yield f"Progress: {progress['phase']}, {progress['done']:,} records, {progress['percent']}%{left}"
+            yield f"Progress: {progress['phase']}, {counted(progress['done'], 'record')}, {progress['percent']}%{left}"
         if progress.get("waitingFor"):
             yield f"Waiting:  {progress['waitingFor']}"
     if summary:
         yield f"Summary:  {summary_line(Counter(summary['statuses']), summary['withWarnings'])}"
+    if summary and (undecided := undecided_of(view)):
+        yield f"Not done: {counted(undecided, 'more record')}, which the job never came to."
     if view["recordsLeftOut"]:
-        yield f"Left out: {view['recordsLeftOut']:,} responses did not fit in the item. `importer report` has them all."
+        left_out = counted(view["recordsLeftOut"], "response")
+        yield f"Left out: {left_out} did not fit in the item. `importer report` has them all."
+    if view["notice"]:
+        yield f"Notice:   {view['notice']}"
     if view["errorMessage"]:
         yield f"Error:    {view['errorStatus']} {view['errorMessage']}"
     if view["approvedAs"]:

@@ -12,6 +12,7 @@ import httpx
 
 from importer.harvest.addresses import refusal
 from importer.runtime.backoff import pauses, retry_after
+from importer.runtime.tls import tls_failure
 
 MAX_PAGE_BYTES = 32 << 20
 MAX_FILE_BYTES = 4 << 30
@@ -91,7 +92,7 @@ class Downloader:
                     raise HarvestError("The address, or one that it redirects to, is not a valid URL.") from None
                 except (httpx.HTTPError, OSError) as error:
                     if is_last:
-                        cause = str(error) or type(error).__name__
+                        cause = tls_failure(error) or str(error) or type(error).__name__
                         raise HarvestError(f"{shown(httpx.URL(url))} cannot be read: {cause}.") from None
                     await asyncio.sleep(pause)
                     continue
@@ -117,7 +118,7 @@ class Downloader:
                     has_moved = bool(statuses) and statuses <= {301, 308}
                     return Download(url, response.status_code, response.headers, body, has_moved)
                 statuses.add(response.status_code)
-                url = url.join(response.headers["Location"])
+                url = _redirected(url, response.headers["Location"])
         raise HarvestError(f"{shown(url)} comes after more than {MAX_REDIRECTS} redirects. Give the final address.")
 
     async def _pin_to_checked_address(self, request: httpx.Request) -> None:
@@ -136,6 +137,15 @@ class Downloader:
 
 def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
     return url.scheme, url.host, url.port
+
+
+def _redirected(url: httpx.URL, location: str) -> httpx.URL:
+    """The login follows only within one server, which may move from http to https."""
+    target = url.join(location)
+    is_upgrade = _origin(url) == ("http", target.host, None) and _origin(target) == ("https", url.host, None)
+    if url.userinfo and not target.userinfo and (_origin(target) == _origin(url) or is_upgrade):
+        return target.copy_with(userinfo=url.userinfo)
+    return target
 
 
 async def _save(response: httpx.Response, body: Path, limit: int, url: httpx.URL) -> None:

@@ -1,19 +1,17 @@
 """The summary of a harvest run, as text and as mail."""
 
 import asyncio
-import smtplib
-import ssl
 from collections.abc import Iterator
 from email.message import EmailMessage
 from email.utils import formatdate
-from functools import partial
-from urllib.parse import unquote, urlsplit
 
 import structlog
 
 from importer.control import status
 from importer.control.job_stores import StoredJob
 from importer.harvest.registry import SourceRegistry
+from importer.problem import OutageError
+from importer.runtime.mail import RelayRefusalError, relay
 from importer.settings import HarvestSettings
 from importer.store.database import Document
 from importer.store.states import WAITING, WORKING, State
@@ -30,10 +28,12 @@ def run_lines(run: Document) -> Iterator[str]:
     yield from (f"  job {job}" for job in run["jobs"])
     yield from (f"  deleted at the source, not in the catalogue: {key}" for key in run["deleted"])
     yield from (f"  {problem}" for problem in run["problems"])
+    if run.get("mailError"):
+        yield f"  The summary was not mailed. {run['mailError']}."
 
 
 async def mail_ended_runs(registry: SourceRegistry, settings: HarvestSettings) -> None:
-    """Mail the summary of each run whose jobs are decided. A mail that fails is tried again in five minutes."""
+    """Mail the summary of each run whose jobs are decided. If the relay is away, it is tried again in five minutes."""
     if not settings.smtp_url:
         return
     bulk = registry.stores.bulk
@@ -43,20 +43,24 @@ async def mail_ended_runs(registry: SourceRegistry, settings: HarvestSettings) -
             continue
         if lease := await registry.runs.claim_mail(run["_id"], _RETRY_SECONDS):
             run = lease.document
-            message = _message(run, [StoredJob(bulk, item) for item in items], settings.mail_from)
+            views = [await status.view_of(registry.stores, StoredJob(bulk, item)) for item in items]
+            message = _message(run, views, settings.mail_from)
             try:
                 await asyncio.to_thread(_send, settings.smtp_url, message)
-            except OSError as error:
+            except RelayRefusalError as refusal:
+                log.error("the mail about source %s was not sent, and is given up: %s", run["source"], refusal)
+                await lease.release({"mailTo": None, "mailError": str(refusal)})
+            except OutageError as error:
                 log.warning("the mail about source %s was not sent, and will be tried again: %s", run["source"], error)
             else:
                 await lease.release({"mailTo": None})
 
 
-def _message(run: Document, jobs: list[StoredJob], sender: str) -> EmailMessage:
-    has_failed = run["error"] or any(job.item.state in (State.ERROR, State.ABORT) for job in jobs)
+def _message(run: Document, jobs: list[Document], sender: str) -> EmailMessage:
+    has_failed = run["error"] or any(job["state"] in (State.ERROR, State.ABORT) for job in jobs)
     lines = list(run_lines(run))
     for job in jobs:
-        lines += ["", *status.detail_lines(status.view_of(job))]
+        lines += ["", *status.detail_lines(job)]
     message = EmailMessage()
     message["From"], message["To"], message["Date"] = sender, run["mailTo"], formatdate()
     message["Subject"] = f"Harvest of {run['source']} {'failed' if has_failed else 'ended'}"
@@ -65,13 +69,5 @@ def _message(run: Document, jobs: list[StoredJob], sender: str) -> EmailMessage:
 
 
 def _send(url: str, message: EmailMessage) -> None:
-    parts, context = urlsplit(url), ssl.create_default_context()
-    host, port = parts.hostname or "", parts.port or 0
-    starts_with_tls = parts.scheme == "smtps"
-    connect = partial(smtplib.SMTP_SSL, context=context) if starts_with_tls else smtplib.SMTP
-    with connect(host, port, timeout=_SMTP_SECONDS) as server:
-        if parts.username:
-            if not starts_with_tls:  # A password is never sent in the clear.
-                server.starttls(context=context)
-            server.login(unquote(parts.username), unquote(parts.password or ""))
+    with relay(url, _SMTP_SECONDS) as server:
         server.send_message(message)

@@ -108,9 +108,11 @@ class BulkJob:
                     if not outcome.is_accepted:
                         delivery.responses.add(outcome)
                         await writer.add(outcome)
-                    elif only_splits and not (fail_on_error and report.error_count):
+                        continue
+                    if only_splits and not (fail_on_error and report.error_count):
                         await delivery.add(outcome)
-                        await writer.add(replace(outcome, incoming=None, result=None))
+                    # Also if it is yet to be decided: should the job fail now, its report names every record.
+                    await writer.add(replace(outcome, incoming=None, result=None))
             except BrokenPayloadError as error:
                 report.broke_off(str(error))
             report.warn(None, reader.notes)

@@ -7,6 +7,7 @@ import structlog
 from importer.broker.connection import connect
 from importer.broker.fence import exchange_name
 from importer.jobs import queues
+from importer.jobs.summaries import summary_of
 from importer.jobs.worker_context import WorkerContext
 from importer.problem import OutageError
 from importer.store.states import WAITING, WORKING, State
@@ -29,8 +30,11 @@ async def clear_away(context: WorkerContext, job: str) -> None:
             exchanges=[exchange_name(job, epoch) for epoch in epochs],
             queues=[*queues.all_for_loader(job, context.kinds), queues.for_batch(job)] if is_unwanted else [],
         )
-    if is_unwanted:
+    if item is None:
         await context.outcomes.delete(job)
+    elif is_unwanted and (summary := await summary_of(item, context.outcomes, context.kinds)):
+        await context.items.change(item, {"summary": summary})
+    if is_unwanted:
         log.info("job withdrawn", correlationId=job)
     await context.running_jobs.clear(job)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from enum import StrEnum
 
 from importer.decision.outcome import Outcome
-from importer.report.rows import status_of
+from importer.report.rows import status_of, withheld_statuses
 from importer.store.database import Document
 
 
@@ -24,7 +24,6 @@ class Progress:
         self.total = total
         self.share_read = 0.0  # Of the payload's bytes, while the number of records is not known.
         self.statuses: Counter[str] = Counter()
-        self._accepted_statuses: set[str] = set()
         self.done = self._warned = 0
         self.restart_clock()
 
@@ -35,8 +34,6 @@ class Progress:
     def count(self, outcome: Outcome) -> None:
         self.done += 1
         self.statuses[status_of(outcome)] += 1
-        if outcome.is_accepted:
-            self._accepted_statuses.add(outcome.accepted_status)
         self._warned += bool(outcome.repairs or outcome.warnings)
 
     @property
@@ -67,9 +64,8 @@ class Progress:
 
     def ended(self, *, succeeded: bool) -> Document:
         progress = {"phase": "ended", "done": self.done, "total": self.done, "percent": 100, "secondsLeft": 0}
-        if not succeeded:  # Nothing was queued, so only the refusals still stand.
-            for status in self._accepted_statuses:
-                self.statuses["NOT_QUEUED"] += self.statuses.pop(status, 0)
+        if not succeeded:
+            self.statuses = Counter(withheld_statuses(self.statuses))
         return {"progress": progress, "summary": self._summary()}
 
     def _summary(self) -> Document:

@@ -8,12 +8,38 @@ from typing import TextIO
 import structlog
 from structlog.typing import Processor
 
-_USERINFO = re.compile(r"(?<=://)([^\s:/@]*):[^\s/]*@")
-_SECRET_PARAMETER = re.compile(r"(?i)([?&][\w.-]*(?:pass|pwd|secret|token|key)[\w.-]*=)[^&\s\"'\\]+")
+# A password that was not percent-encoded can hold anything, so all up to the last @ is taken for it.
+_USERINFO = re.compile(
+    r"""
+    (?<=:/) (/? [^\s:/\[]{0,256}) :   # A path has lost one of the two slashes.
+    (?:
+        (?! \d{1,5} \b ) (?: (?! \s\S*:// | ",\ " ) . ){0,512}  # Not into the next address, or a log's next key.
+        | [^\s/]{0,512}
+    ) @
+    """,
+    re.VERBOSE,
+)
+# "desk:1234/x@host" is a login, and "example.org:8080/@feed" is not.
+_USERINFO_LIKE_A_PORT = re.compile(r"(?<=://)(?!localhost:)([^\s:/.\[]{0,256}):\d\S{0,512}@")
+_WHOLE_USERINFO = re.compile(r"(?s)^((?:[A-Za-z][\w+.-]*://)?[^:/]*):(?!//).*@")
+_SECRET_NAME = r"[\w.-]*(?:pass|pwd|secret|token|key)[\w.-]*"
+_SECRET_PARAMETER = re.compile(rf"(?i)([?&]{_SECRET_NAME}=)[^&\s\"'\\]+")
+_SWITCH_VALUES = ("0", "1", "true", "false", "yes", "no")
 
 
 def without_secrets(text: str) -> str:
-    return _SECRET_PARAMETER.sub(r"\1***", _USERINFO.sub(r"\1:***@", text))
+    text = _USERINFO_LIKE_A_PORT.sub(r"\1:***@", _USERINFO.sub(r"\1:***@", text))
+    return _SECRET_PARAMETER.sub(r"\1***", text)
+
+
+def masked_address(address: str) -> str:
+    """For text that is one address and nothing else, however malformed."""
+    return without_secrets(_WHOLE_USERINFO.sub(r"\1:***@", address))
+
+
+def masked_option(name: str, value: str) -> str:
+    is_secret = re.fullmatch(_SECRET_NAME, name, re.IGNORECASE) and value.lower() not in _SWITCH_VALUES
+    return "***" if is_secret else without_secrets(value)
 
 
 class _Formatter(structlog.stdlib.ProcessorFormatter):

@@ -11,24 +11,44 @@ from pymongo.read_preferences import ReadPreference
 from pymongo.write_concern import WriteConcern
 
 from importer.problem import OutageError, UsageError
+from importer.runtime.tls import tls_failure
 
 Document: TypeAlias = dict[str, Any]
 Collection: TypeAlias = AsyncIOMotorCollection[Document]
 
 NAME = "rest-api"
 _DUPLICATE_KEY = 11000
-# Unauthorised, cursor not found, login failed, shutting down, stepping down, interrupted.
-_PASSING_CODES = frozenset((13, 18, 43, 91, 175, 189, 237, 262, 10107, 11600, 11601, 11602, 13435, 13436))
+_NOT_ALLOWED_CODES = (13, 18)  # No permission, and a failed login.
+# Cursor not found, shutting down, stepping down, interrupted.
+_PASSING_CODES = frozenset((43, 91, 175, 189, 237, 262, 10107, 11600, 11601, 11602, 13435, 13436))
+
+
+class DatabaseRefusalError(UsageError):
+    """MongoDB is there, and says no. Waiting would not help."""
+
+    def __init__(self, reply: object, code: int | None = None) -> None:
+        remedy = "The server's log may say more"
+        if code in _NOT_ALLOWED_CODES:
+            remedy = f"Check the user and password in MONGO_URI, and that the user may read and write {NAME}"
+        super().__init__(f"MongoDB refused: {str(reply)[:200].rstrip('.')}. {remedy}.")
 
 
 @contextmanager
 def outages() -> Iterator[None]:
     try:
         yield
+    except errors.DocumentTooLarge as error:
+        raise DatabaseRefusalError(error) from error
     except errors.PyMongoError as error:
         is_passing = isinstance(error, errors.ConnectionFailure | errors.WriteConcernError) or error.timeout
         if is_passing or getattr(error, "code", None) in _PASSING_CODES:
-            raise OutageError(f"MongoDB is unavailable: {str(error).partition(' (configured')[0][:200]}") from error
+            cause = tls_failure(error) or str(error).partition(" (configured")[0][:200]
+            raise OutageError(f"MongoDB is unavailable: {cause}") from error
+        if isinstance(error, errors.OperationFailure) and not isinstance(error, errors.DuplicateKeyError):
+            # The error's own text quotes the whole reply, and with it the documents.
+            details = error.details or {}
+            first = (details.get("writeErrors") or [details])[0]
+            raise DatabaseRefusalError(first.get("errmsg", error), first.get("code")) from error
         raise
 
 

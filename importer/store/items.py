@@ -1,6 +1,7 @@
 """Queue items: one document a job, shared with the REST API and the loader."""
 
 import re
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -16,6 +17,7 @@ from importer.store.states import WAITING, WORKING, State, bare, in_states
 Mode = Literal["prio", "bulk"]
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
 _LARGE_KEYS = ("records", "noopValidationMessages", "splitterReport", "loadProcessReports")
+_PAGE = 200
 _IN_WORKER_STATES = in_states(*WAITING, *WORKING)
 
 
@@ -65,6 +67,11 @@ class Item:
         return as_time(self.document.get("creationTime")) or _LONG_AGO
 
     @property
+    def last_changed(self) -> datetime | None:
+        times = (as_time(self.document.get(key)) for key in ("creationTime", "modificationTime"))
+        return max(filter(None, times), default=None)
+
+    @property
     def idle(self) -> timedelta:
         modified = as_time(self.document.get("modificationTime"))
         return datetime.now(UTC) - modified if modified else timedelta()
@@ -104,6 +111,32 @@ class Items:
     async def delete(self, item: Item) -> None:
         with outages():
             await self._collection.delete_one(_if_state_unchanged(item))
+
+    async def delete_if_untouched(self, item: Item) -> bool:
+        """Also a job that has been retried and has failed again since it was read is left alone."""
+        untouched = {"modificationTime": {"$eq": item.document.get("modificationTime")}}
+        with outages():
+            return bool((await self._collection.delete_one(_if_state_unchanged(item) | untouched)).deleted_count)
+
+    async def finished(self) -> AsyncIterator[Item]:
+        """With only their state, times and lease. Each page is a query of its own, since a cursor could time out."""
+        query = in_states(State.DONE, State.ERROR, State.ABORT)
+        keys = dict.fromkeys(("correlationId", "queueItemState", "creationTime", "modificationTime", "lease"), 1)
+        while True:
+            with outages():
+                page = await self._collection.find(query, keys).sort("_id").limit(_PAGE).to_list(None)
+            if not page:
+                return
+            query["_id"] = {"$gt": page[-1]["_id"]}
+            for document in page:
+                yield Item(document)
+
+    async def uploading(self) -> list[Item]:
+        return await self._find(in_states(State.UPLOADING), limit=0)
+
+    async def states_in_use(self) -> set[str]:
+        with outages():
+            return set(map(bare, await self._collection.distinct("queueItemState")))
 
     async def drafts_of(self, source: str, before_epoch: int) -> list[Item]:
         """The jobs that earlier runs of a harvested source began, and never released."""

@@ -47,7 +47,8 @@ def rows(result):
         (["--limit", 2], ["new", "prio"]),
         (["--state", "error,done"], ["failed", "old"]),
         (["--state", "PENDING_VALIDATION"], ["prio"]),
-        (["--state", ".*"], []),
+        (["--state", "validator.pending_validation"], ["prio"]),
+        (["--state", "IMPORTING"], []),
         (["--cataloger", "BOB"], ["prio", "failed"]),
         (["--since", "3h"], ["new", "prio"]),
         (["--older-than", "3h"], ["failed", "old"]),
@@ -154,3 +155,57 @@ def test_an_approved_dry_run_becomes_one_real_job_with_the_same_records(run, col
     assert [chunk["data"] for chunk in collections["bulk.chunks"].find()] == [file.read_bytes()] * 2
     assert run("approve", dry_run).exit_code == 1
     assert collections.bulk.count_documents({}) == 2
+
+
+@pytest.mark.parametrize("state", ["FAILED", ".*"])
+def test_an_unknown_state_is_refused_with_the_choices(run, add_job, state):
+    add_job("a", "PAUSED")
+
+    with pytest.raises(UsageError, match="ABORT, DONE, ERROR"):
+        run("jobs", "--state", state)
+    assert len(rows(run("jobs", "--json", "--state", "PAUSED"))) == 1
+
+
+@pytest.mark.parametrize("age", ["6 months", "6mo", "1y", "soon"])
+def test_an_age_in_an_unknown_unit_is_refused(run, age):
+    with pytest.raises(UsageError, match="one of s, m, h, d and w"):
+        run("purge", "--older-than", age)
+
+
+@pytest.mark.parametrize(
+    ("loader_state", "statuses"),
+    [("EMPTY", {"NOT_QUEUED": 3, "INVALID": 1}), ("PROCESSING", {"CREATED": 2, "UPDATED": 1, "INVALID": 1})],
+)
+def test_a_job_aborted_from_outside_counts_only_what_the_loader_took(run, add_job, loader_state, statuses):
+    summary = {"total": 4, "statuses": {"CREATED": 2, "UPDATED": 1, "INVALID": 1}, "withWarnings": 0}
+    add_job("a", "ABORT", summary=summary, blobSize=9, importJobState={"CREATE": loader_state})
+
+    assert [rows(run(*call, "--json"))[0]["summary"]["statuses"] for call in (["show", "a"], ["jobs"])] == [
+        statuses
+    ] * 2
+    assert "5 more records" in run("show", "a").stdout
+
+
+def test_a_job_is_shown_with_its_origin_and_settings(run, add_job):
+    settings = {"merge": True, "fixType": "DELET", "failOnError": False, "unique": False}
+    origin = {"fileName": "week.mrc", "fileSize": 1200, "submittedBy": "ann@desk", "harvest": {"source": "tern"}}
+    add_job("a", operationSettings=settings, **origin)
+
+    for call in (["show", "a"], ["jobs"]):
+        assert "source tern, week.mrc, 1,200 bytes, sent by ann@desk" in run(*call).stdout
+    assert "Settings: merge, fixType=DELET, failOnError=false\n" in run("show", "a").stdout
+
+
+def test_waiting_for_a_prio_job_past_its_minute_fails(run, add_job):
+    add_job("a", "PENDING_VALIDATION", "prio", modificationTime=hours_ago(1))
+
+    result = run("show", "a", "--wait")
+
+    assert (result.exit_code, "can no longer succeed" in result.stderr) == (1, True)
+
+
+def test_a_report_refuses_its_outputs_before_it_looks_for_the_job(run, tmp_path):
+    with pytest.raises(UsageError, match="named twice"):
+        run("report", "a", "--output", tmp_path / "a.json", "--rejected", tmp_path / "a.json")
+    with pytest.raises(UsageError, match="is a folder"):
+        run("report", "a", "--output", tmp_path)

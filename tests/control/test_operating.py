@@ -1,5 +1,10 @@
+import csv
 import json
+import os
+import signal
+import subprocess
 import time
+from collections import Counter
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
@@ -12,6 +17,7 @@ from tests.rig.neighbours import eventually
 from tests.rig.records import book, payload, text
 from tests.rig.servers import free_port
 from tests.rig.web import Answer, WebServer
+from tests.rig.workers import IMPORTER
 
 RECORDS = [book(title="Tides"), book(ISBN, "650 #0 $a Salt."), book("003 X", title="Foreign")]
 
@@ -118,3 +124,74 @@ def test_the_http_port(api, start_worker):
     for line in ('importer_records_total{status="DUPLICATE"} 1.0', 'importer_jobs_total{state="IN_QUEUE"} 1.0'):
         assert line in metrics
     assert "importer_oldest_waiting_job_seconds 0.0" in metrics
+
+
+def counts_everywhere(operate, job, folder):
+    for name in ("r.csv", "r.json"):
+        operate("report", job, "--output", name)
+    table = csv.DictReader((folder / "r.csv").read_text("utf-8-sig").splitlines())
+    return [
+        operate("show", job, "--json").rows[0]["summary"]["statuses"],
+        operate("jobs", "--json").rows[0]["summary"]["statuses"],
+        json.loads((folder / "r.json").read_text())["statuses"],
+        Counter(row["status"] for row in table),
+    ]
+
+
+@pytest.mark.parametrize("validate", [False, True])
+def test_every_view_of_a_failed_job_has_the_same_counts(api, start_worker, operate, tmp_path, validate):
+    start_worker()
+    content = b"\n".join([text(RECORDS[0]).encode(), b'{"leader": 1}', text(RECORDS[1]).encode()])
+    job = api.bulk(content, validate=validate, failOnError=True)
+    api.ended(job)
+
+    assert counts_everywhere(operate, job, tmp_path) == [{"NOT_QUEUED": 2, "INVALID": 1}] * 4
+    facts = json.loads((tmp_path / "r.json").read_text())["job"]
+    assert (facts["fileSize"], facts["submittedBy"]) == (len(content), "TESTER")
+
+
+def test_a_job_aborted_with_a_stale_summary_is_counted_as_its_report_is(api, start_worker, operate, tmp_path):
+    worker = start_worker()
+    job = api.bulk(payload(RECORDS), merge=True, unique=True, validate=True, noop=True)
+    api.ended(job)
+    wait_until_tidy(api)
+    worker.kill()
+    api.change(job, {"queueItemState": "ABORT", "summary": {"total": 1, "statuses": {"CREATED": 1}, "withWarnings": 0}})
+
+    assert counts_everywhere(operate, job, tmp_path) == [{"NOT_QUEUED": 2, "INVALID": 1}] * 4
+
+    api.db["importer.running"].insert_one({"_id": job, "epochs": [1]})
+    start_worker(LEASE_SECONDS="1")
+    wait_until_tidy(api)
+    assert api.item(job)["summary"]["statuses"] == {"NOT_QUEUED": 2, "INVALID": 1}
+    assert len(operate("report", job, "--json").rows) == 3
+
+
+def test_ctrl_c_during_a_wait_says_how_to_abort_the_job(api, operate, addresses, tmp_path):
+    with subprocess.Popen(
+        [*IMPORTER, "submit", tmp_path / "in.mrk", "--wait"],
+        env=os.environ | addresses,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        job = process.stdout.readline().strip()
+        process.send_signal(signal.SIGINT)
+        said = process.communicate(timeout=60)[1]
+
+    assert (process.returncode, f"importer abort {job}" in said, api.state(job)) == (130, True, "PENDING_QUEUING")
+
+
+def test_the_doctor_explains_a_failed_tls_greeting_at_each_server(operate, addresses):
+    with WebServer(lambda _: Answer()) as plain:
+        secure = {
+            "MONGO_URI": addresses["MONGO_URI"].rstrip("/") + "/?tls=true",
+            "AMQP_URL": addresses["AMQP_URL"].replace("amqp:", "amqps:"),
+            "SRU_URL": addresses["SRU_URL"].replace("http:", "https:"),
+            "SMTP_URL": plain.url.replace("http:", "smtps:"),
+        }
+        [result] = operate("doctor", "--json", **secure).rows
+
+    explained = [check["check"] for check in result["checks"] if "TLS greeting failed" in check["cause"]]
+    assert explained == ["MongoDB", "RabbitMQ", "SRU", "SMTP"], result

@@ -18,6 +18,7 @@ from tests.rig.workers import Worker
 ROOT = Path(__file__).parents[2]
 JOB_ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 AGE = re.compile(r"\d+ (?:s|min) old")
+SENDER = re.compile(r"sent by .+")
 SHORT_ID_LENGTH = 8
 
 
@@ -28,8 +29,8 @@ def commands_with_output(page):
             yield command, output
 
 
-def without_ages(output):
-    return AGE.sub("a moment old", output).rstrip("\n")
+def without_particulars(output):
+    return AGE.sub("a moment old", SENDER.sub("sent by you", output)).rstrip("\n")
 
 
 class Terminal:
@@ -84,7 +85,7 @@ def test_each_command_prints_what_the_page_shows(terminal, api, tmp_path):
             real_ids.setdefault(page_id, real_id)
         for page_id, real_id in real_ids.items():
             printed = printed.replace(real_id, page_id)
-        assert without_ages(printed) == without_ages(shown), command
+        assert without_particulars(printed) == without_particulars(shown), command
 
     # What the page says in its prose.
     dry_run, approved = real_ids.values()

@@ -8,7 +8,7 @@ import pytest
 import structlog
 
 from importer.problem import UsageError
-from importer.runtime.logs import configure_logging
+from importer.runtime.logs import configure_logging, masked_address, without_secrets
 from importer.settings import Settings, read_settings
 
 REQUIRED = {"AMQP_URL": "amqp://localhost", "SRU_URL": "http://localhost/bib", "RECORD_TYPE": "bib"}
@@ -77,3 +77,16 @@ def test_logs_are_json_lines_without_passwords():
     structlog.get_logger("importer.test").warning("away", url="amqp://u:hunter2@mq/ http://x/?x-password=hunter2&a=1")
 
     assert json.loads(stream.getvalue())["url"] == "amqp://u:***@mq/ http://x/?x-password=***&a=1"
+
+
+@pytest.mark.parametrize("password", ["a/b", "a b", "a@b", "a#b?c", "a:b", 'a"b', "12/b", "12", "a@b c/d", "[ä]"])
+@pytest.mark.parametrize("user", ["desk", "desk@library"])
+def test_a_password_is_masked_whatever_it_holds(user, password):
+    said = without_secrets(f"Cannot read ftp://{user}:{password}@host/x or http://example.org:8080/@feed")
+
+    assert said == f"Cannot read ftp://{user}:***@host/x or http://example.org:8080/@feed"
+
+
+def test_a_lone_address_is_masked_even_with_no_scheme():
+    assert masked_address("a.desk:12 b@host/x") == "a.desk:***@host/x"
+    assert masked_address("ftp://a.desk:12 b@host/x") == "ftp://a.desk:***@host/x"

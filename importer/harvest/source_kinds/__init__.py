@@ -12,9 +12,11 @@ from importer.harvest.api import HarvestError, Kind
 from importer.harvest.downloads import Downloader, is_web
 from importer.harvest.source import Source
 from importer.harvest.source_kinds import feed, files, oai
+from importer.harvest.source_kinds.options import check_options
 from importer.kinds.api import Kinds
 from importer.marc import formats
 from importer.problem import UsageError, excerpt
+from importer.runtime.logs import masked_address
 
 ENTRY_POINTS = "importer.sources"
 _BUILT_IN: dict[str, Kind] = {"oai": oai.harvest, "feed": feed.harvest, "folder": files.folder, "file": files.file}
@@ -45,8 +47,11 @@ async def completed(source: Source, job_kinds: Kinds) -> Source:
     if not is_web(url):
         path = Path(url2pathname(urlsplit(url).path) if url.startswith("file:") else url).resolve()
         if not path.exists() or kind in ("oai", "feed"):
-            raise UsageError(f"{url} is not an http(s) URL, nor a MARC file or a folder that exists. Check it.")
-        return source.model_copy(update={"url": str(path), "kind": kind or ("folder" if path.is_dir() else "file")})
+            cause = "is not an http(s) URL, nor a MARC file or a folder that exists"
+            raise UsageError(f"{masked_address(url)} {cause}. Check it.")
+        kind = kind or ("folder" if path.is_dir() else "file")
+        check_options(kind, options)
+        return source.model_copy(update={"url": str(path), "kind": kind})
     parts = urlsplit(url)
     query = dict(parse_qsl(parts.query))
     if "verb" in query and kind in ("", "oai"):
@@ -55,8 +60,9 @@ async def completed(source: Source, job_kinds: Kinds) -> Source:
         url, kind = parts._replace(query=urlencode(others)).geturl(), "oai"
     async with aclosing(Downloader(url, allow_private=source.allow_private)) as web:
         kind = kind or await _recognise(url, web, job_kinds)
+        check_options(kind, options)
         if kind == "oai":
-            oai.check_options(options)
+            oai.check_dates(options)
             options = options | {"prefix": options.get("prefix") or await oai.best_prefix(url, web)}
     return source.model_copy(update={"url": url, "kind": kind, "options": options})
 

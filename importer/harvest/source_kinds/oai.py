@@ -14,15 +14,12 @@ from importer.marc.marcxml import read_element
 from importer.marc.safexml import Element, local_name, restore
 from importer.problem import Problem, UsageError
 
-_OPTIONS = ("prefix", "set", "from", "until", "granularity", "prefix_with_token")
 _RESTARTS = 3
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DAY, _SECOND = timedelta(days=1), timedelta(seconds=1)
 
 
-def check_options(options: Mapping[str, str]) -> None:
-    if unknown := options.keys() - set(_OPTIONS):
-        raise UsageError(f"OAI-PMH has no option {', '.join(sorted(unknown))}. It has {', '.join(_OPTIONS)}.")
+def check_dates(options: Mapping[str, str]) -> None:
     for name in options.keys() & {"from", "until"}:
         if _moment(options[name]) is None:
             raise UsageError(f"{name} is {options[name]!r}. Write it as 2025-01-31 or 2025-01-31T12:00:00Z.")

@@ -1,0 +1,21 @@
+import pytest
+from pymongo import errors
+
+from importer.problem import OutageError
+from importer.store.database import DatabaseRefusalError, outages
+
+NOT_ALLOWED = {"code": 13, "errmsg": "not authorized", "op": {"title": "Private"}}
+
+
+@pytest.mark.parametrize(
+    ("error", "raised", "said"),
+    [
+        (errors.OperationFailure("no", 13, NOT_ALLOWED), DatabaseRefusalError, "not authorized. Check the user"),
+        (errors.BulkWriteError({"writeErrors": [NOT_ALLOWED]}), DatabaseRefusalError, "not authorized. Check the user"),
+        (errors.DocumentTooLarge("too large"), DatabaseRefusalError, "too large"),
+        (errors.OperationFailure("shutting down", 91), OutageError, "unavailable"),
+    ],
+)
+def test_a_refusal_is_told_from_an_outage(error, raised, said):
+    with pytest.raises(raised, match=said), outages():
+        raise error
