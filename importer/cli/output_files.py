@@ -5,6 +5,7 @@ import io
 import os
 import secrets
 import shutil
+import signal
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -45,6 +46,18 @@ def _naming_failures(name: OutputName) -> Iterator[None]:
     except OSError as error:
         remedy = "Make room on the disk, or write elsewhere" if error.errno in _NO_ROOM else "Choose another name"
         raise UsageError(f"Cannot write {name}: {error.strerror}. {remedy}.") from None
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """asyncio puts Ctrl-C off until the next await, which never comes while a pipe has no reader."""
+    handler = signal.getsignal(signal.SIGINT)
+    if callable(handler):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 class _DraftFile(io.FileIO):
@@ -102,7 +115,8 @@ class OutputFile:
         self.complete()
         with _naming_failures(self.name):
             if self._is_stream:
-                self._pour_into_stream()
+                with _interruptible():
+                    self._pour_into_stream()
             elif self._old is None or self._draft_can_replace(self._old):
                 self.draft.replace(self._target)
             else:

@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections import Counter
 from urllib.error import HTTPError
+from urllib.parse import urlsplit
 from urllib.request import urlopen
 
 import pytest
@@ -186,7 +187,7 @@ def test_ctrl_c_during_a_wait_says_how_to_abort_the_job(api, operate, addresses,
 def test_the_doctor_explains_a_failed_tls_greeting_at_each_server(operate, addresses):
     with WebServer(lambda _: Answer()) as plain:
         secure = {
-            "MONGO_URI": addresses["MONGO_URI"].rstrip("/") + "/?tls=true",
+            "MONGO_URI": urlsplit(addresses["MONGO_URI"])._replace(path="/", query="tls=true").geturl(),
             "AMQP_URL": addresses["AMQP_URL"].replace("amqp:", "amqps:"),
             "SRU_URL": addresses["SRU_URL"].replace("http:", "https:"),
             "SMTP_URL": plain.url.replace("http:", "smtps:"),
