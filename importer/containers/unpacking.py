@@ -108,6 +108,7 @@ class _Unpacking:
     def _open_workbook(self, name: str, archive: ZipArchive, file: IO[bytes]) -> Iterator[Member]:
         from importer.containers.workbooks import Workbook  # Slow to import, and seldom needed.
 
+        _refuse_if_bomb(file)
         with tempfile.SpooledTemporaryFile(64 * CHUNK_BYTES) as scratch:
             workbook = Workbook(archive, scratch)
             for sheet, part, is_hidden in workbook.sheets:
@@ -118,6 +119,13 @@ class _Unpacking:
                 head, lines = peeked(self._allowance.metered(workbook.lines(part)))
                 yield Member(name, head, lines, sheet, file)
                 deque(lines, maxlen=0)
+
+
+def _refuse_if_bomb(workbook: IO[bytes]) -> None:
+    """Its parts unpack a hundred times faster than their cells are read."""
+    allowance = Allowance(workbook.seek(0, io.SEEK_END))
+    for _, content in ZipArchive(workbook, allowance, is_outermost=True).members():
+        deque(content, maxlen=0)
 
 
 def _not_opened(name: str, description: str, remedy: str) -> Member:

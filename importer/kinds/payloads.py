@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import IO
@@ -158,10 +159,12 @@ def content_type_of(file: IO[bytes], kinds: Kinds, tell: Callable[[str], None]) 
 
     The file is unpacked to its end, so that no job is made of a bad one. Raises BrokenPayloadError.
     """
-    found = [
-        (member.place, kinds.type_of_member(member) if member.place else kinds.content_type_of(member.head))
-        for member in members_of(file, test_first=False)
-    ]
+    found = []
+    for member in members_of(file, test_first=False):
+        deque(member.chunks, maxlen=0)  # What is wrong with the container is told before what is wrong in it.
+        found.append(
+            (member.place, kinds.type_of_member(member) if member.place else kinds.content_type_of(member.head))
+        )
     types = [content_type for _, content_type in found if content_type]
     if not types:
         raise nothing_to_read(" or ".join(kinds.names), [place for place, _ in found])
