@@ -23,7 +23,7 @@ _BRACKETED = _bracketed_value()
 _SCALAR = re.compile(rb'%b|[^\s,"{}\[\]]++' % _TEXT)
 _BETWEEN = re.compile(rb"(?:[\s,\x1a\x1e]|\xef\xbb\xbf)*+")
 _KEY = re.compile(rb'[\s,]*+"([^"\\\n]*+)"\s*+:\s*+')
-_WRAPPER_END = re.compile(rb"\s*+\}")
+_WRAPPER_END = re.compile(rb"[\s,]*+\}")
 # What may follow a value in a list, as against one that a stray bracket has closed too early.
 _AFTER_A_VALUE = re.compile(rb'\s*+[\]{\[]|\s*+\Z|(?:\s*+,|[ \t]*+[\r\n])(?!\s*+(?:"[^"\n]*+"\s*+:|\}))')
 _LIST_END = re.compile(rb"\s*+\]")
