@@ -150,8 +150,8 @@ def _next_entries(entries: Iterator[Entry]) -> tuple[list[Entry], BrokenPayloadE
 
 def nothing_to_read(wanted: str, passed_over: list[str]) -> UnpackingError:
     named = "; ".join(passed_over[:_NAMED_AT_MOST]) + ("; and more" if len(passed_over) > _NAMED_AT_MOST else "")
-    found = f"only {named}" if passed_over else "and nothing else"
-    return UnpackingError(f"There is no {wanted} in the file, {found}. Check that it is the right one.")
+    found = f"Nothing in it is a {wanted}: {named}" if passed_over else "The archive is empty"
+    return UnpackingError(f"{found}. Check that it is the right file.")
 
 
 def content_type_of(file: IO[bytes], kinds: Kinds, tell: Callable[[str], None]) -> str:
