@@ -3,8 +3,7 @@
 import re
 from collections import defaultdict
 
-from importer.marc.encodings import decode_text
-from importer.marc.entry import UnreadableError, UnwritableError
+from importer.marc.entry import Entry, UnreadableError, UnwritableError
 from importer.marc.lines import LineParser
 from importer.marc.structure import data_field, repaired_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
@@ -15,6 +14,7 @@ _LINE = re.compile(LINE_START)
 # In "US$$$b" the first dollar sign belongs to the text.
 _DELIMITER = re.compile(r"\$\$(?!\$)")
 _NEW_SUBFIELD, _SAME_SUBFIELD = "9^", "9^^"
+_MARC8_HANDICAP = 10
 
 
 class AlephParser(LineParser):
@@ -37,7 +37,7 @@ class AlephParser(LineParser):
         leader = None
         fields: list[WireField] = []
         continuations: defaultdict[int, list[list[str]]] = defaultdict(list)  # By the place of their field.
-        lines = decode_text(text, warnings).split("\n")
+        lines = self.decoder.whole_record(text, _MARC8_HANDICAP, warnings).split("\n")
         for line in lines:
             if not _LINE.match(line):
                 raise UnreadableError("", f"The line {excerpt(line)} is not like '000000001 24510 L $$aText'")
@@ -59,8 +59,13 @@ class AlephParser(LineParser):
                 fields.append(data_field(tag, line[13:15] + first, pieces, warnings))
         for place, more in continuations.items():
             _join_continuations(fields[place], more)
-        record = repaired_record(leader, fields, warnings)
-        return record if record.control("001") else record.with_id(lines[0][:9])
+        return repaired_record(leader, fields, warnings)
+
+    def entry(self, text: bytes) -> Entry:
+        entry = super().entry(text)
+        if entry.record and not entry.record.control("001"):
+            entry.record, entry.id_is_line_number = entry.record.with_id(text[:9].decode("latin-1")), True
+        return entry
 
 
 def _join_continuations(field: WireField, lines: list[list[str]]) -> None:

@@ -1,11 +1,12 @@
-"""Which encoding some bytes are really in, whatever they claim."""
+"""The encodings that can be read, and how bytes become text once their encoding is known."""
 
 import codecs
 import re
-import unicodedata
+from functools import lru_cache
 
 from importer.marc import marc8
-from importer.marc.entry import BrokenPayloadError, repair
+from importer.marc.entry import BrokenPayloadError
+from importer.marc.oddness import oddness
 from importer.problem import Problem, UsageError, excerpt
 
 MARC8, UTF8, WESTERN = "marc-8", "utf-8", "windows-1252"
@@ -21,6 +22,7 @@ ENCODINGS = (
 _OTHER_NAMES = {
     "ansel": MARC8, "ansi": WESTERN, "iso88591": WESTERN, "ascii": UTF8, "unicode": UTF8, "utf8sig": UTF8,
     "utf8bom": UTF8, "mac": "mac-roman", "shiftjis": "cp932", "gbk": "gb18030", "gb2312": "gb18030", "big5": "cp950",
+    "big5hkscs": "cp950", "eucjis2004": "euc-jp",
     "euckr": "cp949", "tis620": "cp874",
 }  # fmt: skip
 
@@ -33,15 +35,13 @@ _WIDE_MARKS = (
 # Windows-1252, with the five bytes that it leaves undefined read as Latin-1.
 WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _STRAY_BYTES = {0xDC00 + byte: WINDOWS_1252[byte] for byte in range(0x80, 0x100)}
-_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
-_VOWELS = "aeiouyAEIOUY"
-# Marks of library romanisation: they seldom have a precomposed form.
-_ROMANISING_MARKS = frozenset(b"\xeb\xec\xef\xf2\xf7\xfa\xfb\xfe")
+# No encoding here has one of these separators inside a character. Longer runs are judged in parts.
+WORD = re.compile(rb'([^\x00-\x20"$<>]{1,400})')
 LEGACY_TEXT = Problem(
     "legacy_encoding",
     "",
     "The text is not valid UTF-8 and was read as Windows-1252 (Latin-1)",
-    "Check the accented letters; if they are wrong, save the file as UTF-8",
+    "Check the accented letters; if they are wrong, name the file's encoding with --encoding",
 )
 
 
@@ -99,76 +99,61 @@ class Transcoder:
 
 
 def decode_text(data: bytes, warnings: list[Problem]) -> str:
-    """UTF-8 where it is valid, and Windows-1252 for any other byte."""
+    """UTF-8 where it is that, and else Windows-1252. A RecordReader has turned other code pages into UTF-8 before."""
     try:
         return data.decode()
     except UnicodeDecodeError:
         if LEGACY_TEXT not in warnings:
             warnings.append(LEGACY_TEXT)
-    if is_mostly_utf8(data):
-        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
-    return data.decode("latin-1").translate(WINDOWS_1252)
+    return decode_mixed(data, WESTERN)
 
 
-def decode_marc(data: bytes, *, says_utf8: bool, warnings: list[Problem]) -> str:
-    """The fields of an ISO 2709 record, delimiters and all."""
-    if data.isascii():
-        is_marc8 = marc8.has_escapes(data) or (not says_utf8 and b"&#x" in data)
-    else:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            is_marc8 = not is_mostly_utf8(data) and looks_like_marc8(data)
-        else:
-            if not says_utf8:
-                warnings.append(repair("wrong_encoding", "leader/09", "The leader says MARC-8, but the text is UTF-8"))
-            return text
-    if not is_marc8:
-        return decode_text(data, warnings)
-    if says_utf8:
-        warnings.append(repair("wrong_encoding", "leader/09", "The leader says UTF-8, but the text is MARC-8"))
-    return decode_marc8(data, rb"(\x1e|\x1f[^\x1b\x1e\x1f]?)", warnings)
+def decode_as(data: bytes, encoding: str) -> str:
+    """A byte with no meaning becomes U+FFFD."""
+    return marc8.decode(data) if encoding == MARC8 else data.decode(encoding, "replace")
 
 
-def decode_marc8(data: bytes, delimiter: bytes, warnings: list[Problem]) -> str:
-    """Each subfield starts in the default character sets, and its code is never in another."""
-    pieces = re.split(delimiter, data)
-    text = "".join(piece.decode("latin-1") if n % 2 else marc8.decode(piece) for n, piece in enumerate(pieces))
-    if (at := text.find(marc8.UNKNOWN)) >= 0:
-        cause = f"Bytes that mean nothing in MARC-8 became U+FFFD, first in {text[max(0, at - 20) : at + 20]!r}"
-        warnings.append(Problem("bad_marc8", "", cause, "Type the missing characters in again"))
-    return text
+def decode_mixed(data: bytes, encoding: str, *, references: bool = True) -> str:
+    """Text in this encoding, into which words in UTF-8 may have been pasted."""
+    pieces = with_utf8_decoded(data, encoding)
+    if encoding == MARC8:
+        return marc8.decode_pieces(pieces, references=references)
+    if encoding == WESTERN:
+        return "".join(p if isinstance(p, str) else p.decode("latin-1").translate(WINDOWS_1252) for p in pieces)
+    return "".join(piece if isinstance(piece, str) else decode_as(piece, encoding) for piece in pieces)
 
 
-def looks_like_marc8(data: bytes) -> bool:
-    """Whether the high bytes make more sense as MARC-8 than as Windows-1252. A tie goes to MARC-8."""
-    if marc8.has_escapes(data):
-        return True
-    return sum(_marc8_evidence(data, found.start()) for found in _HIGH_BYTE.finditer(data)) >= 0
+def with_utf8_decoded(data: bytes, encoding: str) -> list[bytes | str]:
+    """The data in pieces: text for the words that are UTF-8, and bytes for what is left to the encoding."""
+    if data.decode(errors="ignore").isascii():
+        return [data]
+    return [_leniently(word) if is_pasted_utf8(word, encoding) else word for word in WORD.split(data)]
 
 
-def _marc8_evidence(data: bytes, at: int) -> int:
-    """Points for the high byte at this place: positive if it suggests MARC-8, negative if Windows-1252."""
-    byte = data[at]
-    before, after = (data[at - 1 : at] or b" ").decode("latin-1"), (data[at + 1 : at + 2] or b" ").decode("latin-1")
-    letter, is_mark = marc8.character(marc8.ANSEL, byte)
-    if letter == marc8.UNKNOWN:
-        return -3
-    if not is_mark:
-        misread_sign = (letter == "♭" and not before.isalpha()) or (letter == "♯" and after.isalpha())
-        return -2 if misread_sign else 0
-    if not after.isascii():
-        return -1 if after == chr(byte) else 0
-    if not after.isalpha():
-        return -2
-    if byte in _ROMANISING_MARKS:
-        return 1
-    if len(unicodedata.normalize("NFC", after + letter)) > 1:
-        return -2
-    if after in _VOWELS:
-        return 2
-    # Between two consonants it is more likely a Latin-1 vowel: "Présent", not "Pršent".
-    return -1 if before.isalpha() and before not in _VOWELS else 1
+def is_pasted_utf8(word: bytes, encoding: str) -> bool:
+    """A short word in another encoding can be valid UTF-8 by chance, so it must also read better that way."""
+    if word.isascii() or not is_mostly_utf8(word):
+        return False
+    if encoding not in (MARC8, WESTERN):  # Other scripts are full of chance sequences.
+        return is_utf8(word) and 2 * oddness_as(word, UTF8) < oddness_as(word, encoding)
+    return oddness_as(word, UTF8) < oddness_as(word, encoding)
+
+
+@lru_cache(maxsize=1 << 14)
+def oddness_as(word: bytes, encoding: str) -> int:
+    return oddness(_leniently(word) if encoding == UTF8 else decode_as(word, encoding))
+
+
+def _leniently(utf8: bytes) -> str:
+    return utf8.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+
+
+def is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def is_mostly_utf8(data: bytes) -> bool:

@@ -25,6 +25,7 @@ class Entry(Struct):
     problem: Problem | None = None
     raw: bytes = b""  # Of an unreadable record, so that it can be handed back.
     position: int = 0
+    id_is_line_number: bool = False  # The record had no 001, and got the number of its Aleph sequential lines.
 
 
 class Parser(Protocol):

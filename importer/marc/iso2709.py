@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
-from importer.marc.encodings import decode_marc
+from importer.marc.decoding import Decoder
+from importer.marc.encodings import MARC8, UTF8, is_utf8
 from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, UnreadableError, UnwritableError, attempt, repair
 from importer.marc.structure import LEADER_LENGTH, data_field, repaired_record, require_delimitable
 from importer.marc.wire import WireField, WireRecord
@@ -14,12 +15,18 @@ _RECORD_END, _FIELD_END = b"\x1d", b"\x1e"
 _FILLER = b" \t\r\n\x00\x1a\xef\xbb\xbf"
 _ENTRY_LENGTH = 12
 _LEADER_AND_ENTRY = re.compile(rb"\d{5}[a-z ]{2}[ -~]{5}\d{5}[ -~]{3}45[0 ]{2}\w{3}\d{9}")
+_SUBFIELD_START = rb"(\x1f[^\x1b\x1f]?)"
+# Leader/09 is so often wrong that it only tips the balance between MARC-8 and the code pages.
+_MARC8_HANDICAPS = {True: 1, False: -1}
+_REALLY_UTF8 = repair("wrong_encoding", "leader/09", "The leader says MARC-8, but the text is UTF-8")
+_REALLY_MARC8 = repair("wrong_encoding", "leader/09", "The leader says UTF-8, but the text is MARC-8")
 _DELIMITERS = re.compile("[\x1d\x1e\x1f]")
 
 
 class Iso2709Parser:
     def __init__(self) -> None:
         self.notes: list[Problem] = []
+        self.decoder = Decoder()
         self._pending = b""
         self._skipping = False  # Through the rest of a record that is too large.
 
@@ -33,7 +40,7 @@ class Iso2709Parser:
             elif len(frame) > MAX_RECORD_BYTES:
                 yield Entry(None, problem=TOO_LARGE)
             else:
-                yield from map(_entry, _records_in(frame))
+                yield from (_entry(raw, self.decoder) for raw in _records_in(frame))
         if len(self._pending) > MAX_RECORD_BYTES and not last:
             if not self._skipping:
                 yield Entry(None, problem=TOO_LARGE)
@@ -54,11 +61,11 @@ def _records_in(frame: bytes) -> list[bytes]:
     return [record[start:end] for start, end in pairwise(starts)]
 
 
-def _entry(raw: bytes) -> Entry:
-    return attempt(lambda warnings: _parse(raw, warnings), lambda: raw + _RECORD_END)
+def _entry(raw: bytes, decoder: Decoder) -> Entry:
+    return attempt(lambda warnings: _parse(raw, decoder, warnings), lambda: raw + _RECORD_END)
 
 
-def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
+def _parse(raw: bytes, decoder: Decoder, warnings: list[Problem]) -> WireRecord:
     head, found, body = raw.partition(_FIELD_END)
     if not found or len(head) < LEADER_LENGTH + _ENTRY_LENGTH:
         raise UnreadableError("", f"{excerpt(raw)} does not start with a leader and a directory")
@@ -66,11 +73,9 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         cause = f"The leader gives the length as {excerpt(raw[:5])}, but the record has {len(raw) + 1} bytes"
         warnings.append(repair("wrong_length", "leader/00-04", cause))
         head = _without_overflow(head)
-    leader = head[:LEADER_LENGTH].decode("latin-1")
-    tags, contents = _fields(head[LEADER_LENGTH:].decode("latin-1"), body, warnings)
-    texts = decode_marc(_FIELD_END.join(contents), says_utf8=leader[9] == "a", warnings=warnings).split("\x1e")
-    if len(texts) != len(tags):
-        raise UnreadableError("", "A field has a field terminator in its text")
+    leader, directory = _leader_and_directory(head, warnings)
+    tags, contents = _fields(directory, body, warnings)
+    texts = _decode(contents, decoder, leader[9] == "a", warnings)
     fields = []
     for tag, text in zip(tags, texts, strict=True):
         indicators, *pieces = text.split("\x1f")
@@ -82,6 +87,39 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         else:
             fields.append(data_field(tag, indicators if pieces else _with_indicators(text), pieces, warnings))
     return repaired_record(f"{leader[:9]}a{leader[10:]}", fields, warnings)
+
+
+def _leader_and_directory(head: bytes, warnings: list[Problem]) -> tuple[str, str]:
+    """A leader is 24 bytes, unless a program that counts characters has put one of several bytes in it."""
+    text = head.decode("latin-1")
+    if text[:LEADER_LENGTH].isascii():
+        return text[:LEADER_LENGTH], text[LEADER_LENGTH:]
+    if is_utf8(head) and len(head.decode()) % _ENTRY_LENGTH == 0:
+        text = head.decode()
+    leader = re.sub("[^\x00-\x7f\xa0]", " ", text[:LEADER_LENGTH])
+    if leader != text[:LEADER_LENGTH]:
+        cause = f"What is not ASCII in the leader {text[:LEADER_LENGTH]!r} was made blank"
+        warnings.append(repair("leader_character", "leader", cause))
+    return leader, text[LEADER_LENGTH:]
+
+
+def _decode(contents: list[bytes], decoder: Decoder, says_utf8: bool, warnings: list[Problem]) -> list[str]:
+    data, stated = _FIELD_END.join(contents), decoder.file.stated
+    if decoder.is_plain_utf8(data):
+        may_be_marc8 = stated == MARC8 if stated else not says_utf8
+        if not (may_be_marc8 and b"&#x" in data and data.isascii()):
+            if may_be_marc8 and not data.isascii():
+                warnings.append(_REALLY_UTF8)
+            return data.decode().split("\x1e") if contents else []
+        encodings = [MARC8] * len(contents)
+    else:
+        encodings = decoder.encodings(contents, _MARC8_HANDICAPS[says_utf8], warnings)
+    if not stated and says_utf8 and MARC8 in encodings:
+        warnings.append(_REALLY_MARC8)
+    elif not stated and not says_utf8 and UTF8 in encodings:
+        warnings.append(_REALLY_UTF8)
+    pairs = zip(contents, encodings, strict=True)
+    return [decoder.field(content, encoding, _SUBFIELD_START, warnings) for content, encoding in pairs]
 
 
 def _with_indicators(text: str) -> str:

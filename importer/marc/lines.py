@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, BrokenPayloadError, Entry, attempt
+from importer.marc.decoding import Decoder
+from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, attempt
 from importer.marc.wire import WireRecord
 from importer.problem import Problem
 
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_LINE_HEAD_BYTES = 64
 
 
 class LineParser(ABC):
@@ -15,7 +17,10 @@ class LineParser(ABC):
 
     def __init__(self) -> None:
         self.notes: list[Problem] = []
+        self.decoder = Decoder()
+        self.blank_lines = 0  # Just before the line that is being looked at.
         self._unfinished_line = b""
+        self._dropped_bytes = 0  # Of the unfinished line, if that is too long to keep.
         self._lines: list[bytes] = []
         self._size = 0
 
@@ -27,28 +32,40 @@ class LineParser(ABC):
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
         """One record's lines, joined with line feeds."""
 
+    def records_in(self, lines: list[bytes]) -> list[list[bytes]]:
+        """Cuts the lines apart where a record starts that its first line alone did not give away."""
+        return [lines]
+
+    def entry(self, text: bytes) -> Entry:
+        return attempt(lambda warnings: self.parse(text, warnings), lambda: text + b"\n")
+
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
         data = self._unfinished_line + data
         lines = data.splitlines()
-        is_unfinished = lines and not last and not data.endswith((b"\n", b"\r"))
-        self._unfinished_line = lines.pop() if is_unfinished else b""
+        self._unfinished_line = b""
+        if lines and not last and not data.endswith(b"\n"):  # A carriage return may yet get its line feed.
+            self._unfinished_line = lines.pop() + (b"\r" if data.endswith(b"\r") else b"")
         for line in lines:
             line = line.removeprefix(_BYTE_ORDER_MARK)  # Files that were joined keep theirs.
-            if not line.strip(b" \t\x1a"):
+            if not line.strip(b" \t\x1a") and not self._dropped_bytes:
+                self.blank_lines += 1
                 continue
             if self.starts_record(line) and self._size:
-                yield self._finish()
-            self._size += len(line)
+                yield from self._finish()
+            self._size += len(line) + self._dropped_bytes
+            self.blank_lines = self._dropped_bytes = 0
             if self._size <= MAX_RECORD_BYTES:
                 self._lines.append(line)
         if len(self._unfinished_line) > MAX_RECORD_BYTES:
-            raise BrokenPayloadError(str(TOO_LARGE))
+            # Its head tells which record it belongs to, and its last byte whether it has ended.
+            self._dropped_bytes += len(self._unfinished_line) - _LINE_HEAD_BYTES - 1
+            self._unfinished_line = self._unfinished_line[:_LINE_HEAD_BYTES] + self._unfinished_line[-1:]
         if last and self._size:
-            yield self._finish()
+            yield from self._finish()
 
-    def _finish(self) -> Entry:
-        text, size = b"\n".join(self._lines), self._size
+    def _finish(self) -> list[Entry]:
+        lines, size = self._lines, self._size
         self._lines, self._size = [], 0
         if size > MAX_RECORD_BYTES:
-            return Entry(None, problem=TOO_LARGE)
-        return attempt(lambda warnings: self.parse(text, warnings), lambda: text + b"\n")
+            return [Entry(None, problem=TOO_LARGE)]
+        return [self.entry(b"\n".join(record)) for record in self.records_in(lines)]

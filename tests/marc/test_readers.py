@@ -215,7 +215,7 @@ def test_mrk_mnemonics_and_wrapped_lines():
 
     [entry] = read(data.encode())
 
-    assert lines(entry.record) == ["245 1# $a Café for $5, {oslash} über"]
+    assert lines(entry.record) == ["245 1# $a Café for $5, ø über"]
 
 
 @by_extension
