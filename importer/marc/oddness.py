@@ -15,7 +15,7 @@ _AMISS, _RARE_LETTER, _RARE_SIGN, _NO_TEXT = 6, 6, 10, 20
 _POINTS = {
     1: "é",
     2: "áíóúüöäèñçčšłı",
-    3: "àãêâôåøßõžćńśążęřěăşţğőāīūōėĭýṅ\u0332’“”–°£©ʹʺʻʼ\ufe20\ufe21",
+    3: "àãêâôåøßõžćńśążęřěăşţğőāīūōėĭýṅ’“”–°£©ʹʺʻʼ\ufe20\ufe21",
     4: "ëïîûùòìæœůűźňđþðēįųļņķģŭŏșțơưḥṣṭḍẓṇṃṛ‘„—…«»§€®¿¡ºª\xa0",
     5: "ťďľ·½¼¾²³×±•™´№♭♯℗⁰",
 }
@@ -32,10 +32,11 @@ _KNOWN_LETTERS = frozenset().union(*_ALPHABETS)
 # Places where these characters seldom stand, in lower-case text.
 _MISPLACED = re.compile(
     r"""
-      [âêôîûåùìąęěůűýı](?=[aeiou]) | [øæ](?=[aou]) | á(?=[aeou]) | [èàòă](?=[aeo]) | [èà](?=[iu]) | ä(?=[aeo]) | ã(?![oeis]|\b) | õ(?=[aou])
+      [âêôîûåùìąęěůűýı](?=[aeiou]) | [øæ](?=[aou]) | á(?=[aeou]) | [èàòă](?=[aeo]) | [èà](?=[iu])
+    | ä(?=[aeo]) | ã(?![oeis]|\b) | õ(?=[aou])
     | (?<=[aeo])[èäåæøìêąęěů] | (?<=[ae])[ãõáâ] | (?<=[aeo])é(?=[sczr]) | (?<=i)[æì] | \b[èìòùõðąęěůğńý](?=\w)
     | è(?=[jhy]|n[yýíáé]) | ì(?=\w) | (?<=\w)[æø]\b | (?<=[ptdb])ø(?=[íáé]) | ñ(?![aeiouáéíóú])
-    | [ńśź](?=[aouy]) | (?<![aeiouyáéíóúýæörgfl])ð | (?<=\w)þ | (?<=[^\Waeiouyáéíóúäöüı])[ğß]
+    | [ńź](?=[aouy]) | (?<![aeiouyáéíóúýæörgfl])ð | (?<=\w)þ | (?<=[^\Waeiouyáéíóúäöüı])[ğß]
     | č(?=[rsvdgmbzqpcf]|tes?\b) | ŕ | (?<![dtnmbpvf])ě | ň(?=[eií]) | ů(?=\w{5})
     | (?<![a-g])[♭♯] | (?<=\d)[ʻʼ] | [¿¡£©®](?<=[^\W\d].) | [®°ºª²³½¼¾±×§](?=[^\W\dcfnsew]|[^\W\d]{2})
     | (?<=[^\W\d]{3})[°ºª²³½¼¾±×§«] | (?<![\w.\]])[ºª²³] | \A[»”](?=\w)
@@ -47,7 +48,8 @@ _MISPLACED = re.compile(
 _UNUSUAL = re.compile(
     r"""
       [ãêô]\b | œ(?![ui]) | ù(?=\w) | (?<![aeiou])[ëï] | è(?=k|n[aio]|\w{5}) | \b[øæ]
-    | (?<=[bcdfgpt])[šćč](?![aeiouáéíý]) | (?<=[bcdfgpt]r)[šč] | \bé(?=[cz]a|z) | \B[šć]\b(?<![aeiou].) | [ǔǒǐǎ] | (?<![^\W\d])[ʻʼ]\d
+    | (?<=[bcdfgpt])[šćč](?![aeiouáéíý]) | (?<=[bcdfgpt]r)[šč] | \bé(?=[cz]a|z)
+    | [fhm]č | \B[šć]\b(?<![aeiou].) | [ǔǒǐǎ] | (?<![^\W\d])[ʻʼ]\d
     """,
     re.VERBOSE,
 )
@@ -130,6 +132,6 @@ def _clash_of_three(before: str, character: str, after: str) -> bool:
         return not character.isascii() and character not in _WITHIN_WORDS
     if before.isupper() and character.isupper() and after.islower():
         return not character.isascii() and after != "ß"
-    if character == "í" and before in "šřžčŠŘŽČ":
+    if set((before + character + after).lower()) <= set("ůíšřžč"):  # As in Růžička.
         return False
     return _kind(character) == _LATIN and not any(map(str.isascii, (before, character, after)))
