@@ -160,10 +160,3 @@ def is_mostly_utf8(data: bytes) -> bool:
     readable = data.decode(errors="ignore")
     stray_bytes = len(data) - len(readable.encode())
     return len(readable) - len(readable.encode("ascii", "ignore")) >= stray_bytes
-
-
-def decode_file(data: bytes) -> str:
-    """A small text file, however an editor saved it."""
-    if encoding := wide_encoding(data):
-        return data.decode(encoding, "replace")
-    return decode_text(data.removeprefix(codecs.BOM_UTF8), [])

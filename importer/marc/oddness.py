@@ -10,16 +10,17 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import pairwise
 
-_UNUSUAL_POINTS = 3
-_AMISS, _RARE_LETTER, _RARE_SIGN, _NO_TEXT = 6, 6, 10, 20
+_UNUSUAL_POINTS, _AMISS = 3, 6
+_RARE_LETTER, _RARE_SIGN, _NO_TEXT = 6, 10, 20
 _POINTS = {
     1: "é",
-    2: "áíóúüöäèñçčšłı",
-    3: "àãêâôåøßõžćńśążęřěăşţğőāīūōėĭýṅ’“”–°£©ʹʺʻʼ\ufe20\ufe21",
+    2: "áíóúüöäèñçčšłıő",
+    3: "àãêâôåøßõžćńśążęřěăşţğāīūōėĭýṅ’“”–°£©ʹʺʻʼ\ufe20\ufe21",
     4: "ëïîûùòìæœůűźňđþðēįųļņķģŭŏșțơưḥṣṭḍẓṇṃṛ‘„—…«»§€®¿¡ºª\xa0",
     5: "ťďľ·½¼¾²³×±•™´№♭♯℗⁰",
 }
 _CHARACTER_POINTS = {character: points for points, characters in _POINTS.items() for character in characters}
+# Beyond ASCII: of the European languages, then of romanised Indic, Cyrillic and Korean, and of Vietnamese.
 _ALPHABETS = [
     frozenset(letters)
     for letters in (
@@ -32,22 +33,27 @@ _KNOWN_LETTERS = frozenset().union(*_ALPHABETS)
 # Places where these characters seldom stand, in lower-case text.
 _MISPLACED = re.compile(
     r"""
-      [âêôîûåùìąęěůűýı](?=[aeiou]) | [øæ](?=[aou]) | á(?=[aeou]) | [èàòă](?=[aeo]) | [èà](?=[iu])
-    | ä(?=[aeo]) | ã(?![oeis]|\b) | õ(?=[aou])
-    | (?<=[aeo])[èäåæøìêąęěů] | (?<=[ae])[ãõáâ] | (?<=[aeo])é(?=[sczr]) | (?<=i)[æì] | \b[èìòùõðąęěůğńý](?=\w)
-    | è(?=[jhy]|n[yýíáé]) | ì(?=\w) | (?<=\w)[æø]\b | (?<=[ptdb])ø(?=[íáé]) | ñ(?![aeiouáéíóú])
-    | [ńź](?=[aouy]) | (?<![aeiouyáéíóúýæörgfl])ð | (?<=\w)þ | (?<=[^\Waeiouyáéíóúäöüı])[ğß]
-    | č(?=[rsvdgmbzqpcf]|tes?\b) | ŕ | (?<![dtnmbpvf])ě | ň(?=[eií]) | ů(?=\w{5})
-    | (?<![a-g])[♭♯] | (?<=\d)[ʻʼ] | [¿¡£©®](?<=[^\W\d].) | [®°ºª²³½¼¾±×§](?=[^\W\dcfnsew]|[^\W\d]{2})
-    | (?<=[^\W\d]{3})[°ºª²³½¼¾±×§«] | (?<![\w.\]])[ºª²³] | \A[»”](?=\w)
-    | \Aʹ | ç(?=[^\Waeiouãõıüöâ]) | [£©€](?=[a-z]{2})
+    # Before a vowel, where MARC-8 has its accents:
+      [âêôîûåùìąęěůűýı](?=[aeiou]) | [øæõ](?=[aou]) | á(?=[aeou]) | [èàòăä](?=[aeo]) | [èà](?=[iu]) | ã(?![oeis]|\b)
+    # After a vowel:
+    | (?<=[aeo])[èäåæøìêąęěů] | (?<=[ae])[ãõáâ] | (?<=[aeo])é(?=[sczr]) | (?<=i)[æì]
+    # At the start or the end of a word:
+    | \b[èìòùõðąęěůğńý](?=\w) | \bÿ | \Aʹ(?=\w) | (?<=\w)[æø]\b
+    # Western letters where Central European or Turkish ones would fit:
+    | è(?=[jhy]|n[yýíáé]) | ì(?=\w) | (?<=[ptdb])ø(?=[íáé]) | ñ(?![aeiouáéíóú]) | ç(?=[^\Waeiouãõıüöâ])
+    | (?<![aeiouyáéíóúýæörgfl])ð | (?<=\w)þ | (?<=[^\Waeiouyáéíóúäöüı])ß
+    # And the other way round:
+    | [ńź](?=[aouy]) | č(?=[rsvdgmbzqpcf]|tes?\b) | ŕ | (?<![dtnmbpvf])ě | ň(?=[eií]) | (?<=[^\Waeiouyáéíóúäöüı])ğ
+    # Signs where letters would fit:
+    | (?<![a-g])[♭♯] | (?<=\d)[ʻʼ] | (?<=[^\W\d])[¿¡£©] | [£©€](?=[a-z]{2}) | \A[»”](?=\w) | (?<![\w.\]])[ºª²³]
+    | [®°ºª²³½¼¾±×§](?=[^\W\dcfnsew]|[^\W\d]{2}) | (?<=[^\W\d]{3})[°ºª²³½¼¾±×§«]
     """,
     re.VERBOSE,
 )
 # Places where they do stand, but far less often than the letters that other encodings have for the same bytes.
 _UNUSUAL = re.compile(
     r"""
-      [ãêô]\b | œ(?![ui]) | ù(?=\w) | (?<![aeiou])[ëï] | è(?=k|n[aio]|\w{5}) | \b[øæ]
+      [ãêô]\b | œ(?![ui]) | ù(?=\w) | (?<!o)û(?![rtl]) | (?<![aeiou])[ëï] | è(?=k|n[aio]|\w{5}) | \b[øæ]
     | (?<=[bcdfgpt])[šćč](?![aeiouáéíý]) | (?<=[bcdfgpt]r)[šč] | \bé(?=[cz]a|z)
     | [fhm]č | \B[šć]\b(?<![aeiou].) | [ǔǒǐǎ] | (?<![^\W\d])[ʻʼ]\d
     """,
@@ -130,6 +136,8 @@ def _clash_of_three(before: str, character: str, after: str) -> bool:
         return False
     if _kind(character) == _SIGN:
         return not character.isascii() and character not in _WITHIN_WORDS
+    if character.islower() and after.isupper():
+        return (character + after).isascii()
     if before.isupper() and character.isupper() and after.islower():
         return not character.isascii() and after != "ß"
     if set((before + character + after).lower()) <= set("ůíšřžč"):  # As in Růžička.

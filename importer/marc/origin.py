@@ -44,9 +44,10 @@ def legacy_words(field: bytes, encoding: str) -> list[bytes]:
 
 
 def words_beyond_ascii(text: bytes) -> list[bytes]:
+    """Only the first ones, which say as much as all of them."""
     if text.isascii():
         return []
-    return [word for word in WORD.findall(_SUBFIELD_CODE.sub(b" ", text)) if not word.isascii()]
+    return [word for word in WORD.findall(_SUBFIELD_CODE.sub(b" ", text)) if not word.isascii()][:_ENOUGH_WORDS]
 
 
 def points(words: Collection[bytes], encoding: str) -> int:

@@ -1,10 +1,11 @@
 """XML, JSON and tables in another encoding to UTF-8, before their parsers see them."""
 
+import codecs
 import re
 
 from importer.marc import marc8
 from importer.marc.decoding import NAME_THE_ENCODING, UNKNOWN_ENCODING, guessed, undecodable, warn
-from importer.marc.encodings import MARC8, WESTERN, decode_as, decode_mixed
+from importer.marc.encodings import MARC8, WESTERN, decode_as, decode_mixed, is_utf8, wide_encoding
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.origin import Origin, whole_words
 
@@ -69,3 +70,15 @@ class Recoder:
             warn(entry.warnings, guessed(self._encoding))
         if self._has_lost_bytes and marc8.UNKNOWN in text:
             warn(entry.warnings, undecodable(re.findall("[^']{0,20}\ufffd[^']{0,20}", text)[0], self._encoding))
+
+
+def decode_file(data: bytes) -> str:
+    """A small text file, however an editor saved it."""
+    if encoding := wide_encoding(data):
+        return data.decode(encoding, "replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if is_utf8(data):
+        return data.decode()
+    file = Origin()
+    file.observe(data, last=True)
+    return decode_mixed(data, file.encoding(_MARC8_HANDICAP), references=False)

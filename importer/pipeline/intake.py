@@ -7,6 +7,7 @@ from importer.marc.wire import WireRecord
 from importer.problem import Problem, excerpt
 from importer.profiles import Profile
 from importer.rules import description, identity
+from importer.rules.unicode_form import normalised
 
 _OVERSIZED_DESCRIPTION = rejection(
     Reason.UNREADABLE,
@@ -32,7 +33,7 @@ def identify(request: Request, profile: Profile) -> Outcome:
         refuse_unreadable(outcome, entry.problem, entry.raw)
         return outcome
     if entry.record:
-        outcome.incoming = outcome.result = entry.record
+        outcome.incoming = outcome.result = normalised(entry.record, profile)
         outcome.description = describe(entry.record, request, profile)
         if description.is_too_long(outcome.description):
             outcome.description, outcome.verdict = None, _OVERSIZED_DESCRIPTION

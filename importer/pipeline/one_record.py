@@ -29,6 +29,7 @@ from importer.pipeline.verdicts import settle
 from importer.profiles import Profile
 from importer.rules import fixes, identity, storable, updates
 from importer.rules.checks import Checker
+from importer.rules.unicode_form import normalised
 from matchers.facts import Facts
 
 
@@ -184,7 +185,7 @@ class Pipeline:
         if verdict:
             return verdict
         fixes.prepare_for_loading(record, profile)
-        work.outcome.result = from_pymarc(record)
+        work.outcome.result = normalised(from_pymarc(record), profile)
         return storable.make_storable(work.outcome, profile.limits) or Accepted()
 
     def _check_history(self, work: _RecordAtWork) -> Rejected | None:

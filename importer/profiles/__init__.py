@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from importer.marc.encodings import decode_file
+from importer.marc.recoding import decode_file
 from importer.problem import UsageError
 from importer.profiles.model import Profile
 

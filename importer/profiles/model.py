@@ -47,6 +47,7 @@ class Fixes(Section):
     remove_subfields: Patterns
     source_ids_from_035: dict[str, str]
     prefixes: dict[Code, dict[str, str]]
+    unicode_form: Literal["", "NFC", "NFD"]
 
 
 class Limits(Section):

@@ -6,6 +6,7 @@ import pytest
 from importer.marc import formats
 from importer.marc.entry import MAX_RECORD_BYTES, BrokenPayloadError
 from importer.marc.reader import RecordReader
+from tests.rig.encoded import iso
 from tests.rig.records import LEADER, book, lines, payload, text, wire
 
 TEXT_FORMATS = [formats.XML, formats.JSON, formats.JSON_LINES, formats.ALEPH, formats.MRK]
@@ -24,16 +25,6 @@ def fields(entries):
 
 def codes(entry):
     return [warning.code for warning in entry.warnings]
-
-
-def iso(*contents, coding=b" "):
-    """A record from (tag, bytes) pairs."""
-    directory = body = b""
-    for tag, content in contents:
-        directory += b"%b%04d%05d" % (tag, len(content) + 1, len(body))
-        body += content + b"\x1e"
-    base = 25 + len(directory)
-    return b"%05dnam %b22%05d i 4500%b\x1e%b\x1d" % (base + len(body) + 1, coding, base, directory, body)
 
 
 @pytest.mark.parametrize("form", TEXT_FORMATS, ids=lambda form: form.extensions[0])

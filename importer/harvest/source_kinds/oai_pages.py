@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import httpx
 
 from importer.harvest.downloads import TRIES, Downloader, HarvestError
-from importer.marc.encodings import decode_file, wide_encoding
+from importer.marc.encodings import wide_encoding
 from importer.marc.entry import BrokenPayloadError
+from importer.marc.recoding import decode_file
 from importer.marc.safexml import Element, XmlCleaner, parse_clean
 from importer.problem import excerpt
 from importer.runtime.backoff import pauses

@@ -18,6 +18,7 @@ from importer.pipeline.intake import refuse_unreadable
 from importer.pipeline.one_record import Pipeline
 from importer.profiles import Profile
 from importer.rules import storable
+from importer.rules.unicode_form import normalised
 from importer.store.loaded_dates import DatedFile
 
 
@@ -59,6 +60,7 @@ class KbartSteps(Steps):
 
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
         verdict = await resolve(outcome, link_of(outcome), self._package, self._lookups)
+        outcome.result = outcome.result and normalised(outcome.result, self._profile)
         return storable.make_storable(outcome, self._profile.limits) or verdict
 
     async def judge(self, outcome: Outcome) -> None:
