@@ -22,8 +22,8 @@ class OutageError(Exception):
     """A server is away. That is never a record's fault, so the work waits or is tried again."""
 
 
-class WaitInterruptedError(Exception):
-    """Ctrl-C ended the wait for a job. The message says what becomes of the job."""
+class InterruptionError(Exception):
+    """Ctrl-C ended a command that deals with a job. The message says what becomes of the job."""
 
 
 def excerpt(text: str | bytes, length: int = 60) -> str:

@@ -10,7 +10,7 @@ import typer
 
 from importer.cli import check, jobs, kbart, matching, merging, purge, setup, sources, worker
 from importer.cli.help_pages import Command, Group
-from importer.problem import OutageError, UsageError, WaitInterruptedError
+from importer.problem import InterruptionError, OutageError, UsageError
 
 app = typer.Typer(
     cls=Group,
@@ -65,12 +65,12 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="importer")
-    except WaitInterruptedError as error:
+    except InterruptionError as error:
         print(error, file=sys.stderr)
         sys.exit(_INTERRUPTED)
     except SystemExit as ending:
         if ending.code == _INTERRUPTED:
-            print("Interrupted before the command had finished. No file is left half written.", file=sys.stderr)
+            print("Interrupted by Ctrl-C before the command had finished.", file=sys.stderr)
         raise
     except (UsageError, OutageError, OSError) as error:
         from importer.runtime.logs import without_secrets

@@ -13,7 +13,7 @@ from importer.catalogue import Catalogue
 from importer.catalogue.local import LocalIndex, is_index
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
-from importer.cli import input_files, terminal
+from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
 from importer.marc.entry import BrokenPayloadError
@@ -49,7 +49,7 @@ async def opened_catalogue(
             stack.push_async_callback(client.close)
             yield SruCatalogue(client, profile)
         else:
-            with room_for_index(f"a temporary index of {source}"):
+            with room_for_index(f"a temporary index of {source}"), interrupts.interruptible():
                 index = _local(Path(source), profile, progress, stack)
             yield stack.enter_context(closing(index))
 

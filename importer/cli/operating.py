@@ -138,6 +138,8 @@ async def report(stores: JobStores, job: str, destinations: Destinations, *, as_
     item, view = stored_job.item, await status.view_of(stores, stored_job)
     if not saved_runs(item):
         cause = view["errorMessage"] or "No record of it has been decided by this worker"
+        for line in status.detail_lines(view):  # Its counts may be known, though no outcome was saved.
+            terminal.note(line)
         raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
     remark = _remark(stored_job, view)
     for line in filter(None, [*status.origin_lines(view), remark]):

@@ -5,7 +5,6 @@ import io
 import os
 import secrets
 import shutil
-import signal
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -13,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
+from importer.cli.interrupts import interruptible
 from importer.cli.output_names import OutputName
 from importer.problem import UsageError
 
@@ -46,18 +46,6 @@ def _naming_failures(name: OutputName) -> Iterator[None]:
     except OSError as error:
         remedy = "Make room on the disk, or write elsewhere" if error.errno in _NO_ROOM else "Choose another name"
         raise UsageError(f"Cannot write {name}: {error.strerror}. {remedy}.") from None
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """asyncio puts Ctrl-C off until the next await, which never comes while a pipe has no reader."""
-    handler = signal.getsignal(signal.SIGINT)
-    if callable(handler):
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 class _DraftFile(io.FileIO):
@@ -115,7 +103,7 @@ class OutputFile:
         self.complete()
         with _naming_failures(self.name):
             if self._is_stream:
-                with _interruptible():
+                with interruptible():
                     self._pour_into_stream()
             elif self._old is None or self._draft_can_replace(self._old):
                 self.draft.replace(self._target)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import IO
 
 import msgspec
-import typer
 
 from importer.broker.connection import connect
 from importer.broker.frames import publish_one
@@ -26,7 +25,8 @@ from importer.jobs import queues
 from importer.jobs.requests import flag
 from importer.kinds.payloads import content_type_of
 from importer.marc.entry import BrokenPayloadError
-from importer.problem import OutageError, UsageError
+from importer.problem import InterruptionError, OutageError, UsageError
+from importer.report.text import printable
 from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
 from importer.store.items import Item, Items
@@ -60,8 +60,8 @@ async def submit(
     except BrokenPayloadError as error:
         raise UsageError(f"{name}: {error}") from None
     except KeyboardInterrupt:
-        terminal.note(f"Interrupted before {name} was sent. No job was made, and nothing of it is stored.")
-        raise typer.Exit(130) from None
+        said = f"Interrupted before {name} was sent. No job was made, and nothing of it is stored."
+        raise InterruptionError(printable(said)) from None
     with suppress(OutageError):  # The job is made, and its id must be told.
         await _notice_earlier_job(stores.prio if is_prio else stores.bulk, item)
     await announce(stores, new_job.id, wait=wait, as_json=as_json)

@@ -5,7 +5,7 @@ import asyncio
 from importer.cli import terminal
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
 from importer.jobs.prio import TIME_LIMIT
-from importer.problem import WaitInterruptedError
+from importer.problem import InterruptionError
 from importer.store.states import WAITING, WORKING, State
 
 _WATCH_SECONDS = 0.25
@@ -24,7 +24,7 @@ async def watch(stores: JobStores, job: str) -> StoredJob:
         job = stored_job.item.id
         return await _until_ended(stored_job)
     except asyncio.CancelledError:  # That is how asyncio passes on Ctrl-C.
-        raise WaitInterruptedError(
+        raise InterruptionError(
             f"Stopped waiting, but job {job} goes on. "
             f"`importer show {job} --wait` follows it, and `importer abort {job}` stops it."
         ) from None

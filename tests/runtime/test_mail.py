@@ -28,7 +28,10 @@ class Session(socketserver.StreamRequestHandler):
                 self.server.encrypted.append(verb)
             link.sendall(self.server.replies.get(verb, "250 ok").encode() + b"\r\n")
             if verb == "STAR":
-                link = self.server.context.wrap_socket(link, server_side=True)
+                try:
+                    link = self.server.context.wrap_socket(link, server_side=True)
+                except OSError:  # The client does not trust the certificate.
+                    return
                 lines = link.makefile("rb")
         lines.close()
         link.close()
@@ -72,3 +75,16 @@ def test_only_a_passing_refusal_is_an_outage(server, reply, error):
 
     with pytest.raises(error, match=reply), relay(f"smtp://{server.address}", 30) as connection:
         connection.sendmail("a@example.org", ["b@example.org"], "Hello")
+
+
+def test_a_refused_summary_is_given_up_and_shown_with_its_run(server, importer, addresses, api, tmp_path):
+    server.replies["RCPT"] = "550 no such user"
+    env = addresses | {"SMTP_URL": f"smtp://{server.address}"}
+    (folder := tmp_path / "drop").mkdir()
+    importer("source", "add", "drop", folder, "--email", "desk@example.org", **env)
+    folder.rmdir()
+
+    shown = importer("source", "run", "drop", **env).stdout
+
+    assert "not mailed. The mail relay refused: 550 no such user" in shown
+    assert [run["mailTo"] for run in api.db["sourceRuns"].find()] == [None]
