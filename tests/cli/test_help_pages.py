@@ -46,7 +46,7 @@ def test_commands_are_listed_under_what_they_are_for():
         ("Options", []),
         ("Try files", ["check", "compare", "merge", "index", "evaluate", "kbart", "profile"]),
         ("Run the service", ["worker", "doctor"]),
-        ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry"]),
+        ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry", "purge"]),
         ("Harvest", ["harvest", "fetch", "source"]),
     ]
 
