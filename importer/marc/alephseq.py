@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from itertools import groupby
 
 from importer.marc.entry import Entry, UnreadableError, UnwritableError
 from importer.marc.lines import LineParser
@@ -11,6 +12,8 @@ from importer.problem import Problem, excerpt
 
 LINE_START = r"\d{9} .{5} [A-Za-z](?: |$)"
 _LINE = re.compile(LINE_START)
+_SOUND_LINE = re.compile(LINE_START.encode())
+_SECOND_LINE = re.compile(r"\d{9} (?:FMT|LDR|\d{3})[ \w]{2} L ")
 # In "US$$$b" the first dollar sign belongs to the text.
 _DELIMITER = re.compile(r"\$\$(?!\$)")
 _NEW_SUBFIELD, _SAME_SUBFIELD = "9^", "9^^"
@@ -20,18 +23,45 @@ _MARC8_HANDICAP = 10
 class AlephParser(LineParser):
     def __init__(self) -> None:
         super().__init__()
-        self._number = b""
-        self._opening_tags: set[bytes] = set()
+        self._opening_tags: dict[bytes, bytes] = {}  # With the number on their line.
 
     def starts_record(self, line: bytes) -> bool:
+        """A new number alone is not enough, since it may be a damaged one. `records_in` judges that."""
         number, tag = line[:9], line[10:13]
+        if tag not in (b"FMT", b"LDR", b"001"):
+            return False
+        earlier = self._opening_tags
         # Two records in a row may have one number; a second FMT or LDR gives that away.
-        is_new = (number != self._number and number.isdigit()) or tag in self._opening_tags
-        if is_new:
-            self._number, self._opening_tags = number, set()
-        if tag in (b"FMT", b"LDR"):
-            self._opening_tags.add(tag)
+        is_new = tag in earlier and (tag != b"001" or (number.isdigit() and earlier[tag] != number))
+        is_new = is_new or (tag == b"FMT" and number not in earlier.values())
+        self._opening_tags = ({} if is_new else earlier) | {tag: number}
         return is_new
+
+    def lines_of_next(self, lines: list[bytes], start: bytes) -> int:
+        if start[10:13] == b"FMT":
+            return 0
+        for count, line in enumerate(reversed(lines)):
+            is_spoilt = b"FMT" in line[:15] or b"LDR" in line[:15] or not _SOUND_LINE.match(line)
+            if line[:9] == lines[0][:9] or not (is_spoilt or line[:9] == start[:9]):
+                # A spoilt line is the end of the record before, unless something shows that it opens this one.
+                return count if _opens_record(lines[len(lines) - count :], start) else 0
+        return 0
+
+    def records_in(self, lines: list[bytes]) -> list[list[bytes]]:
+        """A run of lines with a number of its own is a record. A single such line is damage, and cuts nothing."""
+        records: list[list[bytes]] = [[]]
+        current = b""
+        for number, group in groupby(lines, key=lambda line: line[:9]):
+            run = list(group)
+            if len(run) > 1 and number.isdigit():
+                if current not in (b"", number):
+                    records.append([])
+                current = number
+            records[-1] += run
+        stump = lines[-1]  # The file may break off in the first line of another record.
+        if len(records[-1]) > 1 and stump[:9].isdigit() and len(stump) < 13 and not lines[0].startswith(stump[:9]):
+            records.append([records[-1].pop()])
+        return records
 
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
         leader = None
@@ -42,6 +72,10 @@ class AlephParser(LineParser):
             if not _LINE.match(line):
                 raise UnreadableError("", f"The line {excerpt(line)} is not like '000000001 24510 L $$aText'")
             tag, content = line[10:13], line[18:]
+            if line[:9] != lines[0][:9]:
+                raise UnreadableError(tag, f"The record's lines have two numbers, {lines[0][:9]} and {line[:9]}")
+            if " L " in content and _SECOND_LINE.search(content):
+                raise UnreadableError(tag, "The line has run together with the next one")
             if content.startswith("$$"):
                 pieces = _DELIMITER.split(content) if "$$$" in content else content.split("$$")
                 is_marked = pieces[1] in (_NEW_SUBFIELD, _SAME_SUBFIELD)
@@ -66,6 +100,10 @@ class AlephParser(LineParser):
         if entry.record and not entry.record.control("001"):
             entry.record, entry.id_is_line_number = entry.record.with_id(text[:9].decode("latin-1")), True
         return entry
+
+
+def _opens_record(lines: list[bytes], start: bytes) -> bool:
+    return any(line[:9] == start[:9] or b"FMT" in line[:15] or b"LDR" in line[:15] for line in lines)
 
 
 def _join_continuations(field: WireField, lines: list[list[str]]) -> None:

@@ -31,7 +31,7 @@ class Iso2709Parser:
         self._skipping = False  # Through the rest of a record that is too large.
 
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
-        *frames, self._pending = (self._pending + data).split(_RECORD_END)
+        frames, self._pending = _frames(self._pending + data, last=last)
         if last:
             frames.append(self._pending)
         for frame in frames:
@@ -45,6 +45,24 @@ class Iso2709Parser:
             if not self._skipping:
                 yield Entry(None, problem=TOO_LARGE)
             self._pending, self._skipping = b"", True
+
+
+def _frames(data: bytes, *, last: bool) -> tuple[list[bytes], bytes]:
+    """What stands between terminators, and the rest. A terminator that the length shows to be stray cuts nothing."""
+    frames, at = [], 0
+    while (end := data.find(_RECORD_END, at)) >= 0:
+        record = data[at:end].lstrip(_FILLER)
+        missing = int(record[:5]) - len(record) - 1 if len(record) >= 5 and record[:5].isdigit() else 0
+        if missing > 0 or (missing == 0 and not record.endswith(_FIELD_END)):
+            if not last and len(data) < end + missing + 2:
+                break
+            # One byte further, if the stray terminator was added and did not replace anything.
+            stated_end = data.rfind(_FIELD_END + _RECORD_END, end + missing - 1, end + missing + 2) + 1
+            if stated_end > end and not _LEADER_AND_ENTRY.search(data, end, stated_end):
+                end = stated_end
+        frames.append(data[at:end])
+        at = end + 1
+    return frames, data[at:]
 
 
 def _records_in(frame: bytes) -> list[bytes]:

@@ -9,6 +9,9 @@ from importer.marc.wire import WireRecord
 from importer.problem import Problem
 
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_UNENDED = Problem(
+    "unended_line", "", "The file's last line has no line end, so the record may be cut short", "Check its last fields"
+)
 _LINE_HEAD_BYTES = 64
 
 
@@ -23,6 +26,8 @@ class LineParser(ABC):
         self._dropped_bytes = 0  # Of the unfinished line, if that is too long to keep.
         self._lines: list[bytes] = []
         self._size = 0
+        self._has_several = False
+        self._is_unended = False
 
     @abstractmethod
     def starts_record(self, line: bytes) -> bool:
@@ -35,6 +40,10 @@ class LineParser(ABC):
     def records_in(self, lines: list[bytes]) -> list[list[bytes]]:
         """Cuts the lines apart where a record starts that its first line alone did not give away."""
         return [lines]
+
+    def lines_of_next(self, lines: list[bytes], start: bytes) -> int:
+        """How many of the last lines belong to the record that was only seen to start with the line after them."""
+        return 0
 
     def entry(self, text: bytes) -> Entry:
         return attempt(lambda warnings: self.parse(text, warnings), lambda: text + b"\n")
@@ -51,7 +60,10 @@ class LineParser(ABC):
                 self.blank_lines += 1
                 continue
             if self.starts_record(line) and self._size:
+                kept = len(self._lines) - self.lines_of_next(self._lines, line)
+                self._lines, carried = self._lines[:kept], self._lines[kept:]
                 yield from self._finish()
+                self._lines, self._size, self._has_several = carried, sum(map(len, carried)), True
             self._size += len(line) + self._dropped_bytes
             self.blank_lines = self._dropped_bytes = 0
             if self._size <= MAX_RECORD_BYTES:
@@ -60,8 +72,14 @@ class LineParser(ABC):
             # Its head tells which record it belongs to, and its last byte whether it has ended.
             self._dropped_bytes += len(self._unfinished_line) - _LINE_HEAD_BYTES - 1
             self._unfinished_line = self._unfinished_line[:_LINE_HEAD_BYTES] + self._unfinished_line[-1:]
+        if data:
+            self._is_unended = not data.rstrip(b" \t\x1a").endswith((b"\n", b"\r"))
         if last and self._size:
-            yield from self._finish()
+            entries = self._finish()
+            # A single record is often pasted or sent without its line end. An export always has one.
+            if self._is_unended and self._has_several:
+                entries[-1].warnings.append(_UNENDED)
+            yield from entries
 
     def _finish(self) -> list[Entry]:
         lines, size = self._lines, self._size

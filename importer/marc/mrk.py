@@ -16,7 +16,8 @@ from importer.problem import Problem, excerpt
 LINE_START = r"=[^\n]{3}(?: {1,2}|\t|$)"
 _LINE = re.compile(LINE_START)
 _FIELD_BREAK = re.compile(r"\n(?:(?==)|[ \t]+(?==\w{3}  ))")
-_SPOILT_FIELD = re.compile(r"\n[^\n]{0,9}\d{3}  [\d\\]{2}\$")
+_SPOILT_FIELD = re.compile(r"\n[^\n]{0,9}(?:\d{3}  [\d\\]{2}\$|00\d  \S)|.=(?:\d{3}|LDR)  \S", re.DOTALL)
+_SPOILT_LEADER = re.compile(rb"(?!=[0-9A-Za-z]{3}  )=|.{0,9}\d{5}[a-z]{3}..22")
 _LEADER_TAGS = ("LDR", "000")
 _SAYS_MARC8 = re.compile(rb"(?im)^[ \t]*=(?:LDR|000)(?: {1,2}|\t).{9}[\\ #^-]")
 # MarcEdit spells MARC-8 in mnemonics, so bytes beyond ASCII are more likely an editor's "ANSI".
@@ -50,7 +51,7 @@ class MrkParser(LineParser):
             # After a gap it starts a record that has lost its leader, or has it further down. Else it is repeated.
             is_new = self.blank_lines > self._line_spacing or self._tags == [b"=001", b"=LDR"]
         else:
-            is_new = False
+            is_new = self.blank_lines > self._line_spacing and self._has_id and bool(_SPOILT_LEADER.match(line))
         if is_new:
             self._tags, self._has_id = [], False
         if len(self._tags) < 2 and tag not in self._tags:
@@ -138,8 +139,8 @@ def _unwrapped(text: str, warnings: list[Problem]) -> list[str]:
     """A line that does not start with `=` continues the field before it, unless it is only indented."""
     lines = _FIELD_BREAK.split(text.lstrip())
     for line in lines:
-        if "\n" in line and _SPOILT_FIELD.search(line):
-            cause = "A line that looks like a field, but does not start with =, was joined to this one"
+        if ("\n" in line or "=" in line[1:]) and _SPOILT_FIELD.search(line):
+            cause = "Text that looks like a field, but does not start a line with =, was joined to this one"
             warnings.append(repair("joined_line", line[1:4], cause))
     return [re.sub(" ?\n", " ", line) for line in lines]
 
