@@ -17,7 +17,7 @@ from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
 from importer.marc.entry import BrokenPayloadError
-from importer.problem import UsageError
+from importer.problem import UsageError, counted
 from importer.profiles import Profile
 from importer.rules.identity import stated_id, valid_id
 from importer.settings import MatchSettings, http_url
@@ -137,7 +137,8 @@ class _Filling:
             raise UsageError("The catalogue has no record that can be read.")
         if self._renamed:
             terminal.note(
-                f"{self._renamed:,} catalogue records have no id, or another's. Their ids end in # and their position."
+                f"For {counted(self._renamed, 'catalogue record')} with no id, or with another's, "
+                "the id that is shown ends in # and the record's position."
             )
         self.index.save()
 

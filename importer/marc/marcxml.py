@@ -16,7 +16,7 @@ from importer.marc.structure import TWO_LEADERS, repaired_record, take_leader, t
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.marc.xmlframes import Frame, Part, XmlFramer
 from importer.marc.xmlsurroundings import Envelope, Surroundings
-from importer.problem import Problem, excerpt
+from importer.problem import Problem, counted, excerpt
 
 NAMESPACE = "http://www.loc.gov/MARC21/slim"
 _SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
@@ -39,7 +39,9 @@ class XmlParser:
     @property
     def notes(self) -> list[Problem]:
         return self._surroundings.notes + [
-            Problem("passed_over", "", f"{count} {kind} records in the response were passed over", "Nothing to do")
+            Problem(
+                "passed_over", "", f"Passed over {counted(count, f'{kind} record')} in the response", "Nothing to do"
+            )
             for kind, count in self._passed_over.items()
         ]
 
