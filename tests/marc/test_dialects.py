@@ -125,7 +125,7 @@ def test_a_record_whose_header_says_deleted_is_passed_over_with_its_metadata():
     document = oai(xml("Gone"), xml("1 < 2"), status='status="deleted"') + oai(xml("Kept"))
 
     assert titles(document) == ["Kept"]
-    assert [note.cause for note in read(document)[1]] == ["2 deleted records in the response were passed over"]
+    assert [note.cause for note in read(document)[1]] == ["Passed over 2 deleted records in the response"]
 
 
 DIAGNOSTIC = "<diagnostic><uri>info:srw/diagnostic/1/16</uri><message>Unsupported index</message></diagnostic>"
