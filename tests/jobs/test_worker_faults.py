@@ -160,7 +160,8 @@ def test_a_job_that_is_called_off_leaves_nothing(api, start_worker, rabbit, fate
         start_worker(**QUICK)
     wait_until_tidy(api)
 
-    assert (api.depth(f"CREATE.{job}"), api.db["importer.outcomes"].count_documents({})) == (None, 0)
+    assert api.depth(f"CREATE.{job}") is None
+    assert bool(api.db["importer.outcomes"].count_documents({})) == (fate == "abort")  # They are its report.
     assert api.state(job) == ("ABORT" if fate == "abort" else "")
     assert job not in rabbit.control("list_exchanges")
 

@@ -90,7 +90,7 @@ def test_a_new_kind_is_submitted_killed_resumed_and_reported(api, start_worker, 
     job = run("submit", "marks.txt").strip()
 
     first = start_worker((*COMMAND, "worker"), LEASE_SECONDS="1", SRU_CONCURRENCY="2")
-    eventually(lambda: api.item(job).get("work", {}).get("saved"))
+    eventually(lambda: "decide" in str(api.item(job).get("work", {}).get("saved")))
     first.kill()
     assert 0 < api.item(job)["work"]["saved"][-1]["through"] < len(marks)
     start_worker((*COMMAND, "worker"), LEASE_SECONDS="1")
