@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The tests start hundreds of processes, which is slow without cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install servers demo test test-faults test-shared bench lint
+.PHONY: install servers demo test test-faults test-shared bench points lint
 
 install:
 	@sh tests/rig/setup.sh python
@@ -32,6 +32,10 @@ test-shared: servers
 # make bench FILE=records.mrc ONLY="split match"
 bench: servers
 	$(BIN)/python -m benchmarks $(ONLY) $(if $(FILE),--file "$(FILE)")
+
+# Fits the built-in points again. docs/matching.md says when, and has the figures that this prints.
+points: install
+	importer fit $(SHARED)/data/pairs-*.jsonl.gz --look-alikes $(SHARED)/data/corpus.jsonl.gz --afresh --output matchers/points.toml
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """The one engine that runs any list of packages against any catalogue."""
 
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Protocol
@@ -9,6 +10,7 @@ from pymarc import Record
 
 from matchers.api import MatcherPackage, Search, Term
 from matchers.facts import Conventions, Facts
+from matchers.features.numbers import shared_standard_numbers
 from matchers.scoring import NEAR_MISS, Pair, Score
 
 NO_QUERIES = "Generated query list contains no queries"
@@ -50,6 +52,7 @@ class Searchable(Protocol):
 class Match:
     candidate: Candidate
     score: Score
+    shared_numbers: tuple[str, ...] = ()  # Such as "ISBN 9780000000002", if it is no match all the same.
 
 
 @dataclass(frozen=True)
@@ -87,13 +90,11 @@ class Matcher:
             reports.append(await run.apply(package, stop_when_found=self.stop_when_found))
             if reports[-1].match_ids and self.stop_when_found:
                 break
-        ranked = run.matches_and_near_misses()
-        match_ids = {record_id for report in reports for record_id in report.match_ids}
-        near = [match for match in ranked if not match.score.is_match]
+        match_ids = dict.fromkeys(record_id for report in reports for record_id in report.match_ids)
         skipped = [package for package, report in zip(self.packages, reports, strict=False) if not report.searched]
         return MatchResult(
-            matches=[match for match in ranked if match.candidate.id in match_ids],
-            near_misses=near[:_MOST_NEAR_MISSES],
+            matches=run.matches(match_ids),
+            near_misses=run.near_misses(self.packages[: len(reports)]),
             reports=reports,
             could_search=len(skipped) < len(reports) and not any(package.must_search for package in skipped),
             was_cut_short=run.was_cut_short,
@@ -149,18 +150,25 @@ class _MatchRun:
         match_ids = tuple(matched[: package.max_matches])
         return PackageReport(package.name, searched, match_ids, len(scores), unusable, stop_reason)
 
-    def matches_and_near_misses(self) -> list[Match]:
-        """The matches and the near misses, the most probable first."""
-        record_ids = [
-            record_id
-            for record_id, score in self._best_scores.items()
-            if score.is_match or score.probability >= NEAR_MISS
-        ]
-        record_ids.sort(key=self._rank)
-        return [
-            Match(Candidate(record_id, self._pairs[record_id].candidate), self._best_scores[record_id])
-            for record_id in record_ids
-        ]
+    def matches(self, record_ids: Collection[str]) -> list[Match]:
+        """The most probable first."""
+        return [self._as_match(record_id) for record_id in sorted(record_ids, key=self._rank)]
+
+    def near_misses(self, packages: tuple[MatcherPackage, ...]) -> list[Match]:
+        """The most probable few, with those that share a standard number first, however much else differs."""
+        missed = [record_id for record_id, score in self._best_scores.items() if not score.is_match]
+        shared = {each: shared_standard_numbers(self._incoming, self._pairs[each].candidate) for each in missed}
+        near = [each for each in missed if shared[each] or self._best_scores[each].probability >= NEAR_MISS]
+        near.sort(key=lambda record_id: (not shared[record_id], self._rank(record_id)))
+        del near[_MOST_NEAR_MISSES:]
+        for record_id in filter(shared.__getitem__, near):  # Its scoring may have stopped before it said why.
+            with suppress(Exception):  # A package that fails on it has been noted among the failures.
+                self._best_scores[record_id] = self._pairs[record_id].best_score(packages)
+        return [self._as_match(record_id, tuple(shared[record_id])) for record_id in near]
+
+    def _as_match(self, record_id: str, shared_numbers: tuple[str, ...] = ()) -> Match:
+        candidate = Candidate(record_id, self._pairs[record_id].candidate)
+        return Match(candidate, self._best_scores[record_id], shared_numbers)
 
     def _rank(self, record_id: str) -> tuple[float, int, bool, float]:
         """Among equally probable ones, a preferred library's record, and one not typed in capitals, come first."""

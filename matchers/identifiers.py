@@ -52,7 +52,7 @@ def doi(text: str) -> str:
 
 
 def oclc_number(text: str) -> str:
-    found = _OCLC.match(text.strip())
+    found = _OCLC.match(text[max(0, text.find("(OCoLC)")) :].strip())  # Some systems put a code of their own first.
     return found[1] if found and found[1] != "0" else ""
 
 

@@ -15,6 +15,7 @@ from matchers.text import ARTICLES, fold, search_text, search_words
 
 _HEADING_WORDS = 8
 _SHORT_TITLE = 12  # Characters. Many records share a shorter title, so a search adds another term if it can.
+_FORGIVING_LENGTHS = range(5, 9)  # Words. Longer titles tend to be formulas, which would find too many.
 _MOST_IDENTIFIERS = 40
 
 
@@ -64,10 +65,11 @@ def _publisher_numbers(facts: Facts) -> list[str]:
 
 
 def by_standard_numbers(facts: Facts) -> Iterator[Search]:
+    oclc = facts.derived(numbers.oclc_numbers)
     return _by_number(
         facts,
         _any_of(Role.IDENTIFIER, _standard_numbers(facts, own=True)),
-        _any_of(Role.OCLC, sorted(facts.derived(numbers.oclc_numbers).own)),
+        _any_of(Role.OCLC, [*sorted(oclc.own), *sorted(oclc.doubtful)]),
         _any_of(Role.LCCN, sorted(facts.derived(numbers.lccns).own)),
     )
 
@@ -168,8 +170,13 @@ def by_title_words(facts: Facts) -> Iterator[Search]:
         return
     if author and facts.fields("100"):
         # One word of each group is enough. A short title's last words may be only a part's label, so it has one group.
-        groups = [proper[:2], proper[2:6]] if len(proper) > 5 else [proper[:3] + whole[:3]]
+        # A long one may be cut short in the other record, which then still has its first words.
+        first = search_words(" ".join(facts.derived(_main_title_starts)[0].split()[:2]))[:1]
+        groups = [proper[:2] + first, proper[2:6] + first] if len(proper) > 5 else [proper[:3] + whole[:3]]
         words = (*(term for group in groups for term in _any_of(Role.TITLE, group)), *author)
+    elif len(whole) in _FORGIVING_LENGTHS:
+        # Either word of each pair will do, so that one may be misspelt.
+        words = tuple(term for place in range(3) for term in _any_of(Role.TITLE, whole[place:6:3]))
     else:
         words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_nearby_years(facts) if len(whole) < 3 else ())
     narrowings = (

@@ -21,7 +21,7 @@ from matchers.text import fold, search_text
 
 INDEX_FORMAT = 1
 # Raise this when `filed_under` or `_tokens` changes. An older index then has its keys made again from its records.
-KEYS_VERSION = 1
+KEYS_VERSION = 2
 _APPLICATION_ID = 0x494D5052
 _SCHEMA = f"""
     PRAGMA journal_mode = OFF;

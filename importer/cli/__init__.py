@@ -32,7 +32,9 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
         app.command(cls=Command, rich_help_panel=heading)(command)
 
 
-_add_commands(TRY_FILES, check.check, merging.compare, merging.merge, matching.index, matching.evaluate, kbart.kbart)
+_add_commands(
+    TRY_FILES, check.check, merging.compare, merging.merge, matching.index, matching.evaluate, matching.fit, kbart.kbart
+)
 _add_commands(RUN_SERVICE, worker.worker, setup.doctor)
 _add_commands(
     OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge

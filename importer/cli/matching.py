@@ -1,4 +1,4 @@
-"""`importer index` and `importer evaluate`."""
+"""`importer index`, `evaluate` and `fit`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -86,3 +86,31 @@ def evaluate(
         terminal.print_json(evaluation.figures())
     else:
         print(*evaluation.lines(), sep="\n")
+
+
+def fit(
+    pairs: Annotated[list[Path], input_file("Files of labelled pairs, as for evaluate.")],
+    output: Annotated[Path, typer.Option(help="Write the points, as a profile.", show_default=False)],
+    look_alikes: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A MARC file or index, whose similar records serve as non-duplicates."),
+    ] = None,
+    folds: Annotated[int, typer.Option(min=2, max=20, help="How many parts to cross-validate in.")] = 5,
+    afresh: Annotated[
+        bool, typer.Option("--afresh", help="Start from a cataloguer's points, not from those in force.")
+    ] = False,
+    profile: ProfileName = "marc21",
+    as_json: AsJson = False,
+) -> None:
+    """Fit the matchers' points to your own labelled pairs.
+
+    \b
+    Prints precision and recall before, and after by cross-validation.
+    Example:
+      importer fit pairs.jsonl --look-alikes export.mrc --output fitted.toml
+    """
+    import asyncio
+
+    from importer.cli import fitting
+
+    asyncio.run(fitting.fit_to_file(pairs, look_alikes, output, profile, folds=folds, afresh=afresh, as_json=as_json))

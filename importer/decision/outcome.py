@@ -66,6 +66,7 @@ class SimilarRecord(Struct, omit_defaults=True):
     score: Score
     position: int = 0  # If it is an earlier record of the same job.
     validation: Validation | None = None
+    shared_numbers: tuple[str, ...] = ()  # Of a near miss.
 
     @property
     def name(self) -> str:

@@ -11,8 +11,11 @@ from importer.profiles import Profile
 from importer.settings import MatchSettings
 from matchers.engine import NO_QUERIES, Match, Matcher, MatchResult, Searchable
 from matchers.facts import Facts
+from matchers.packages import with_points
 from matchers.registry import UnknownPackageError, load_packages
-from matchers.scoring import Pair, Score
+from matchers.scoring import NEAR_MISS, Pair, Score
+
+_WORTH_NAMING = -1.0  # Points.
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class DuplicateFinder:
             packages = load_packages(settings.validator_match_packages)
         except UnknownPackageError as error:
             raise UsageError(f"VALIDATOR_MATCH_PACKAGES: {error}") from None
+        if profile.matching.points:
+            packages = with_points(packages, profile.matching.table)
         if threshold := threshold or profile.matching.threshold:
             packages = tuple(replace(package, threshold=threshold) for package in packages)
         matcher = Matcher(packages, profile.conventions, settings.stop_when_found)
@@ -59,7 +64,8 @@ class DuplicateFinder:
 
 
 def _found(match: Match) -> SimilarRecord:
-    return SimilarRecord(match.candidate.id, from_pymarc(match.candidate.record), match.score)
+    record = from_pymarc(match.candidate.record)
+    return SimilarRecord(match.candidate.id, record, match.score, shared_numbers=match.shared_numbers)
 
 
 def in_catalogue(matches: list[SimilarRecord]) -> Rejected:
@@ -81,8 +87,14 @@ def all_vetoed(matches: list[SimilarRecord]) -> Rejected:
 
 def note_near_misses(outcome: Outcome, near_misses: list[SimilarRecord]) -> None:
     for found in near_misses:
-        against = ", ".join(piece.feature for piece in found.score.evidence if piece.points < 0)
-        why_not = f"they differ in {against}" if against else "there is too little to compare"
-        cause = f"Possible duplicate of {found.name} (probability {found.score.probability}), but {why_not}"
-        outcome.notes.append(f"{cause}.")
-        outcome.warnings.append(Problem("possible_duplicate", "", cause, "Compare the two records"))
+        evidence = found.score.evidence
+        against = [piece.feature for piece in evidence if piece.points <= _WORTH_NAMING]
+        why_not = f"they differ in {', '.join(against)}" if against else "there is too little to compare"
+        code, cause = (
+            "possible_duplicate",
+            f"Possible duplicate of {found.name} (probability {found.score.probability})",
+        )
+        if found.shared_numbers and found.score.probability < NEAR_MISS:
+            code, cause = "shared_number", f"It shares {' and '.join(found.shared_numbers)} with {found.name}"
+        outcome.notes.append(f"{cause}, but {why_not}.")
+        outcome.warnings.append(Problem(code, "", f"{cause}, but {why_not}", "Compare the two records"))

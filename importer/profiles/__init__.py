@@ -69,6 +69,8 @@ def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 def _explain(name: str, detail: ErrorDetails) -> str:
     place = f"Profile {name}: {'.'.join(map(str, detail['loc']))}"
+    if detail["loc"] == ("matching", "points") and detail["type"] == "value_error":  # Too long a value to repeat.
+        return f"{place}: {detail['msg'].removeprefix('Value error, ')}"
     if detail["type"] != "extra_forbidden":
         return f"{place} is {detail['input']!r}. {detail['msg'].removeprefix('Value error, ')}."
     table: Any = _values_with_inherited("marc21")

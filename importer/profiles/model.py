@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator
 
 from importer.profiles.pattern import Patterns
 from matchers.facts import Conventions
+from matchers.points import BUILT_IN, Table
 
 Tag = Annotated[str, Field(pattern=r"^([0-9A-Z]{3})?$")]
 Code = Annotated[str, Field(pattern=r"^[0-9a-z]$")]
@@ -97,6 +98,17 @@ class MatchingRules(Section):
     ambiguous_systems: tuple[str, ...]
     preferred_owners: tuple[str, ...]
     reprint_notes: tuple[str, ...]
+    points: dict[str, dict[str, Annotated[float, Field(ge=-100, le=100)]]]
+
+    @field_validator("points")
+    @classmethod
+    def _has_known_findings(cls, given: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+        BUILT_IN.overlaid(given)
+        return given
+
+    @property
+    def table(self) -> Table:
+        return BUILT_IN.overlaid(self.points)
 
 
 class Prepublication(Section):

@@ -32,6 +32,12 @@ _CARRIER_WORDS = {
     "large print": r"large (print|type)|grossdruck|isotekst",
 }
 _CARRIER_CODES = {"cr": "online", "he": "microfiche", "hd": "microfilm"}
+_PRINTED_CARRIER = re.compile("volume|sheet|band|blatt|nide", re.IGNORECASE)
+_THINGS = {
+    "sound recording": r"(sound|audio) ?(dis[ck]|cass|tape)|compact.?dis|schallplatte|aanilevy|disque",
+    "video": r"video|blu.?ray|film reel",
+    "printed matter": r"score|partitur|partition|\bmaps?\b|\d ?(p\b|pages|seiten|leaves)",
+}
 _RECORDING_WORDS = {
     "Blu-ray": r"blu.?ray",
     "DVD": r"\bdvd",
@@ -51,12 +57,14 @@ _RECORDING_CODES = {
 _SCORE_WORDS = {
     "vocal score": r"vocal score|klavierausz|piano score|pianopartit|chant et piano|reduction",
     "score": r"(?<!vocal )score|partitur|partition",
-    "parts": r"\bparts?\b|stimme|stemma|\bparties?\b",
+    "parts": r"\bparts?\b|stimme|stemma|\bparties?\b|auffuhrungsmaterial|performance material",
 }
-_NO_COUNT = re.compile(r"\d+ p\. ?l\b|\bin \d+|^v\w*\.? 1-$")  # Preliminary leaves, bindings, an unfinished set.
+_SHORT = 20  # Pages. Many different pamphlets have the same few.
+_NO_COUNT = re.compile(r"\d+ p\. ?l\b|\bin \d+|code \d")  # Preliminary leaves, bindings, a video's region.
+_OPEN_SET = re.compile(r"^\D*\b1-\W*$|^\W*(v|vol|vols|volumes)\b\W*<")
 _PAGES = re.compile(r"(?<![\d\[])(\d{1,5})(?!\d|\]| ?(?:cm|mm|min|x|in\b))")
 _VOLUMES = re.compile(
-    r"^\D{0,3}(\d{1,3}) ?(?:v\b|vol|b(?:an)?de?\b|t\b|tom|nid|osa|cds?\b|dvd|dis[ck]|compact|sound|audio|video)"
+    r"^\D{0,3}(\d{1,3}) ?(?:v\b|vol|b(?:an)?de?\b|t\b|tom|nid|osa|cds?\b|dvd|dis[ckq]|compact|sound|audio|video)"
 )
 
 
@@ -103,9 +111,10 @@ def carrier(facts: Facts) -> str:
     for name, pattern in _CARRIER_WORDS.items():
         if re.search(pattern, description) and "nc" not in codes:
             return name
-    coded = codes[:1]
+    # The term outweighs the code, which is easily left over from the other version's record.
+    coded = [] if _PRINTED_CARRIER.match(" ".join(facts.values("338", "a")[:1])) else codes[:1]
     # A printed book's record may have an 007 for its online copy, or for a disc in its pocket.
-    if not coded and (form == "s" or not facts.values("300", "c")):
+    if not codes and (form == "s" or not facts.values("300", "c")):
         coded = [(field.data or "")[:2] for field in facts.fields("007")]
     if named := [_CARRIER_CODES[code] for code in coded if code in _CARRIER_CODES]:
         return named[0]
@@ -141,19 +150,36 @@ def compare_formats(a: Facts, b: Facts) -> Comparison | None:
     return by_overlap(a.derived(_recording_or_score_formats), b.derived(_recording_or_score_formats))
 
 
+def _things_in_extent(facts: Facts) -> set[str]:
+    extents = [fold(value) for value in facts.values("300", "a")[:5]]
+    named = (next((name for name, pattern in _THINGS.items() if re.search(pattern, each)), "") for each in extents)
+    return set(named) - {""}
+
+
+def compare_things_in_extent(a: Facts, b: Facts) -> Comparison | None:
+    """The leader's type can be wrong, or be that of the score which a disc came with."""
+    ours, theirs = a.derived(_things_in_extent), b.derived(_things_in_extent)
+    return found("different", ours, theirs) if ours and theirs and not ours & theirs else None
+
+
 class _Extent(Struct, frozen=True):
     shown: str
     volumes: int
     counts: set[int]  # Of pages, leaves or minutes.
+    is_open: bool  # A set that is still being published.
 
 
 def _extent(facts: Facts) -> _Extent:
     shown = " ".join(facts.values("300", "a")[:1])
     text = _NO_COUNT.sub(" ", re.sub(r"(?<=\d),(?=\d{3}\b)", "", fold(shown)))
+    fixed = facts.control("008")
+    if _OPEN_SET.match(text) or (fixed[6:7] + fixed[11:15] == "m9999" and not re.search(r"\d", text)):
+        return _Extent(shown.rstrip(" :;+"), 0, set(), is_open=True)
+    text = re.sub(r"(?<=\d)l(?= p\b)", "1", text)  # Typewriters had no 1.
     volumes = _VOLUMES.match(text)
     text = text[volumes.end() :] if volumes else re.sub(r"^1 (?![psl]\b|pages?\b|leaf)", "", text)
     counts = _PAGES.findall(text) or re.findall(r"\d{1,5}", text)
-    return _Extent(shown.rstrip(" :;+"), int(volumes[1]) if volumes else 0, set(map(int, counts)) - {0})
+    return _Extent(shown.rstrip(" :;+"), int(volumes[1]) if volumes else 0, set(map(int, counts)) - {0}, is_open=False)
 
 
 def _are_close(ours: set[int], theirs: set[int]) -> bool:
@@ -165,12 +191,16 @@ def _are_close(ours: set[int], theirs: set[int]) -> bool:
 def compare_extents(a: Facts, b: Facts) -> Comparison | None:
     ours, theirs = a.derived(_extent), b.derived(_extent)
     most_volumes = max(ours.volumes, theirs.volumes)
-    if ours.volumes and theirs.volumes and ours.volumes != theirs.volumes:
+    if (ours.is_open or theirs.is_open) and max(ours.counts | theirs.counts, default=0) > _SHORT:
+        finding = "open set against one item"
+    elif ours.volumes and theirs.volumes and ours.volumes != theirs.volumes:
         finding = "different"
     elif ours.counts and theirs.counts:
         shorter, longer = sorted((max(ours.counts), max(theirs.counts)))
-        if shorter == longer or (shorter > 20 and shorter in ours.counts & theirs.counts):  # One also counts plates.
-            finding = "same" if shorter > 20 else "same, but short"
+        if shorter == longer or (
+            shorter > _SHORT and shorter in ours.counts & theirs.counts
+        ):  # One also counts plates.
+            finding = "same" if shorter > _SHORT else "same, but short"
         elif shorter in ours.counts & theirs.counts or _are_close(ours.counts, theirs.counts):
             finding = "close"
         elif (shorter < 10 and longer > 40) or longer - shorter <= longer // 8:

@@ -1,6 +1,7 @@
 """Who made it, and who published it where."""
 
 import re
+from collections.abc import Iterable
 
 from msgspec import Struct
 from pymarc import Field
@@ -9,11 +10,13 @@ from rapidfuzz.distance import OSA
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
 from matchers.features import found
+from matchers.features.numbers import share_an_isbn
 from matchers.text import fold, is_misspelling, significant, words
 
 NAME_TAGS = ("100", "110", "111", "700", "710", "711")
 _MOST_NAMES = 40
 _GENERATION = 15  # Years. Birth dates that are closer than this are more often a mistake than two people.
+_SOME_OF_A_NAME, _MOST_OF_A_NAME = 0.3, 0.6  # Shares of its words.
 _UNKNOWN = re.compile(r"\bs\.\s?[nl]\b|\bn\.\s?p\b|not identified|ermittelbar|non identifi|tuntematon|okand")
 _TRADE_WORDS = frozenset(
     "press pub publ publishing publisher publishers publications company inc ltd limited corp corporation verlag verl "
@@ -52,11 +55,19 @@ def _alike(one: str, other: str) -> bool:
     return one == other or is_misspelling(one, other) or (len(one) > 5 and OSA.distance(one, other) == 1)
 
 
+def _is_among(word: str, others: Iterable[str]) -> bool:
+    """In full, misspelt or abbreviated: Mass., Massachusetts."""
+    return any(
+        _alike(word, other) or (min(len(word), len(other)) > 2 and (word.startswith(other) or other.startswith(word)))
+        for other in others
+    )
+
+
 def _is_same(a: Name, b: Name) -> bool:
     if sorted(a.family + a.given) != sorted(b.family + b.given):
         if not a.is_person or not b.is_person:
             shorter, longer = sorted((set(a.family), set(b.family)), key=len)
-            return a.is_person == b.is_person and all(any(_alike(word, other) for other in longer) for word in shorter)
+            return a.is_person == b.is_person and all(_is_among(word, longer) for word in shorter)
         if not _alike("".join(a.family), "".join(b.family)):
             return False
         if a.given and b.given and not _given_names_agree(a.given, b.given):
@@ -90,9 +101,11 @@ def compare_creators(a: Facts, b: Facts) -> Comparison | None:
         finding = "different"
     elif any(name.is_person for name in ours + theirs):
         return None
-    else:
-        are_main = ours[0].is_main and theirs[0].is_main
-        finding = "other main entry" if are_main else "other bodies"
+    elif not (ours[0].is_main and theirs[0].is_main):
+        finding = "other bodies"
+    else:  # Cataloguers differ over which part of a government to name, and bodies are renamed.
+        are_related = _agreement(ours[0].family, theirs[0].family) > _SOME_OF_A_NAME
+        finding = "related body as main entry" if are_related else "other main entry"
     return found(finding, *("; ".join(name.shown.rstrip(",") for name in side) for side in (ours, theirs)))
 
 
@@ -109,12 +122,17 @@ def _unshared_people(own: list[Name], shared: list[Name], other: Facts) -> list[
     return [name for name in own if name.is_person and name not in shared and is_unshared(name)]
 
 
+def unshared_bodies(facts: Facts, other: Facts) -> list[str]:
+    bodies = [name for name in facts.derived(names) if not name.is_person]
+    return [body.shown for body in bodies if not any(_is_same(body, name) for name in other.derived(names))]
+
+
 def imprints(facts: Facts) -> list[Field]:
     return [field for field in facts.with_other_scripts("264", "260") if field.tag == "260" or field.indicator2 != "4"]
 
 
-def _imprint_values(facts: Facts, code: str) -> list[str]:
-    values = [value for field in imprints(facts) for value in field.get_subfields(code)]
+def _imprint_values(facts: Facts, codes: str) -> list[str]:
+    values = [value for field in imprints(facts) for value in field.get_subfields(*codes)]
     return [value.strip(" :;,") for value in values[:10] if not _UNKNOWN.search(fold(value))]
 
 
@@ -123,7 +141,8 @@ def _stated_places(facts: Facts) -> list[str]:
 
 
 def _stated_publishers(facts: Facts) -> list[str]:
-    return _imprint_values(facts, "b")
+    """With the printer, whom another record may give as the publisher."""
+    return _imprint_values(facts, "bf")
 
 
 def _publishers(facts: Facts) -> list[list[str]]:
@@ -153,7 +172,7 @@ def _agreement(ours: list[str], theirs: list[str]) -> float:
 def _publisher_is_body_in(publishers: list[list[str]], other: Facts) -> bool:
     """One record names the issuing body as publisher, and the other names its printer or agent."""
     bodies = [name.family for name in other.derived(names) if not name.is_person]
-    return any(_agreement(publisher, body) > 0.6 for publisher in publishers for body in bodies)
+    return any(_agreement(publisher, body) > _MOST_OF_A_NAME for publisher in publishers for body in bodies)
 
 
 def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
@@ -161,10 +180,12 @@ def compare_publishers(a: Facts, b: Facts) -> Comparison | None:
     if not ours or not theirs:
         return None
     best = max(_agreement(one, other) for one in ours for other in theirs)
-    is_related = best > 0.3 or _publisher_is_body_in(ours, b) or _publisher_is_body_in(theirs, a)
+    is_related = best > _SOME_OF_A_NAME or _publisher_is_body_in(ours, b) or _publisher_is_body_in(theirs, a)
     finding = "similar" if is_related else "different"
-    if best > 0.6:
+    if best > _MOST_OF_A_NAME:
         finding = "same"
+    elif not is_related and share_an_isbn(a, b):  # A vendor names the group, and a library its imprint.
+        finding = "different, with one ISBN"
     return found(finding, a.derived(_stated_publishers), b.derived(_stated_publishers))
 
 

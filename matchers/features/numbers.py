@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 from msgspec import Struct
 
@@ -10,11 +11,14 @@ from matchers import identifiers
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
 from matchers.features import by_overlap, found
-from matchers.text import fold, squash
+from matchers.features.material import compare_extents
+from matchers.text import fold, squash, words
 
 _WHOLE_SET = re.compile(
     r"\b(set|setti|koko \w+|kokonaisuus|hela verket|helhet|gesamt\w*|obra completa|ed\w*\.? complete)\b"
 )
+_OFTEN_DESCRIBED_ALIKE = "kpr"  # The photographs of one sitting may differ in nothing but their numbers.
+_VOLUME_WORDS = frozenset("v volume band t tome tomo part teil osa del book bk no".split())
 _MOST_PUBLISHER_NUMBERS = 100  # Each is compared with each.
 _SYSTEMS_COMPARED_SEPARATELY = ("ocolc", "dlc")
 
@@ -95,7 +99,9 @@ def issns(facts: Facts) -> StandardNumbers:
 
 
 def oclc_numbers(facts: Facts) -> StandardNumbers:
-    former = facts.values("035", "z") + [f"(OCoLC){number}" for number in facts.values("019", "a")]
+    former = facts.values("035", "z") + [
+        f"(OCoLC){number}" for number in facts.values("019", "a") if number.strip().isdecimal()
+    ]
     stated = [*_stated_numbers(facts), facts.control("001")]
     return StandardNumbers(_normalised(identifiers.oclc_number, stated), _normalised(identifiers.oclc_number, former))
 
@@ -129,6 +135,36 @@ def _document_numbers(facts: Facts) -> set[str]:
     return _normalised(squash, facts.values("086", "a"))
 
 
+def _report_numbers(facts: Facts) -> set[str]:
+    return _normalised(squash, facts.values("088", "a") + facts.values("027", "a"))
+
+
+def _volumes_with_isbns(facts: Facts) -> set[str]:
+    """The 2 of "9780000000002 (v. 2)"."""
+    qualifiers = words(" ".join(joined(field, "aq") for field in facts.fields("020")[:_MOST_PUBLISHER_NUMBERS]))
+    return {
+        number for word, number in pairwise(qualifiers) if word in _VOLUME_WORDS and re.fullmatch(r"\d{1,3}", number)
+    }
+
+
+def share_an_isbn(a: Facts, b: Facts) -> bool:
+    return bool(a.derived(isbns).own & b.derived(isbns).own)
+
+
+def shared_standard_numbers(a: Facts, b: Facts) -> list[str]:
+    """Such as "ISBN 9780000000002". Numbers that a record gives as another version's are left out."""
+    shared = []
+    for name, read in (("ISBN", isbns), ("ISSN", issns), ("OCLC number", oclc_numbers), ("LCCN", lccns)):
+        # Most candidates are ruled out by their title, so theirs are read only if there is something to share.
+        if (ours := a.derived(read).own) and (both := ours & b.derived(read).own):
+            shared.append(f"{name} {min(both)}")
+    for kind in ("doi", "ean"):
+        is_new = not shared and a.derived(other_numbers)[kind].own
+        if is_new and (both := a.derived(other_numbers)[kind].own & b.derived(other_numbers)[kind].own):
+            shared.append(f"{kind.upper()} {min(both)}")
+    return shared
+
+
 def compare_catalogue_ids(a: Facts, b: Facts) -> Comparison | None:
     return by_overlap(a.derived(catalogue_ids), b.derived(catalogue_ids))
 
@@ -144,7 +180,10 @@ def compare_source_ids(a: Facts, b: Facts) -> Comparison | None:
 
 def compare_system_numbers(a: Facts, b: Facts) -> Comparison | None:
     ours, theirs = ({number.lower() for number in side.derived(system_numbers)} for side in (a, b))
-    return found("same", ours & theirs, ours & theirs) if ours & theirs else None
+    if ours & theirs:
+        return found("same", ours & theirs, ours & theirs)
+    common_systems = {number.partition(")")[0] for number in ours} & {number.partition(")")[0] for number in theirs}
+    return found("different", ours, theirs) if common_systems else None
 
 
 def _compare(ours: StandardNumbers, theirs: StandardNumbers) -> Comparison | None:
@@ -159,6 +198,30 @@ def _compare(ours: StandardNumbers, theirs: StandardNumbers) -> Comparison | Non
 def comparing(read: Callable[[Facts], StandardNumbers]) -> Callable[[Facts, Facts], Comparison | None]:
     """A feature's compare function for the kind of number that `read` takes from a record."""
     return lambda a, b: _compare(a.derived(read), b.derived(read))
+
+
+def compare_isbns(a: Facts, b: Facts) -> Comparison | None:
+    """The volumes of a set share the set's ISBN, which is not always marked as that."""
+    ours, theirs = a.derived(isbns), b.derived(isbns)
+    comparison = _compare(ours, theirs)
+    if not ours.own & theirs.own or ours.own <= theirs.own or theirs.own <= ours.own:
+        return comparison
+    volumes = by_overlap(a.derived(_volumes_with_isbns), b.derived(_volumes_with_isbns))
+    extents = compare_extents(a, b)
+    if any(each and each.finding == "different" for each in (volumes, extents)):
+        return found("another volume's", ours.own - theirs.own, theirs.own - ours.own)
+    return comparison
+
+
+def compare_oclc_numbers(a: Facts, b: Facts) -> Comparison | None:
+    """When OCLC merges two records, the one that stays lists the other's number as a former one."""
+    ours, theirs = a.derived(oclc_numbers), b.derived(oclc_numbers)
+    shared = (ours.own | ours.doubtful) & (theirs.own | theirs.doubtful)
+    if shared and not ours.own & theirs.own:
+        return found("former", shared, shared)
+    if ours.own and theirs.own and not shared and a.leader[6] in _OFTEN_DESCRIBED_ALIKE:
+        return found("different, for a picture or object", ours.own, theirs.own)
+    return by_overlap(ours.own, theirs.own)
 
 
 def compare_other_numbers(a: Facts, b: Facts) -> Comparison | None:
@@ -184,4 +247,22 @@ def _have_same_digits(*numbers: str) -> bool:
 
 
 def compare_document_numbers(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_document_numbers), b.derived(_document_numbers))
+    """A paper may have its own number and that of the volume that holds it, which its neighbours share."""
+    ours, theirs = a.derived(_document_numbers), b.derived(_document_numbers)
+    if ours & theirs and _are_of_one_run(ours - theirs, theirs - ours):
+        return found("different", ours - theirs, theirs - ours)
+    return by_overlap(ours, theirs)
+
+
+def compare_report_numbers(a: Facts, b: Facts) -> Comparison | None:
+    """Agencies write them in many ways, so two differ only if they are written alike."""
+    ours, theirs = a.derived(_report_numbers), b.derived(_report_numbers)
+    if ours & theirs:
+        return found("same", ours, theirs)
+    return found("different", ours, theirs) if _are_of_one_run(ours, theirs) else None
+
+
+def _are_of_one_run(ours: set[str], theirs: set[str]) -> bool:
+    """Whether two of them differ only in their digits."""
+    our_shapes, their_shapes = ({re.sub(r"\d+", "0", number) for number in side} for side in (ours, theirs))
+    return bool(our_shapes & their_shapes)

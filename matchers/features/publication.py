@@ -8,16 +8,17 @@ from matchers import identifiers
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
 from matchers.features import by_overlap, found
-from matchers.features.numbers import in_this_catalogue
+from matchers.features.numbers import in_this_catalogue, share_an_isbn
 from matchers.text import fold, numbers, significant, squash
 
 _YEAR = re.compile(r"(?<!\d)(1[4-9]\d\d|20\d\d)(?!\d)")
+_FIRST_YEAR = 1400
 _NO_LANGUAGE = frozenset(("und", "mul", "zxx"))
 _EDITION_WORDS = frozenset(
     "ed edn edition editions edicion edizione aufl auflage ausg ausgabe p painos laitos uppl upplaga utg utgava izd "
     "original originalausgabe originalausg orig erstausgabe erstausg ban".split()
 )
-_PRINTING = re.compile(r"\w+\.? (?:print|impr|tirage|druck)\w*")
+_PRINTING = re.compile(r"\w+\.? (?:print|impr|tirage|druck|thousand|tausend|copies)\w*")
 _REVISED = re.compile(
     r"\b(rev|new|enl|corr|updat|expand|uud|korj|tayd|neu|uberarb|erw|verb|nouv|augm|omarb|nuova|nueva)"
 )
@@ -27,6 +28,7 @@ class PublicationYears(Struct, frozen=True):
     main: str  # May have a u for each unknown digit.
     others: set[int]  # Of copyright, of a reprint, or within an uncertain span.
     is_uncertain: bool
+    printed: str  # The first in the imprint, unless 008 says that this is a reprint.
 
 
 def dates(facts: Facts) -> PublicationYears:
@@ -43,9 +45,9 @@ def dates(facts: Facts) -> PublicationYears:
         others.add(int(second))
     if _YEAR.fullmatch(second) and kind == "q" and first.isdecimal():
         others.update(range(int(first), int(second) + 1))
-    return PublicationYears(
-        main, others | ({int(main)} if main.isdecimal() else set()), kind == "q" or not main.isdecimal()
-    )
+    others |= {int(main)} if main.isdecimal() else set()
+    first_printed = printed[0] if printed and kind != "r" else ""
+    return PublicationYears(main, others, kind == "q" or not main.isdecimal(), first_printed)
 
 
 def compare_years(a: Facts, b: Facts) -> Comparison | None:
@@ -57,7 +59,7 @@ def compare_years(a: Facts, b: Facts) -> Comparison | None:
     is_within_span = ours.others & theirs.others and (ours.is_uncertain or theirs.is_uncertain)
     if ours.main == theirs.main and is_exact:
         finding = "same"
-    elif could_be_equal or is_within_span:
+    elif could_be_equal or is_within_span or (ours.printed and ours.printed == theirs.printed):
         finding = "compatible"
     elif is_exact and abs(int(ours.main) - int(theirs.main)) == 1:
         finding = "one apart"
@@ -68,9 +70,23 @@ def compare_years(a: Facts, b: Facts) -> Comparison | None:
     return found(finding, ours.main, theirs.main)
 
 
+def _run(facts: Facts) -> tuple[str, str] | None:
+    """The earliest year in which a serial may have begun, and the latest in which it may have ceased."""
+    coded = re.match(r".{6}[cd]([12][0-9u]{3})([129][0-9u]{3})", facts.control("008"))
+    return (coded[1].replace("u", "0"), coded[2].replace("u", "9")) if coded and facts.leader[7] in "is" else None
+
+
+def compare_runs(a: Facts, b: Facts) -> Comparison | None:
+    """A serial that had ceased before the other began is its predecessor, often under the same title."""
+    ours, theirs = _run(a), _run(b)
+    if not ours or not theirs or ours == theirs or (ours[1] > theirs[0] and theirs[1] > ours[0]):
+        return None
+    return found("one follows the other", a.control("008")[7:15], b.control("008")[7:15])
+
+
 class _Edition(Struct, frozen=True):
     shown: str
-    numbers: frozenset[int]
+    numbers: frozenset[int]  # Or, if it has none, its years.
     is_revised: bool
     words: frozenset[str]
 
@@ -78,9 +94,9 @@ class _Edition(Struct, frozen=True):
 def _edition(facts: Facts) -> _Edition:
     shown = " ".join(facts.values("250", "a"))
     stems = (word[:3] for word in significant(shown) if word not in _EDITION_WORDS and not word.isdecimal())
-    return _Edition(
-        shown, frozenset(numbers(_PRINTING.sub("", fold(shown)))), bool(_REVISED.search(fold(shown))), frozenset(stems)
-    )
+    stated = frozenset(numbers(_PRINTING.sub("", fold(shown).replace(",000", "000"))))
+    ordinals = frozenset(number for number in stated if number < _FIRST_YEAR)  # "1st ed. 2021" is a first edition.
+    return _Edition(shown, ordinals or stated, bool(_REVISED.search(fold(shown))), frozenset(stems))
 
 
 def compare_editions(a: Facts, b: Facts) -> Comparison | None:
@@ -88,12 +104,15 @@ def compare_editions(a: Facts, b: Facts) -> Comparison | None:
     if not ours.shown and not theirs.shown:
         return None
     is_later = [max(edition.numbers, default=1) > 1 or edition.is_revised for edition in (ours, theirs)]
-    if ours.numbers - theirs.numbers and theirs.numbers - ours.numbers:
+    are_both_ordinals_or_years = len({min(each.numbers, default=0) < _FIRST_YEAR for each in (ours, theirs)}) == 1
+    if ours.numbers - theirs.numbers and theirs.numbers - ours.numbers and are_both_ordinals_or_years:
         finding = "different"
     elif not ours.shown or not theirs.shown:
-        if not any(is_later):
+        if not any(is_later) and not (ours.words | theirs.words):
             return None
-        finding = "only one is a later edition"
+        finding = "only one is a later edition" if any(is_later) else "only one is a named edition"
+        if share_an_isbn(a, b):  # Brief records leave the edition out.
+            finding = "only one says, with one ISBN"
     elif is_later[0] != is_later[1] or (ours.words - theirs.words and theirs.words - ours.words and not all(is_later)):
         finding = "different"
     else:
@@ -110,6 +129,17 @@ def compare_languages(a: Facts, b: Facts) -> Comparison | None:
     return by_overlap(a.derived(_languages), b.derived(_languages))
 
 
+def _country(facts: Facts) -> set[str]:
+    """The states of the USA, and the like, count as their country."""
+    code = facts.control("008")[15:18].strip()
+    return {f"xx{code[2]}" if len(code) == 3 else code} if code.isalpha() and code not in ("xx", "vp") else set()
+
+
+def compare_countries_of_videos(a: Facts, b: Facts) -> Comparison | None:
+    """One distributor issues a film in each country, with other sound tracks and often no place in the imprint."""
+    return by_overlap(_country(a), _country(b)) if a.leader[6] == b.leader[6] == "g" else None
+
+
 def _series(facts: Facts) -> list[tuple[str, set[int]]]:
     fields = facts.fields("490", "440", "830")[:10]
     numbered = [
@@ -119,11 +149,18 @@ def _series(facts: Facts) -> list[tuple[str, set[int]]]:
 
 
 def compare_series(a: Facts, b: Facts) -> Comparison | None:
-    """The number within a series that both name."""
-    pairs = [(x, y) for name, x in a.derived(_series) for other, y in b.derived(_series) if name == other]
-    if not pairs:
+    """The number within each series that both name. Papers bound together share the volume's, and not their own."""
+    agrees: dict[str, bool] = {}
+    for name, ours in a.derived(_series):
+        for other_name, theirs in b.derived(_series):
+            if name == other_name:
+                agrees[name] = agrees.get(name, False) or ours <= theirs or theirs <= ours
+    if agrees:
+        finding = "same" if all(agrees.values()) else "different"
+    elif a.derived(_series) and b.derived(_series):
+        finding = "in other series"
+    else:
         return None
-    finding = "same" if any(x <= y or y <= x for x, y in pairs) else "different"
     return found(finding, *(side.values("490", "av") or side.values("830", "av") for side in (a, b)))
 
 

@@ -12,6 +12,7 @@ from rapidfuzz.distance import LCSseq
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
 from matchers.features import found
+from matchers.features.names import NAME_TAGS
 from matchers.text import fold, is_misspelling, significant, words
 
 # In these languages å, ä and ö are letters of their own: "sää" is not "saa". An unknown language may be one.
@@ -27,6 +28,7 @@ _MOST_WORDS = 120
 _BEST_FIRST = (
     "same",
     "misspelt",
+    "reordered",
     "same title proper",
     "nearly the same",
     "long and similar",
@@ -123,6 +125,8 @@ def _finding(a: Title, b: Title) -> str:
         return "different"
     if "".join(a.whole) == "".join(b.whole):
         return "misspelt" if is_respelt else "same"
+    if a.whole[0] == b.whole[0] and len(a.whole) > 5 and sorted(a.whole) == sorted(b.whole):
+        return "reordered"
     common, only_a, only_b = _word_counts(a.whole, b.whole, abbreviated)
     fewer, more = sorted((only_a, only_b))
     if not more:
@@ -167,20 +171,21 @@ def _differ_in_nordic_letters(a: Title, b: Title) -> bool:
     return bool(set(map(fold, only_a)) & set(map(fold, only_b)))
 
 
-@lru_cache(maxsize=1)  # The title and its parts are compared one after the other.
-def _closest_titles(a: Facts, b: Facts) -> tuple[str, Title, Title] | None:
+@lru_cache(maxsize=1)  # Several features ask, one after the other.
+def closest_titles(a: Facts, b: Facts) -> tuple[str, Title, Title] | None:
+    """Of each record's title and its 880s, the two that agree best, and how well."""
     pairs = [(_finding(ours, theirs), ours, theirs) for ours in a.derived(titles) for theirs in b.derived(titles)]
     return min(pairs, key=lambda pair: _BEST_FIRST.index(pair[0]), default=None)
 
 
 def compare_titles(a: Facts, b: Facts) -> Comparison | None:
-    closest = _closest_titles(a, b)
+    closest = closest_titles(a, b)
     if not closest:
         return None
     finding, ours, theirs = closest
     if finding == "longer" and set(ours.whole) ^ set(theirs.whole) <= a.derived(_name_words) | b.derived(_name_words):
         finding = "same title proper"  # "Edith Marsh's Salt roads".
-    is_anonymous = not a.derived(_name_words) or not b.derived(_name_words)
+    is_anonymous = not a.fields(*NAME_TAGS) or not b.fields(*NAME_TAGS)
     if finding.startswith("same") and min(len(ours.whole), len(theirs.whole)) == 1 and is_anonymous:
         finding = "one word" if finding == "same" else "one word and more"  # "Report".
     return found(finding, ours.shown, theirs.shown)
@@ -208,7 +213,7 @@ def _script(title: Title) -> int:
 
 def compare_parts(a: Facts, b: Facts) -> Comparison | None:
     """Compare part numbers and names: a volume matches neither another volume nor the whole set."""
-    closest = _closest_titles(a, b)
+    closest = closest_titles(a, b)
     if not closest:
         return None
     _, ours, theirs = closest
@@ -227,7 +232,8 @@ def compare_parts(a: Facts, b: Facts) -> Comparison | None:
     if ours.part_number and theirs.part_number and ours.part_number != theirs.part_number:
         return found("different", ours.part_number, theirs.part_number)
     lacking = [_unshared_part_words(ours, theirs), _unshared_part_words(theirs, ours)]
-    if any(lacking):
+    is_one_volume = ours.volumes & theirs.volumes and not (ours.part_name and theirs.part_name)
+    if any(lacking) and not is_one_volume:
         finding = "different" if ours.part_name and theirs.part_name and all(lacking) else "only one is named"
         return found(finding, " ".join(ours.part_name), " ".join(theirs.part_name))
     return None

@@ -117,7 +117,7 @@ def test_a_primary_steps_down_in_mid_job(rabbit, start_worker):
         api = stack.enter_context(closing(Neighbours(url, rabbit.url)))
         job = api.bulk(MANY, validate=True)
         start_worker(MONGO_URI=url, LEASE_SECONDS="3")
-        eventually(lambda: api.db["importer.outcomes"].count_documents({}))
+        eventually(lambda: api.db["importer.outcomes"].count_documents({"_id": {"$regex": "/decide"}}))
         before = api.db.client.primary
 
         api.db.client.admin.command("replSetStepDown", 60)

@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from importer.catalogue.local import LocalIndex
+from importer.decision.outcome import Outcome
+from importer.decision.request import Operation
 from importer.marc.wire import to_pymarc
-from importer.pipeline.duplicates import DuplicateFinder
+from importer.pipeline.duplicates import DuplicateFinder, note_near_misses
 from importer.profiles import load_profile
 from importer.settings import MatchSettings
 from matchers import CONTENT, Feature, identifiers
@@ -22,6 +24,7 @@ from tests.rig.records import book, fixed, wire
 
 PROFILE = load_profile("melinda")
 ARTICLE, MAP, SERIAL = (f"LDR 00000n{kind} a2200000 i 4500" for kind in ("aa", "em", "as"))
+SCORE, PICTURE = (f"LDR 00000n{kind}m a2200000 i 4500" for kind in "ck")
 SOUND = "LDR 00000njm a2200000 i 4500"
 BODY = ("100", "110 2# $a Harbour Society.", "245 10 $a Tides of the estuary.")
 ONLINE = (fixed(2019, form="o"), "300 ## $a 1 online resource (212 pages)")
@@ -82,6 +85,38 @@ LOOK_ALIKES = {
         book("880 10 $6 245-01 $a 大力士传", title="Li shi"),
     ),
     "a number that many systems use": (book("035 ## $a (Sirsi)1"), book("035 ## $a (Sirsi)1", title="Diesel repair")),
+    "papers in one volume": tuple(
+        book(f"490 0# $a Harbour paper ; $v no. {number}", "490 0# $a Bound papers ; $v 9") for number in (3, 4)
+    ),
+    "documents in one volume": tuple(book("086 0# $a H 1:9", f"086 0# $a 2-1:DOC.{number}") for number in (3, 4)),
+    "report numbers": tuple(book(f"088 ## $a TERN-19-{number}") for number in (3, 4)),
+    "volumes with the set's ISBN": tuple(book(ISBN, f"020 ## $a {isbn(n)} $q (Bd. {n})") for n in (1, 2)),
+    "volumes of other lengths": tuple(book(ISBN, f"020 ## $a {isbn(n)}", f"300 ## $a {n}00 pages") for n in (1, 3)),
+    "sheets with one ISBN": tuple(
+        book(MAP, ISBN, title=f"{name} sheet, Moor County, Northland") for name in ("Alder", "Birch")
+    ),
+    "one names the other": (book("035 ## $a (OCoLC)7"), book("775 08 $w (OCoLC)ocm00000007")),
+    "a score and its disc": (book(SCORE, "300 ## $a 1 score (9 pages)"), book(SCORE, "300 ## $a 1 audio disc")),
+    "a score and its parts": (book(SCORE, "300 ## $a 1 Partitur"), book(SCORE, "300 ## $a Aufführungsmaterial")),
+    "a mistyped carrier code": (book(*ONLINE), book("338 ## $a volume $b cr")),
+    "a generic title": tuple(
+        book(SERIAL, "100", "245 00 $a Annual report.", "710 2# $a Moor County.", f"710 2# $a {body} Board.")
+        for body in ("Harbour", "School")
+    ),
+    "a serial and its successor": tuple(
+        book(SERIAL, fixed(2019).replace("s2019    ", run)) for run in ("d19uu1991", "c19969999")
+    ),
+    "opus numbers": tuple(book(SCORE, f"240 10 $a Suites, $n op. {number}") for number in (2, 9)),
+    "qualifiers": tuple(book(SERIAL, f"130 0# $a Salt roads ({place})") for place in ("Leeds", "Whitby")),
+    "meetings": tuple(book(f"711 2# $a Salt Congress $n ({number}th)") for number in (4, 5)),
+    "one letter": tuple(book(ISBN, title=f"Vitamin {letter} in the diet") for letter in "AD"),
+    "to and from": tuple(book(title=f"Letters {word} the coast") for word in ("to", "from")),
+    "a book and its index": (
+        title("10 $a Salt roads : $b a history"),
+        title("10 $a Salt roads : $b a history : index"),
+    ),
+    "photographs of one sitting": tuple(book(PICTURE, "300 ## $a 1 print", f"035 ## $a (OCoLC){n}") for n in (1, 2)),
+    "editions by year": (book("250 ## $a 2018 edition."), book("250 ## $a 2019 edition.")),
 }
 DUPLICATES = {
     "only a body": (book(*BODY), book(*BODY, "500 ## $a A note.")),
@@ -109,6 +144,12 @@ DUPLICATES = {
         book("SID ## $c 1 $b north", title="Other"),
     ),
     "a vendor's number": (book("035 ## $a (XX-Tern)7"), book("001 7", "003 XX-Tern", title="Other")),
+    "a first edition with its year": (book("250 ## $a 1st ed. 2019."), book("250 ## $a First edition.")),
+    "a first edition with its year, and none": (book("250 ## $a 1st ed. 2019."), book()),
+    "a common word": tuple(title(f"10 $a Salt roads : $b a {word} history of trade") for word in ("brief", "short")),
+    "a vendor's brief record": (book(ISBN, "250 ## $a 2nd ed."), book(ISBN, "300", "264 #1 $b Tern, $c 2019")),
+    "a group and its imprint": (book(ISBN), book(ISBN, "300", "264 #1 $b Seabird Group, $c 2019")),
+    "both name their print version": tuple(book(*ONLINE, "776 08 $w (OCoLC)7", f"500 ## $a {n}") for n in "12"),
     "a bare copy": (wire("245 00 $a Harbour notes."), wire("245 00 $a Harbour notes.")),
 }  # fmt: skip
 BY_NUMBER = {
@@ -122,6 +163,7 @@ BY_NUMBER = {
     "028 in another case": (book("028 01 $a ODE 123"), book("028 01 $a ode-123")),
     "015": (book("015 ## $a f19-123 $2 skl"), book("015 ## $a f19123 $2 skl")),
     "OCLC": (book("035 ## $a (OCoLC)ocm00012345"), book("035 ## $a (OCoLC)12345")),
+    "a former OCLC number": (book("019 ## $a 7", "035 ## $a (OCoLC)8"), book("001 ocm00000007")),
     "LCCN": (book("010 ## $a    85-2 "), book("010 ## $a 85000002")),
     "a copyright year": (book(ISBN, fixed(2022), "264 #1 $c 2022, ©2019"), book(ISBN)),
     "an unknown year": (book(ISBN, fixed("uuuu"), UNDATED), book(ISBN)),
@@ -221,3 +263,14 @@ def test_giving_up_early_changes_no_match_and_no_near_miss(threshold):
         shortened += quick != whole
         assert quick == whole or max(quick.probability, whole.probability) < min(NEAR_MISS, threshold)
     assert shortened > 5
+
+
+async def test_a_shared_standard_number_always_earns_a_note():
+    matching, _ = await find(book(ISBN), [book(ISBN, title="Diesel repair", author="Vance, Ted")])
+    outcome = Outcome(1, Operation.CREATE)
+    note_near_misses(outcome, matching.near_misses)
+
+    assert outcome.notes == [
+        "It shares ISBN 9781861972712 with 1, but they differ in title, differing words, creators."
+    ]
+    assert outcome.warnings[0].code == "shared_number"

@@ -6,14 +6,27 @@ from tests.rig.records import payload
 from tests.rig.servers import Zebra
 
 pytestmark = pytest.mark.shared
+# The positions of the corpus records that repeat an earlier one. Model-labelled.
+TRUE_DUPLICATES = {
+    383, 1977, 2946, 3058, 4123, 4227, 4358, 5946, 6692, 7329, 8820, 9113, 9428, 9549,
+    10031, 11614, 11918, 12377, 12974, 13037, 13571, 13577,
+}  # fmt: skip
 
 
-@pytest.mark.parametrize(("name", "precision", "recall"), [("cdl", 0.99, 0.88), ("swissbib", 0.93, 0.82)])
+@pytest.mark.parametrize(("name", "precision", "recall"), [("cdl", 0.995, 0.91), ("swissbib", 0.95, 0.85)])
 def test_accuracy_on_labelled_pairs(importer, shared, name, precision, recall):
     [figures] = importer("evaluate", shared / f"data/pairs-{name}.jsonl.gz", "--json").rows
 
     assert figures["precision"] >= precision
     assert figures["recall"] >= recall
+
+
+def test_the_duplicates_claimed_within_the_corpus_are_true(importer, shared):
+    rows = importer("check", shared / "data/corpus.jsonl.gz", "--unique", "--json").rows
+    claimed = {row["position"] for row in rows if row["status"] == "DUPLICATE"}
+
+    assert len(claimed & TRUE_DUPLICATES) >= 19
+    assert len(claimed - TRUE_DUPLICATES) <= 2
 
 
 @pytest.mark.parametrize("profile", ["melinda", "marc21"])
