@@ -62,7 +62,8 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
                         if isinstance(steps, KbartSteps) and not outputs.own_columns:
                             outputs.own_columns = steps.columns
                         outputs.add(outcome, input_files.shown(path), name_source=len(files) > 1)
-        outputs.finish(all_or_nothing=steps.must_be_whole)
+                outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
+        outputs.finish(all_or_nothing=steps.must_be_whole, inputs=[*files, Path(options.catalogue or "")])
     return not outputs.refused
 
 
@@ -84,4 +85,6 @@ async def _entries(reader: PayloadReader, path: Path, progress: Progress, before
             raise BrokenPayloadError("The file holds no records")
     except BrokenPayloadError as error:
         yield broken_off(error, before + reader.count + 1)
+    except JobError as error:
+        raise UsageError(str(error)) from None
     input_files.tell_notes(input_files.shown(path), reader)

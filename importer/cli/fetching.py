@@ -40,10 +40,14 @@ async def fetch_to_file(url: str, name: str | None, given: dict[str, object], ou
         writer = RecordWriter(written.file, form)
         for key, data in found.execute("select key, record from records where record is not null order by rowid"):
             try:
-                writer.write(msgspec.json.decode(data, type=WireRecord))
+                if warning := writer.write(msgspec.json.decode(data, type=WireRecord)):
+                    terminal.note(f"{key}: warning: {warning}")
             except UnwritableError as error:
                 terminal.note(f"{key} was left out: {error}. Write .json to keep it.")
                 is_whole = False
+        if not writer.count and not is_whole and written.replaces_a_file:
+            terminal.note(f"{output_name} was left as it was, since there is no record to write.")
+            return False
         writer.finish()
         written.publish()
         deleted = found.execute("select count(*) from records where record is null").fetchone()[0]

@@ -4,7 +4,7 @@ import asyncio
 import re
 import sys
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -12,11 +12,11 @@ import typer
 
 from importer.cli import output_files, terminal, waiting
 from importer.cli.outputs import Destinations, Outputs
-from importer.control import job_actions, status
+from importer.control import job_actions, repeats, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
 from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
-from importer.problem import UsageError, counted
+from importer.problem import OutageError, UsageError, counted
 from importer.report.text import printable
 from importer.runtime.logs import configure_logging
 from importer.settings import StoreSettings, read_settings
@@ -129,7 +129,12 @@ async def steer(
 
 
 async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
-    await announce(stores, await job_actions.approve(stores, await stores.locate(job)), wait=wait, as_json=as_json)
+    dry_run = await stores.locate(job)
+    new_id = await job_actions.approve(stores, dry_run)
+    with suppress(OutageError):  # The job is made, and its id must be told.
+        if (item := await dry_run.items.get(new_id)) and (notice := await repeats.notice_of(dry_run.items, item)):
+            terminal.note(notice)
+    await announce(stores, new_id, wait=wait, as_json=as_json)
 
 
 async def report(stores: JobStores, job: str, destinations: Destinations, *, as_json: bool) -> None:
@@ -142,7 +147,7 @@ async def report(stores: JobStores, job: str, destinations: Destinations, *, as_
             terminal.note(line)
         raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
     remark = _remark(stored_job, view)
-    for line in filter(None, [*status.origin_lines(view), remark]):
+    for line in filter(None, [*status.origin_lines(view), remark, *view["payloadNotes"]]):
         terminal.note(line)
     with ExitStack() as stack:
         outputs = Outputs(
@@ -155,6 +160,7 @@ async def report(stores: JobStores, job: str, destinations: Destinations, *, as_
             job=status.facts_of(view),
             is_withheld=is_withheld(item),
         )
+        outputs.notes += view["payloadNotes"]
         async for outcome in stores.outcomes_of(item):
             outputs.add(outcome)
         outputs.finish()

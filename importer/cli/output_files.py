@@ -17,6 +17,7 @@ from importer.cli.output_names import OutputName
 from importer.problem import UsageError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def refuse_overwriting(inputs: Iterable[Path], *outputs: Path | None) -> None:
@@ -44,8 +45,26 @@ def _naming_failures(name: OutputName) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        remedy = "Make room on the disk, or write elsewhere" if error.errno in _NO_ROOM else "Choose another name"
-        raise UsageError(f"Cannot write {name}: {error.strerror}. {remedy}.") from None
+        raise UsageError(f"Cannot write {name}: {_explained(error, name)}.") from None
+
+
+def _explained(error: OSError, name: OutputName) -> str:
+    if error.errno in _NO_ROOM:
+        return f"{error.strerror}. Make room on the disk, or write elsewhere"
+    folder = name.path.resolve().parent
+    if error.errno == errno.ENOENT and not folder.exists():
+        return f"the folder {folder} does not exist. Make it first, or write elsewhere"
+    if error.errno in (errno.EACCES, errno.EROFS) and not name.is_stream and not os.access(folder, os.W_OK):
+        return f"the folder {folder} is read-only for you. Write elsewhere"
+    return f"{error.strerror}. Choose another name"
+
+
+def is_protected(name: OutputName) -> bool:
+    """Renaming a draft over a file takes no right to write to that file, so the right has to be asked for."""
+    status = name.status()
+    if status is None or name.is_stream:
+        return False
+    return not status.st_mode & _WRITABLE or not os.access(name.path, os.W_OK)
 
 
 class _DraftFile(io.FileIO):
@@ -69,6 +88,10 @@ class OutputFile:
         self._old = name.status()
         self._is_stream = name.is_stream
         self._is_published = False
+        if is_protected(name):
+            raise UsageError(
+                f"Cannot write {name}: the file is write-protected. Make it writable, or choose another name."
+            )
         with _naming_failures(name):
             self.draft = self._new_draft()
             self.file: BinaryIO = io.BufferedWriter(_DraftFile(self.draft, name))
@@ -83,6 +106,10 @@ class OutputFile:
         if self._old and stat.S_ISFIFO(self._old.st_mode) and not self._is_published:
             with suppress(OSError):  # A reader that waits at the pipe is told that nothing comes.
                 os.close(os.open(self.name.path, os.O_WRONLY | os.O_NONBLOCK))
+
+    @property
+    def replaces_a_file(self) -> bool:
+        return self._old is not None and not self._is_stream
 
     def _new_draft(self) -> Path:
         folder = self._target.parent

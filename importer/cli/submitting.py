@@ -17,19 +17,18 @@ from importer.cli import input_files, interrupts, terminal
 from importer.cli.operating import announce
 from importer.containers.streams import chunks_of, peeked, spooled
 from importer.containers.unpacking import is_packed
-from importer.control import enqueue
+from importer.control import enqueue, repeats
 from importer.control.enqueue import NewJob
 from importer.control.job_stores import JobStores
 from importer.decision.request import Operation
 from importer.jobs import queues
-from importer.jobs.requests import flag
 from importer.kinds.payloads import content_type_of
 from importer.marc.entry import BrokenPayloadError
 from importer.problem import InterruptionError, OutageError, UsageError
 from importer.report.text import printable
 from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
-from importer.store.items import Item, Items
+from importer.store.items import Item
 from importer.store.states import State
 
 
@@ -63,7 +62,8 @@ async def submit(
         said = f"Interrupted before {name} was sent. No job was made, and nothing of it is stored."
         raise InterruptionError(printable(said)) from None
     with suppress(OutageError):  # The job is made, and its id must be told.
-        await _notice_earlier_job(stores.prio if is_prio else stores.bulk, item)
+        if notice := await repeats.notice_of(stores.prio if is_prio else stores.bulk, item):
+            terminal.note(notice)
     await announce(stores, new_job.id, wait=wait, as_json=as_json)
 
 
@@ -117,24 +117,3 @@ def _until_stopped(chunks: Iterator[bytes], stop_if_asked: Callable[[], None]) -
     for chunk in chunks:
         yield chunk
         stop_if_asked()
-
-
-async def _notice_earlier_job(items: Items, item: Item) -> None:
-    if earlier := await items.with_same_file(item):
-        # One that loaded the file matters more than a later one that did not.
-        terminal.note(_notice(next(filter(_may_load, earlier), earlier[0])))
-
-
-def _may_load(item: Item) -> bool:
-    return item.state not in (State.ERROR, State.ABORT, State.UPLOADING) and not flag(item.settings.get("noop"))
-
-
-def _notice(earlier: Item) -> str:
-    job = f"job {earlier.id} of {earlier.created:%Y-%m-%d %H:%M} UTC, which is in {earlier.state}"
-    if _may_load(earlier):
-        return f"The same file was already sent as {job}. Loading both would load its records twice."
-    if flag(earlier.settings.get("noop")):
-        return f"The same file was tried before as a dry run, {job}. That loaded nothing."
-    if set(earlier.part("importJobState").values()) - {"EMPTY"}:
-        return f"The same file was sent before as {job}. That failed at the loader, so some of it may be loaded."
-    return f"The same file was sent before as {job}. That job did not succeed, and loaded nothing."

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from array import array
 from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -9,7 +10,7 @@ from typing import IO
 
 from importer.containers.compression import compression_of
 from importer.containers.limits import MAX_LAYERS, Allowance, UnpackingError
-from importer.containers.member import Member, Stored, is_litter
+from importer.containers.member import Member, Stored, is_litter, is_named_as_marc
 from importer.containers.streams import CHUNK_BYTES, chunks_of, peeked, spooled
 from importer.containers.tar_archives import is_tar, tar_members
 from importer.containers.zip_archives import ZipArchive, is_zip
@@ -81,7 +82,7 @@ class _Unpacking:
         elif is_tar(head):
             yield from self._open_each(name, tar_members(chunks, self._allowance), layers + 1)
         elif other := next((said for mark, said in _NOT_OPENED.items() if head.startswith(mark)), None):
-            yield _not_opened(name, *other)
+            yield Member(name, head, chunks) if is_named_as_marc(name) else _not_opened(name, *other)
         else:
             yield Member(name, head, chunks)
         deque(chunks, maxlen=0)  # What nobody read counts too, and has a checksum.
@@ -116,8 +117,9 @@ class _Unpacking:
                 if is_hidden:
                     yield Member(name, sheet=sheet, passed_over="it is hidden")
                     continue
-                head, lines = peeked(self._allowance.metered(workbook.lines(part)))
-                yield Member(name, head, lines, sheet, file)
+                rows = array("L")
+                head, lines = peeked(self._allowance.metered(workbook.lines(part, rows)))
+                yield Member(name, head, lines, sheet, file, rows=rows)
                 deque(lines, maxlen=0)
 
 

@@ -7,12 +7,13 @@ and a few kilobytes can make those as large as they like.
 import posixpath
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableSequence
 from typing import IO
 from xml.parsers import expat
 
 from importer.containers.cell_values import as_typed, built_in_format
 from importer.containers.limits import MAX_MEMBERS, UnpackingError, damaged
+from importer.containers.member import UNSAVED_RESULT
 from importer.containers.zip_archives import ZipArchive
 
 WORKBOOK = "xl/workbook.xml"
@@ -133,16 +134,22 @@ class Workbook:
                 self._formats.append(custom.get(number) or built_in_format(number))
             _require(len(custom) + len(self._formats) < _MAX_STYLES, "the number of styles")
 
-    def lines(self, part: str) -> Iterator[bytes]:
-        """One for each row that is not empty."""
+    def lines(self, part: str, rows: MutableSequence[int]) -> Iterator[bytes]:
+        """One for each row that is not empty, whose number is added to `rows`."""
         cells: list[str] = []
-        size = 0
+        size = row = 0
+        has_formula = False
         for name, _, attributes, text in self._elements(part):
-            if name == "c":
+            if name == "f":
+                has_formula = True
+            elif name == "c":
                 try:
                     value = self._value(attributes, text)
                 except (ValueError, LookupError, ArithmeticError):
                     raise damaged("workbook", f"cell {attributes.get('r', '')[:10]} cannot be read") from None
+                if has_formula and not text and attributes.get("t") != "str":  # That type's result may be empty.
+                    value = UNSAVED_RESULT
+                has_formula = False
                 column = _column_of(attributes.get("r", "")) or len(cells) + 1
                 size += len(value)
                 _require(column <= _MAX_COLUMNS and size < _MAX_PIECE, "the size of a row")
@@ -150,7 +157,10 @@ class Workbook:
                     cells += [""] * (column - len(cells))
                     cells[column - 1] = value
             elif name == "row":
+                stated = attributes.get("r", "")
+                row = int(stated) if stated.isdecimal() and len(stated) < 8 else row + 1
                 if size:
+                    rows.append(row)
                     yield "\t".join(map(_quoted, cells)).encode() + b"\n"
                 cells, size = [], 0
 

@@ -17,6 +17,8 @@ _END, _LONGEST_END, _COUNTED_ELSEWHERE = b"PK\x05\x06", 22 + 0xFFFF, 0xFFFF
 _SIGNATURES = (b"PK\x03\x04", _END, b"PK\x07\x08")
 _MAX_DIRECTORY_BYTES = 4 << 20
 _ENCRYPTED = 1
+_FIRST_NAME_AT = 30
+_WORKBOOK_PARTS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/")
 _FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueError, OverflowError, NotImplementedError)
 
 
@@ -50,7 +52,7 @@ class ZipArchive:
         try:
             self._zip = zipfile.ZipFile(_WatchedFile(file, allowance.count_packed if is_outermost else lambda _: None))
         except _FAULTS:
-            raise damaged("zip archive", "the list of its files cannot be read") from None
+            raise damaged(_kind_of(file), "the list of its files cannot be read") from None
         entries = self._zip.infolist()
         self.names = set(self._zip.namelist())
         if len(entries) > MAX_MEMBERS:
@@ -79,6 +81,12 @@ class ZipArchive:
             raise damaged("zip archive", f"{excerpt(str(member))} is missing") from None
         except _FAULTS as error:
             raise damaged("zip archive", str(error)[:200] or "its end is missing") from None
+
+
+def _kind_of(file: IO[bytes]) -> str:
+    """By the name of its first member, for a file whose directory is lost."""
+    file.seek(_FIRST_NAME_AT)
+    return "workbook" if file.read(32).startswith(_WORKBOOK_PARTS) else "zip archive"
 
 
 def _stated_count(file: IO[bytes]) -> int:

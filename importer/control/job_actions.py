@@ -22,7 +22,7 @@ from importer.store.states import WAITING, WORKING, State
 
 _BEFORE_THE_LOADER = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING)
 _GONE = MongoExpression("$$REMOVE")
-_RESULTS = ("splitterReport", "recordsLeftOut", "progress", "summary", "work")
+_RESULTS = ("splitterReport", "payloadNotes", "recordsLeftOut", "progress", "summary", "work")
 _CARRIED_OVER = ("oCatalogerIn", "recordLoadParams", "fileName", "fileSize", "fileDigest", "submittedBy")
 _RESTART_TIME = timedelta(minutes=1)
 

@@ -48,6 +48,7 @@ async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
         "errorMessage": _text(document.get("errorMessage"), "message") or None,
         "approvedAs": document.get("approvedAs"),
         "notice": document.get("notice"),
+        "payloadNotes": document.get("payloadNotes") or [],
     }
 
 
@@ -63,7 +64,8 @@ async def _payload_size(stores: JobStores, stored_job: StoredJob) -> int | None:
 def facts_of(view: Document) -> Document:
     """What a report says of its job."""
     origin = {key: view[key] for key in ("correlationId", "state", "source", "fileName", "fileSize", "submittedBy")}
-    return origin | {"settings": ", ".join([view["operation"], *_settings(view)])}
+    failure = {key: view[key] for key in ("errorStatus", "errorMessage") if view[key]}
+    return origin | {"settings": ", ".join([view["operation"], *_settings(view)])} | failure
 
 
 def _settings(view: Document) -> list[str]:
@@ -148,6 +150,8 @@ def detail_lines(view: Document) -> Iterator[str]:
     if view["recordsLeftOut"]:
         left_out = counted(view["recordsLeftOut"], "response")
         yield f"Left out: {left_out} did not fit in the item. `importer report` has them all."
+    for note in view["payloadNotes"]:
+        yield f"Note:     {note}"
     if view["notice"]:
         yield f"Notice:   {view['notice']}"
     if view["errorMessage"]:

@@ -13,7 +13,7 @@ from importer.decision.request import Request
 from importer.jobs import queues
 from importer.jobs.batch import BatchIntake
 from importer.jobs.delivery import Delivery, emptied_queues
-from importer.jobs.item_reports import SplitterReport
+from importer.jobs.item_reports import SplitterReport, payload_notes
 from importer.jobs.progress import Phase, Progress
 from importer.jobs.requests import description_of, flag, request_of
 from importer.jobs.worker_context import WorkerContext
@@ -59,6 +59,7 @@ class BulkJob:
         if not self._is_read:
             if ending := await self._read():
                 return ending
+            await self._refuse_if_superseded()  # The date may have come from a file inside the payload.
             runs = []
         elif not self._from_payload and not await self._is_taken_in():
             await self._take_batch_in()
@@ -118,6 +119,8 @@ class BulkJob:
             report.warn(None, reader.notes)
             await writer.flush()
             changes = await self._publish_report(report)
+            if reader.notes:
+                changes["payloadNotes"] = payload_notes(reader.notes)
             if failure := report.failure(fail_on_error=fail_on_error):
                 return changes | await delivery.fail(422, failure)
             if only_splits:

@@ -10,13 +10,24 @@ import bson
 
 from importer.decision.outcome import Outcome, Reason, Rejected
 from importer.jobs import responses
-from importer.problem import Problem
+from importer.problem import Problem, counted
 from importer.store.database import Document
 
 RECORDS_BUDGET = 6 << 20
 READER_ERRORS_BUDGET = 1 << 19
 READER_WARNINGS_BUDGET = 1 << 18
+MOST_NOTES = 200
+_LONGEST_NOTE = 1000
 _ARRAY_OVERHEAD = 8  # Bytes for each entry's key.
+
+
+def payload_notes(notes: list[Problem]) -> list[str]:
+    """For the item's `payloadNotes`, which `show` and the reports read. The file's own faults come first."""
+    ranked = sorted(dict.fromkeys(notes), key=lambda note: note.code == "passed_over")
+    texts = [str(note)[:_LONGEST_NOTE] for note in ranked[:MOST_NOTES]]
+    if left_out := len(ranked) - len(texts):
+        texts.append(f"And {counted(left_out, 'more note')}. Try the file with `importer check` to see them all.")
+    return texts
 
 
 class _BudgetedList:

@@ -20,6 +20,7 @@ from importer.store.files import StoredFile
 _HEAD_BYTES = 512  # Enough to know any container by.
 _ENTRIES_AT_ONCE = 16
 _NAMED_AT_MOST = 5
+_OF_A_WHOLE_FILE = ("legacy_encoding", "unlikely_encoding")
 
 
 def broken_off(error: BrokenPayloadError, position: int) -> Entry:
@@ -35,12 +36,14 @@ class PayloadReader:
         self.count = 0
         self.share_read = 0.0  # Of a stored payload's bytes.
         self.notes: list[Problem] = []
+        self._encoding_notes: dict[Problem, None] = {}  # Of the member that is being read.
         self._kinds, self._kind = kinds, kind
         self._reader_for = reader_for
 
     def read(self, members: Iterable[Member], *, past_breaks: bool = False) -> Generator[Entry, None, None]:
         """Raises BrokenPayloadError. With `past_breaks`, a member that breaks off is an entry, and the next is read."""
         passed_over, has_read = [], False
+        members = iter(members)
         for member in members:
             if reason := self._reason_to_pass_over(member):
                 passed_over.append(member.place)
@@ -55,11 +58,18 @@ class PayloadReader:
                     raise
                 placed = BrokenPayloadError(f"In {member.place}: {error}")
                 if not past_breaks:
+                    self._note_unread(members, member.place)
                     raise placed from None
                 self.count += 1
                 yield broken_off(placed, self.count)
         if not has_read:
             raise nothing_to_read(self._kind.name, passed_over)
+
+    def _note_unread(self, members: Iterator[Member], broken: str) -> None:
+        for member in members:
+            if not self._reason_to_pass_over(member):
+                cause = f"{member.place} was never read, since it comes after {broken}"
+                self.notes.append(Problem("not_read", "", cause, "Send it again"))
 
     def _reason_to_pass_over(self, member: Member) -> str:
         if member.passed_over or not member.place:
@@ -74,23 +84,27 @@ class PayloadReader:
         reader, before = self._reader_for(member), self.count
         try:
             for chunk in member.chunks:
-                yield from self._numbered(reader.feed(chunk), before, member.place)
-            yield from self._numbered(reader.close(), before, member.place)
+                yield from self._numbered(reader.feed(chunk), before, member)
+            yield from self._numbered(reader.close(), before, member)
         finally:
             self._keep_notes(reader, member.place)
         if member.place and not reader.count:
             self.notes.append(Problem("passed_over", "", f"{member.place} has nothing in it", "Check that it is whole"))
 
-    def _numbered(self, entries: Iterator[Entry], before: int, place: str) -> Iterator[Entry]:
+    def _numbered(self, entries: Iterator[Entry], before: int, member: Member) -> Iterator[Entry]:
         for entry in entries:
-            if entry.problem and place:
-                cause = f"{entry.problem.cause} (number {entry.position} in {place})"
+            if entry.problem and member.name and not member.sheet:  # A sheet's reader names the row.
+                cause = f"{entry.problem.cause} (number {entry.position} in {member.name})"
                 entry.problem = replace(entry.problem, cause=cause)
+            for warning in entry.warnings:
+                if warning.code in _OF_A_WHOLE_FILE:
+                    self._encoding_notes[replace(warning, place="")] = None
             self.count = entry.position = entry.position + before
             yield entry
 
     def _keep_notes(self, reader: EntryReader, place: str) -> None:
-        for note in reader.notes:
+        notes, self._encoding_notes = [*reader.notes, *self._encoding_notes], {}
+        for note in notes:
             if not place:
                 self.notes.append(note)
             elif note.code != "wrong_format":  # One content type cannot be right for every member.
@@ -111,15 +125,16 @@ class PayloadReader:
                     self.share_read = file.tell() / payload.size
                     yield entry
             return
-        reader, received = self._reader_for(Member("", head)), 0
+        member = Member("", head)
+        reader, received = self._reader_for(member), 0
         try:
             while head:
                 received += len(head)
                 self.share_read = received / payload.size
-                for entry in reader.feed(head):
+                for entry in self._numbered(reader.feed(head), 0, member):
                     yield entry
                 head = await anext(chunks, b"")
-            for entry in reader.close():
+            for entry in self._numbered(reader.close(), 0, member):
                 yield entry
         finally:
             self._keep_notes(reader, "")

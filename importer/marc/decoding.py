@@ -141,6 +141,7 @@ def guessed(encoding: str) -> Problem:
 
 
 def undecodable(text: str, encoding: str) -> Problem:
+    text = next((piece for piece in re.split(r"(?:\x1f|\$\$)\w", text) if marc8.UNKNOWN in piece), text)
     at = text.find(marc8.UNKNOWN)
     name, code = ("MARC-8", "bad_marc8") if encoding == MARC8 else (encoding, "bad_bytes")
     cause = f"Bytes that mean nothing in {name} became U+FFFD, first in {excerpt(text[max(0, at - 20) : at + 20])}"

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from difflib import get_close_matches
 from functools import lru_cache
 
 from importer.marc import marc8
@@ -54,7 +55,9 @@ def encoding_named(text: str) -> str:
     for spelling in (bare, _codec_name(text), _codec_name(bare)):
         if spelling in known:
             return known[spelling]
-    raise UsageError(f"The encoding {excerpt(text)} is not known. Give one of {', '.join(ENCODINGS)}.")
+    alike = get_close_matches(text[:50].lower(), [*ENCODINGS, "latin-1", "latin-2", "shift-jis"], n=1, cutoff=0.7)
+    hint = f" Did you mean {alike[0]}?" if alike else ""
+    raise UsageError(f"The encoding {excerpt(text)} is not known.{hint} Give one of {', '.join(ENCODINGS)}.")
 
 
 def _bare_name(name: str) -> str:

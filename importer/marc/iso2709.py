@@ -195,6 +195,13 @@ def _tags_of_wide_entries(directory: str, places: list[str]) -> list[str]:
     return tags if at == len(directory) else []
 
 
+def has_false_lengths(written: bytes) -> bool:
+    """Whether the record or one of its fields is too long for the digits that ISO 2709 gives it."""
+    if len(written) <= 9999:
+        return False
+    return len(written) > 99_999 or any(len(content) >= 9999 for content in written.split(_FIELD_END)[1:])
+
+
 def write_iso2709(record: WireRecord, position: int) -> bytes:
     """UTF-8. A length too great for its columns is written as all nines: the terminators still frame it."""
     require_delimitable(record)

@@ -61,7 +61,11 @@ def _decode(text: str) -> Any:
 
 def _has_lost_keys(raw: bytes, parsed: object) -> bool:
     """A parser keeps only the last of two equal keys. Counting them is far quicker than a hook on every object."""
-    return _key_count(raw) > _key_count(msgspec.json.encode(parsed))
+    encoded = msgspec.json.encode(parsed)
+    # Each key has a colon. Text that is only spaced or escaped differently is cleared by the quicker count.
+    if raw == encoded or (raw.count(b":") == encoded.count(b":") and b"\\u003" not in raw):
+        return False
+    return _key_count(raw) > _key_count(encoded)
 
 
 def _key_count(encoded: bytes) -> int:

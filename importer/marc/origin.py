@@ -36,6 +36,7 @@ _RUN = re.compile(rb"[\x80-\xff]{2}|(?:[\x81-\xfe][@-~]){3}")
 _FIELD_END = re.compile(rb"[\r\n\x1d\x1e<\t]|\",")
 _SUBFIELD_CODE = re.compile(rb"[\x1f$][0-9a-z]")
 _ESCAPE_POINTS = 12
+_RIVAL_RATIO, _RIVAL_MARGIN = 1.3, 8
 
 
 def legacy_words(field: bytes, encoding: str) -> list[bytes]:
@@ -106,6 +107,8 @@ class Origin:
         self._fields: Counter[str] = Counter()  # By what they seem to be: UTF8, MARC8 for escapes, or "".
         self._unfinished = b""
         self._verdicts: dict[int, str] = {}
+        self._has_utf8 = False
+        self._rival = (0, "")  # With the number of words that it was judged by.
 
     @property
     def wants_more(self) -> bool:
@@ -126,13 +129,14 @@ class Origin:
         return self.encoding(marc8_handicap=_ESCAPE_POINTS) == MARC8
 
     def observe(self, block: bytes, *, last: bool) -> None:
-        if self.stated or len(self._words) >= _MOST_WORDS:
+        if self.stated == UTF8 or len(self._words) >= _MOST_WORDS:
             return
         block = self._unfinished + block
         end = len(block) if last else whole_words(block)
         block, self._unfinished = block[:end], block[end:]
         try:
             self._fields[UTF8] += (len(block) - len(block.decode())) // 8  # Near enough, and far quicker.
+            self._has_utf8 = self._has_utf8 or (bool(self.stated) and not block.isascii())
         except UnicodeDecodeError:
             self._verdicts.clear()
             for field in _FIELD_END.split(block):
@@ -156,6 +160,17 @@ class Origin:
             handicap = marc8_handicap - _ESCAPE_POINTS * min(self._fields[MARC8], 3)
             self._verdicts[marc8_handicap] = likeliest(self._words, with_marc8(handicap))
         return self._verdicts[marc8_handicap]
+
+    def rival(self) -> str:
+        """The encoding in which the file plainly makes more sense than in the stated one. Empty if there is none."""
+        if not self._words:
+            return UTF8 if self._has_utf8 else ""
+        if self._rival[0] != len(self._words):
+            best = self.encoding(marc8_handicap=0)
+            differing = [word for word in self._words if decode_as(word, best) != decode_as(word, self.stated)]
+            is_plain = points(differing, self.stated) >= _RIVAL_RATIO * points(differing, best) + _RIVAL_MARGIN
+            self._rival = len(self._words), best if is_plain and not self.is_unknown(best) else ""
+        return self._rival[1]
 
     def is_unknown(self, encoding: str) -> bool:
         """Whether even the best reading of the file is garbled. A few damaged bytes are not enough to say so."""

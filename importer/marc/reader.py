@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from importer.marc import formats
+from importer.marc import formats, garbling
 from importer.marc.decoding import Decoder, DecodingParser
 from importer.marc.encodings import UTF8, Transcoder, encoding_named, wide_encoding
 from importer.marc.entry import BrokenPayloadError, Entry, Parser
@@ -81,6 +81,10 @@ class RecordReader:
             self._notes.append(Problem("wrong_encoding", "", cause, "Leave the encoding out for this file"))
             self._origin.stated = UTF8
         if wide or self._origin.stated.startswith(("utf-16", "utf-32")):
+            if not wide and block and b"\0" not in block:
+                raise BrokenPayloadError(
+                    f"The encoding was given as {stated}, but the file is in another. Leave it out, or correct it."
+                )
             self._transcoder = Transcoder(wide or stated)
             self._origin.stated = UTF8
         self._is_first_block = False
@@ -117,6 +121,7 @@ class RecordReader:
             entry.position = self.count
             if self._recoder:
                 self._recoder.add_warnings(entry)
+            garbling.add_warnings(entry, self._origin)
             yield entry
 
     def _choose_parser(self, head: bytes) -> Parser:

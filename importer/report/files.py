@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +17,7 @@ from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
 
 REPORT_FORMAT = 1
-_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _COLUMNS = ("position", "status", "title", "ids", "message", "errors", "warnings", "notes")
 _LONGEST_CELL = 32_000  # Excel holds 32,767 characters.
 
@@ -34,8 +35,8 @@ class JsonReport:
         self._file.write(self._separator + msgspec.json.encode(row_of(outcome, status)))
         self._separator = b",\n"
 
-    def finish(self, statuses: Counter[str]) -> None:
-        self._file.write(b'\n],"statuses":' + msgspec.json.encode(dict(statuses)) + b"}\n")
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
+        self._file.write(b"\n]," + msgspec.json.encode({"statuses": dict(statuses), "payloadNotes": notes})[1:] + b"\n")
 
 
 class CsvReport:
@@ -55,13 +56,15 @@ class CsvReport:
         texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"]), *self._job.values()]
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
-    def finish(self, statuses: Counter[str]) -> None:
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
+        for note in notes:
+            self._writer.writerow(["", "NOTE", *map(_as_text, ["", "", note, "", "", "", *self._job.values()])])
         self._text.detach()
 
 
 def _as_text(cell: str) -> str:
     cell = cell if len(cell) <= _LONGEST_CELL else cell[:_LONGEST_CELL] + "…"
-    return f"'{cell}" if _FORMULA_START.match(cell) else cell
+    return f"'{cell}" if FORMULA_START.match(cell) else cell
 
 
 def report_class(path: Path) -> type[HtmlReport | CsvReport | JsonReport]:

@@ -7,6 +7,7 @@ of its records is opened. That is why a hundred thousand records open quickly.
 import base64
 import gzip
 from collections import Counter
+from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 from typing import Any, BinaryIO
@@ -94,10 +95,11 @@ class HtmlReport:
         )
         self._rows, self._details = [], []
 
-    def finish(self, statuses: Counter[str]) -> None:
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
         if self._rows:
             self._write_block()
         summary = {"statuses": statuses.most_common(), "causes": list(self._causes.values()), "block": _BLOCK}
+        summary["notes"] = notes
         self._file.write(
             _data("summary", summary) + f"<script>\n{_asset('report.js')}</script>\n</body>\n</html>\n".encode()
         )

@@ -23,7 +23,7 @@ def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Itera
     problems = graded_problems(outcome)
     if outcome.is_accepted and not problems and not outcome.merging:
         return
-    title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else ""
+    title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else _own_id(outcome)
     place = f"{outcome.noun} {outcome.position}"
     yield printable(f"{source + ': ' if source else ''}{place}{title}: {status or status_of(outcome)}")
     for grade, problem in problems:
@@ -35,6 +35,12 @@ def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Itera
         found = outcome.matching.matches[0]
         yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
         yield from evidence_lines(found.score)
+
+
+def _own_id(outcome: Outcome) -> str:
+    """What a record without a title can be found by. An id that only repeats its position does not help."""
+    ids = outcome.description.source_ids if outcome.description else []
+    return f" with id {ids[0][:70]!r}" if ids and not ids[0].endswith(f"{outcome.position:09}") else ""
 
 
 def _strength(outcome: Outcome) -> str:

@@ -166,3 +166,17 @@ def test_a_source_makes_one_job_of_a_workbook_and_keeps_its_encoding(importer, a
     assert (api.ended(lists)["fileSize"], api.ended(records)["fileName"]) == (len(LISTS), "tern.json")
     assert [message["body"]["data"]["publication_title"] for message in api.drain(lists, "KBART")] == ["Åland", "Tides"]
     assert "Соляные" in str(api.drain(records))
+
+
+def test_a_job_tells_what_it_passed_over_and_never_read(importer, addresses, api, start_worker, tmp_path):
+    start_worker(PROFILE="marc21", KEEP_SPLITTER_REPORT="NONE")
+    files = {"cover.pdf": b"%PDF", "a.mrc": ONE, "b.xml": b"Today\n" + payload([book()], formats.XML), "c.mrc": ONE}
+    job = api.bulk(zipped(files), content_type="application/marc", failOnError=False)
+    assert api.ended(job)["errorStatus"] == 422
+
+    notes = importer("show", job, "--json", **addresses).rows[0]["payloadNotes"]
+    importer("report", job, "--output", "r.json", **addresses)
+
+    report = json.loads((tmp_path / "r.json").read_text())
+    assert [note.partition(" was ")[0] for note in notes] == ["c.mrc", "cover.pdf"]
+    assert (report["payloadNotes"], "In b.xml" in report["job"]["errorMessage"]) == (notes, True)

@@ -209,3 +209,20 @@ def test_a_report_refuses_its_outputs_before_it_looks_for_the_job(run, tmp_path)
         run("report", "a", "--output", tmp_path / "a.json", "--rejected", tmp_path / "a.json")
     with pytest.raises(UsageError, match="is a folder"):
         run("report", "a", "--output", tmp_path)
+
+
+def test_notes_about_the_payload_are_shown(run, add_job):
+    add_job("a", payloadNotes=["cover.pdf was passed over."])
+    assert "Note:     cover.pdf was passed over." in run("show", "a").stdout
+
+
+def test_loading_twice_is_warned_of_on_approval_and_not_for_a_dry_run(run, collections, tmp_path):
+    (tmp_path / "a.json").write_bytes(payload([book()]))
+    real = run("submit", tmp_path / "a.json").stdout.strip()
+    tried = run("submit", tmp_path / "a.json", "--dry-run")
+    collections["bulk"].update_many({}, {"$set": {"queueItemState": "DONE"}})
+
+    approved = run("approve", tried.stdout.strip())
+
+    assert (real in tried.stderr, "twice" in tried.stderr) == (True, False)
+    assert (real in approved.stderr, "twice" in approved.stderr) == (True, True)

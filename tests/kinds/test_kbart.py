@@ -7,11 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from importer.containers.member import Member
 from importer.kinds.kbart.line import COLUMNS, Package
 from importer.kinds.kbart.outcome import Link
-from importer.kinds.kbart.table import MAX_LINE_BYTES, KbartParser, KbartWriter
+from importer.kinds.kbart.steps import KbartSteps
+from importer.kinds.kbart.table import MAX_LINE_BYTES, KbartParser
+from importer.kinds.kbart.writing import KbartWriter
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
+from importer.profiles import load_profile
+from importer.store.loaded_dates import DatedFile
 from tests.rig.generated import isbn
 from tests.rig.records import book, lines, payload
 from tests.rig.title_lists import line, title_list
@@ -136,3 +141,10 @@ def test_a_quoted_cell_may_span_lines_but_two_stray_quotes_join_none():
 def test_a_header_past_the_limit_is_refused():
     with pytest.raises(BrokenPayloadError, match="2048 columns"):
         read(b"publication_title" + b"\t" * 2048 + b"\nTides\n")
+
+
+@pytest.mark.parametrize(("outer", "provider"), [("", "Tern"), ("Gull_All.zip", "Gull")])
+def test_a_list_in_an_archive_names_what_the_archive_does_not(outer, provider):
+    steps = KbartSteps(Package.from_file_name(outer), load_profile("marc21"), None)
+    steps.reader_for(Member("lists/Tern_Books_2025-01-15.tsv"))
+    assert steps.dated_as == DatedFile(provider, "All" if outer else "Books", "2025-01-15")

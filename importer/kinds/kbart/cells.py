@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 
+from importer.containers.member import UNSAVED_RESULT
 from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, TitleLine
 from importer.kinds.kbart.numbers import fault_of, is_valid, numbers_in
 from importer.marc.web_text import without_entities
@@ -16,7 +17,33 @@ _NO_VALUE = ("n/a", "na", "n.a.", "none", "null", "-")
 _TYPES = dict.fromkeys(("serial", "journal", "periodical"), "serial") | dict.fromkeys(
     ("monograph", "book", "ebook", "e-book"), "monograph"
 )
+FAILED_CELL = "kbart_failed_cell"
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+_SPREADSHEET_NUMBER = re.compile(r"'?(\d[\d-]{3,}[\dXx])(?:\.0+)?")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
+
+
+def empty_failed_cells(cells: dict[str, str], warnings: list[Problem]) -> None:
+    """What a spreadsheet shows where it has no value is no part of the list."""
+    for column, value in cells.items():
+        if value == UNSAVED_RESULT:
+            cause, remedy = "The formula has no saved result", "Open the workbook in a spreadsheet, and save it again"
+        elif value in _SPREADSHEET_ERRORS:
+            cause, remedy = f"The cell has the spreadsheet's error {value}", "Fill in the value"
+        else:
+            continue
+        cells[column] = ""
+        warnings.append(Problem(FAILED_CELL, column, f"{cause}, and was read as empty", remedy))
+
+
+def _as_identifier(cell: str) -> str:
+    """Without the apostrophe that keeps a number as text, or the .0 of one that was not, and with an ISBN's zero."""
+    if not (found := _SPREADSHEET_NUMBER.fullmatch(cell)):
+        return cell
+    number = found[1]
+    if len(number) == 9 and "-" not in number and is_valid(standard_number(f"0{number}")):
+        return f"0{number}"
+    return number
 
 
 def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
@@ -26,6 +53,7 @@ def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
             cause = f"HTML entities were read as characters, which gave {excerpt(cells[column])}"
             warnings.append(Problem("kbart_entities", column, cause, "Check the text"))
     for column in cells.keys() & IDENTIFIERS:
+        cells[column] = _as_identifier(cells[column])
         if cells[column].lower() in _NO_VALUE or not cells[column].strip("0-"):
             cells[column] = ""
         elif standard_number(cells[column]):

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from importer.kinds.kbart.numbers import numbers_in
 from importer.marc.entry import Entry
+from importer.problem import Problem
 from importer.rules.brief_records import is_issn, year_in
 from matchers import identifiers, text
 
@@ -46,6 +47,12 @@ class Package:
             "BYPASS" in marks,
         )
 
+    def completed_by(self, other: "Package") -> "Package":
+        """With the other's provider, name and date, where it has none of its own."""
+        return replace(
+            self, provider=self.provider or other.provider, name=self.name or other.name, date=self.date or other.date
+        )
+
     def overridden(self, given: Mapping[str, object]) -> "Package":
         """By flags, or by a job's operationSettings."""
 
@@ -63,6 +70,11 @@ class Package:
 
 class LineEntry(Entry):
     cells: dict[str, str] = {}  # noqa: RUF012 (msgspec copies it.)
+    place: str = ""  # Its sheet and row, if it is from a workbook.
+
+
+def placed(problem: Problem, place: str) -> Problem:
+    return Problem(problem.code, ", ".join(filter(None, (place, problem.place))), problem.cause, problem.remedy)
 
 
 def number_in(value: str) -> str:

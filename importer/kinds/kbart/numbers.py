@@ -15,6 +15,7 @@ _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 _ADDRESS = re.compile(r"\S*(?:://|\b10\.\d{4,9}/)\S*")  # The number in a DOI or URL may be another version's.
 _EXPONENT = re.compile(r"(?<![\w.,])\d(?:[.,]\d+)?E\+?\d\d(?!\w)", re.IGNORECASE)
 _LONG_DIGITS = re.compile(r"\d(?:-?\d){6}")
+_SHORT_ISSN = re.compile(r"[0-9]{4,6}[0-9Xx]")
 _ONLY_DIGITS = re.compile(r"\d[\d\s.,xXeE+-]*")
 
 
@@ -47,6 +48,8 @@ def fault_of(cell: str) -> str:
         return "is not an ISSN or ISBN: a spreadsheet seems to have rounded it"
     if len(numbers) > MOST_NUMBERS:
         return f"has more than {MOST_NUMBERS} identifiers"
+    if not numbers and _SHORT_ISSN.fullmatch(cell) and is_valid(issn := standard_number(cell.zfill(8))):
+        return f"is not an ISSN or ISBN: it seems to be {issn}, whose leading zeros a spreadsheet dropped"
     if not numbers and _ONLY_DIGITS.fullmatch(cell):
         return "is not an ISSN or ISBN"
     rest, count = _NUMBER.subn(" ", _plain(cell))

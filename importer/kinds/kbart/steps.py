@@ -1,13 +1,17 @@
 """A job that holds a KBART title list: each line is linked to a catalogue record, or gets a new one."""
 
+import re
 from collections import Counter
+from pathlib import PurePosixPath
+
+from msgspec.structs import replace
 
 from importer.containers.member import Member
-from importer.decision.outcome import Description, Outcome, Verdict
+from importer.decision.outcome import Description, Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, JobError, Kind, OwnMessage, Steps
 from importer.kinds.kbart.best import provider_refusal
-from importer.kinds.kbart.line import CONTENT_TYPE, LineEntry, Package, TitleLine
+from importer.kinds.kbart.line import CONTENT_TYPE, LineEntry, Package, TitleLine, placed
 from importer.kinds.kbart.lookups import Lookups
 from importer.kinds.kbart.outcome import LineOutcome, Link, Route, link_of
 from importer.kinds.kbart.resolving import NewBooks, resolve
@@ -16,10 +20,13 @@ from importer.marc.encodings import UTF8
 from importer.marc.reader import RecordReader
 from importer.pipeline.intake import refuse_unreadable
 from importer.pipeline.one_record import Pipeline
+from importer.problem import Problem
 from importer.profiles import Profile
 from importer.rules import storable
 from importer.rules.unicode_form import normalised
 from importer.store.loaded_dates import DatedFile
+
+_ARCHIVE_NAME = re.compile(r"(?i)\.(zip|tar(\.\w+)?|tgz|tbz2|txz)$")
 
 
 class KbartSteps(Steps):
@@ -43,9 +50,24 @@ class KbartSteps(Steps):
         return self.reader_for(Member(""))
 
     def reader_for(self, member: Member) -> RecordReader:
-        parser = KbartParser()
+        parser = KbartParser(member.place if member.sheet else "", member.rows)
+        if member.name:
+            self._take_package_from(member, parser.notes)
+        else:
+            _refuse_provider(self._package, self._profile)
         self._headers.append(parser.columns)
         return RecordReader(parser=parser, encoding=UTF8 if member.sheet else self._encoding)
+
+    def _take_package_from(self, member: Member, notes: list[Problem]) -> None:
+        """The first list in an archive names what the archive and the sender did not. Raises JobError."""
+        own = Package.from_file_name(PurePosixPath(member.name).name)
+        if not self._headers:
+            self._package = package = self._package.completed_by(own)
+            self.dated_as = DatedFile(package.provider, package.name, package.date)
+            _refuse_provider(package, self._profile)
+        elif own.provider and (own.provider, own.name) != (self._package.provider, self._package.name):
+            cause = "Its name is that of another package, but all the lists in one job count as one"
+            notes.append(Problem("kbart_package", "", cause, "Send it by itself"))
 
     def identify(self, request: Request) -> LineOutcome:
         entry = request.entry
@@ -61,7 +83,13 @@ class KbartSteps(Steps):
     async def decide(self, request: Request, outcome: Outcome) -> Verdict:
         verdict = await resolve(outcome, link_of(outcome), self._package, self._lookups)
         outcome.result = outcome.result and normalised(outcome.result, self._profile)
-        return storable.make_storable(outcome, self._profile.limits) or verdict
+        verdict = storable.make_storable(outcome, self._profile.limits) or verdict
+        if isinstance(request.entry, LineEntry) and (place := request.entry.place):
+            outcome.warnings = [placed(warning, place) for warning in outcome.warnings]
+            if isinstance(verdict, Rejected):
+                problems = tuple(placed(problem, place) for problem in verdict.problems)
+                return replace(verdict, message=f"{place}: {verdict.message}", problems=problems)
+        return verdict
 
     async def judge(self, outcome: Outcome) -> None:
         if not outcome.is_accepted:
@@ -85,12 +113,17 @@ class KbartSteps(Steps):
         return OwnMessage(link.cells | {"best_ppn": link.id or ""} | result | {"reasons": link.reasons}, result)
 
 
+def _refuse_provider(package: Package, profile: Profile) -> None:
+    if refusal := provider_refusal(package.provider, profile.kbart):
+        raise JobError(422, refusal)
+
+
 def _steps_of(job: JobDescription, pipeline: Pipeline) -> KbartSteps:
     if job.instructions.operation is not Operation.CREATE:
         raise JobError(400, f"A title list's operation should be CREATE, not {job.instructions.operation}.")
     package = Package.from_file_name(job.file_name).overridden(job.settings)
-    if refusal := provider_refusal(package.provider, pipeline.profile.kbart):
-        raise JobError(422, refusal)
+    if package.provider or not _ARCHIVE_NAME.search(job.file_name):  # Or else a list inside may name the provider.
+        _refuse_provider(package, pipeline.profile)
     lookups = Lookups(pipeline.catalogue, pipeline.profile) if pipeline.catalogue else None
     return KbartSteps(package, pipeline.profile, lookups, job.encoding)
 

@@ -1,14 +1,12 @@
 """KBART files, as publishers and spreadsheets save them, and written back clean."""
 
 import re
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Iterator, Sequence
 
-from importer.kinds.kbart.cells import tidy
+from importer.kinds.kbart.cells import FAILED_CELL, empty_failed_cells, tidy
 from importer.kinds.kbart.header import column_name, read_header
-from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, LineEntry
+from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, LineEntry, placed
 from importer.kinds.kbart.numbers import is_valid, numbers_in
-from importer.kinds.kbart.outcome import Link
 from importer.marc.encodings import decode_text
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem, excerpt
@@ -28,11 +26,14 @@ def looks_like_kbart(head: bytes) -> bool:
 
 
 class KbartParser:
-    def __init__(self) -> None:
+    def __init__(self, sheet: str = "", rows: Sequence[int] = ()) -> None:
+        """For a workbook, `sheet` is the place to name in messages, and `rows` has the row of each line."""
+        self._sheet, self._sheet_rows = sheet, rows
+        self._lines_done = 0
         self.notes: list[Problem] = []
         self.columns: list[str] = []  # Of every header so far.
         self._names: list[str] = []  # Of the latest header: lists that were joined into one file may differ.
-        self._rows_are_full = True  # Some publishers leave out the empty cells at the end of a line.
+        self._rows_are_full = not sheet  # Workbooks and some publishers leave out the empty cells at the end of a line.
         self._row_count = 0
         self._separator = "\t"
         self._unfinished = b""
@@ -56,10 +57,19 @@ class KbartParser:
             if not self.columns or _is_header(cells, raw):
                 self._read_header(cells)
             else:
-                yield self._entry(cells, raw, warnings, is_unended=ends_in_a_line and at == len(self._lines))
+                entry = self._entry(cells, raw, warnings, is_unended=ends_in_a_line and at == len(self._lines))
+                yield self._with_row(entry, self._lines_done + at - count)
+        self._lines_done += at
         del self._lines[:at]
         if last and not self.columns:
             self._refuse()
+
+    def _with_row(self, entry: LineEntry, line: int) -> LineEntry:
+        if line < len(self._sheet_rows):
+            entry.place = f"{self._sheet}, row {self._sheet_rows[line]}"
+            entry.warnings = [placed(warning, entry.place) for warning in entry.warnings]
+            entry.problem = entry.problem and placed(entry.problem, entry.place)
+        return entry
 
     def _row(self, at: int, warnings: list[Problem]) -> tuple[list[str], int]:
         """Its cells, and how many lines it takes: a quoted cell may have line breaks."""
@@ -118,9 +128,10 @@ class KbartParser:
             "No header row with publication_title was found. Save the list as tab-separated text, with its header."
         )
 
-    def _entry(self, cells: list[str], raw: bytes, warnings: list[Problem], *, is_unended: bool) -> Entry:
+    def _entry(self, cells: list[str], raw: bytes, warnings: list[Problem], *, is_unended: bool) -> LineEntry:
         surplus = [f"column_{place}" for place in range(len(self._names) + 1, len(cells) + 1)]
         named = {name: " ".join(cell.split()) for name, cell in zip(self._names + surplus, cells, strict=False)}
+        empty_failed_cells(named, warnings)
         is_short, is_long = len(cells) < len(self._names), any(named[name] for name in surplus)
         count = f"The line has {len(cells)} cells under {len(self._names)} names"
         problem = None
@@ -137,7 +148,13 @@ class KbartParser:
         self._rows_are_full = self._rows_are_full and not is_short
         self._row_count += 1
         if problem:
-            return LineEntry(None, problem=problem, raw=raw + b"\n", cells=named)
+            return LineEntry(
+                None,
+                [each for each in warnings if each.code == FAILED_CELL],
+                problem=problem,
+                raw=raw + b"\n",
+                cells=named,
+            )
         if not any(named.get(column) for column in IDENTIFIERS):
             warnings.extend(_numbers_elsewhere(named))
         return LineEntry(None, warnings, cells=tidy(named, warnings))
@@ -156,22 +173,3 @@ def _numbers_elsewhere(named: dict[str, str]) -> Iterator[Problem]:
 
 def _leaves_quote_open(cell: str) -> bool:
     return cell.startswith('"') and cell.count('"') % 2 == 1
-
-
-class KbartWriter:
-    """Phase II's columns, best_ppn, and then the file's own."""
-
-    def __init__(self, file: BinaryIO, columns: list[str]) -> None:
-        self._file = file
-        self._columns = dict.fromkeys([*COLUMNS, *columns])
-        self._write(list(self._columns))
-
-    def write(self, link: Link) -> None:
-        cells = link.cells | {"best_ppn": link.id or ""}
-        surplus = [value for column, value in cells.items() if column not in self._columns]
-        self._write([cells.get(column, "") for column in self._columns] + surplus)
-
-    def _write(self, cells: list[str]) -> None:
-        # KBART has no quoting, but a cell that starts with a quote would be misread without it.
-        quoted = ('"' + cell.replace('"', '""') + '"' if cell.startswith('"') else cell for cell in cells)
-        self._file.write(("\t".join(quoted) + "\n").encode())

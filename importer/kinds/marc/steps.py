@@ -1,5 +1,6 @@
 """A job of MARC records: each goes through the pipeline, and is then held against the job's earlier records."""
 
+from importer.containers.member import Member
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, Kind, Steps
@@ -25,6 +26,12 @@ class MarcSteps(Steps):
 
     def reader(self) -> RecordReader:
         return RecordReader(self._declared_format, authorities=self._pipeline.authorities, encoding=self._encoding)
+
+    def reader_for(self, member: Member) -> RecordReader:
+        """The job's content type says nothing of one file among several."""
+        if not member.name:
+            return self.reader()
+        return RecordReader(authorities=self._pipeline.authorities, encoding=self._encoding)
 
     def identify(self, request: Request) -> Outcome:
         return identify(request, self._pipeline.profile)

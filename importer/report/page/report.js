@@ -158,6 +158,7 @@ for (const cause of [...summary.causes].sort(errorsFirst)) {
   };
   byId("causes").append(choice);
 }
+for (const note of summary.notes) document.querySelector("header").append(make("p", "", text(note)));
 if (!summary.causes.length) byId("causes").append("None.");
 
 byId("search").oninput = byId("status").onchange = filter;
