@@ -49,7 +49,8 @@ def explain_merges(api: Neighbours, job: str) -> None:
     for log in api.logs(job):
         if log["logItemType"] == "MERGE_LOG":
             print(f"\nThe merge of record {log['blobSequence']} into {log['databaseId']}. {log['preference']['name']}")
-            for _, line in account_lines(msgspec.convert(log["account"], list[Change])):
+            account = msgspec.convert(log["account"], list[Change])
+            for _, line in account_lines(account, log["preference"]["value"] == "A"):
                 print(f"  {line}")
 
 

@@ -60,7 +60,8 @@ def merge(
     """Merge SOURCE into BASE, and show the result with an account of the changes.
 
     \b
-    BASE leads, and counts as the catalogue's record. Nothing checks that the two match: `importer compare` does.
+    BASE leads, and counts as the catalogue's record. SOURCE counts as the incoming one.
+    Nothing checks that the two match: `importer compare` does.
     Example:
       importer merge ours.xml vendor.mrc
     """
@@ -88,4 +89,4 @@ def merge(
     for fate, line in account_lines(merged.account):
         typer.secho(line, fg=_COLOURS[fate])
     present = sum(change.fate == "present" for change in merged.account)
-    print(f"{counted(present, 'field')} of the source {'was' if present == 1 else 'were'} already present.")
+    print(f"{counted(present, 'field')} of the incoming record {'was' if present == 1 else 'were'} already there.")

@@ -1,10 +1,9 @@
 """What one outcome leaves in the `logs` collection."""
 
-import msgspec
-
 from importer.decision.merging import Merging, Validation
 from importer.decision.outcome import Matching, Outcome, SimilarRecord, Skipped
 from importer.jobs import messages, responses
+from importer.report.account import account_with_sentences
 from importer.report.rows import explanation_of
 from importer.settings import Settings
 from importer.store.database import Document
@@ -50,7 +49,7 @@ def _merging(record_id: str, merging: Merging) -> Document:
         "preference": _preference(merging.validation) | {"recordName": leader},
         "databaseRecord": merging.stored.as_document(),
         "mergedRecord": merging.merged.as_document(),
-        "account": msgspec.to_builtins(merging.account),
+        "account": account_with_sentences(merging),
     }
 
 

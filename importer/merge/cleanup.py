@@ -10,7 +10,7 @@ from importer.merge.comparison_keys import ComparisonKeys
 from importer.merge.counterparts import Counterparts, indicators_agree
 from importer.merge.data_fields import FieldIndex, drop_group, group_key, groups_of
 from importer.merge.tables import is_among, row_for
-from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove, text_of
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, is_identical, remove, text_of
 from importer.profiles import Profile
 
 DUPLICATE = "duplicate"
@@ -35,7 +35,8 @@ class Cleaner:
         self._drop_repeated_text(record, "653", ("648", "650", "651"), "a")
         if rules.redundant_title and record.leader[17] != "8":
             self._drop_repeated_text(record, rules.redundant_title, ("245", "246"), "abnp")
-        _set_language(record)
+        if rules.align_language:
+            _set_language(record)
         _set_indicators(record)
 
     def _drop_other_authority_ids(self, record: TrackedRecord) -> None:
@@ -70,9 +71,11 @@ class Cleaner:
     def _drop_duplicates(self, record: TrackedRecord) -> None:
         index = FieldIndex(self._counterparts)
         for field in record:
-            if field.control_field or field.tag == self._profile.fields.history or field.get("8"):
+            if field.control_field or field.tag == self._profile.fields.history or field.is_grouped():
                 continue
             for earlier in index.candidates_for(field):
+                if self._are_both_the_catalogues(earlier, field):
+                    continue
                 is_tidier = (
                     earlier.tag == field.tag
                     and self._covers(field, earlier)
@@ -85,6 +88,11 @@ class Cleaner:
                     remove(earlier, DUPLICATE, field)
             if not field.removed_by:
                 index.add(field)
+
+    def _are_both_the_catalogues(self, one: TrackedField, other: TrackedField) -> bool:
+        """Whether a cataloguer gave the record both, in different words. The merge then does not choose for them."""
+        both_stored = one.is_stored and other.is_stored
+        return self._profile.merge.keep_fuller and both_stored and not is_identical(one, other)
 
     def _covers(self, fuller: TrackedField, poorer: TrackedField) -> bool:
         """Whether nothing is lost with the poorer field."""

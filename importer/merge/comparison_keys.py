@@ -10,6 +10,7 @@ from matchers import identifiers, text
 
 NAME_TAGS = ("100", "600", "700", "800")
 _WORD = re.compile(r"[^\s!-\"$-*,-/:-@\[-`{-~«»“”„‘’–—…©℗]+")
+_ISBN_AS_WRITTEN = re.compile(r"\d{8,12}[\dX]")
 _UNKNOWN = frozenset(("s l", "s n", "sl", "sn"))
 _NUMBERING_WORDS = frozenset(
     "ed edition p painos uppl upplaga upplagan aufl auflage ausg osa part teil del no n o nro volume band tome".split()
@@ -21,6 +22,7 @@ class ComparisonKeys:
 
     def __init__(self, profile: Profile) -> None:
         self._distinct_letters = profile.merge.decompose_except.lower()
+        self._isbn_forms_differ = profile.merge.keep_fuller
         self._company_words = frozenset(profile.merge.company_words)
         rewrites = [pair for by_prefix in profile.fixes.prefixes.values() for pair in by_prefix.items()]
         self._prefix_spellings = (profile.conventions.id_prefixes, profile.merge.authority_prefixes, *rewrites)
@@ -40,7 +42,7 @@ class ComparisonKeys:
             keys = (
                 SubfieldKey(code, self.of_value(field.tag, code, value))
                 for code, value in field.subfields
-                if code not in "68"
+                if code not in "68" or (code == "8" and field.has_own_subfield_8)
             )
             field.cached_keys = field.subfields, field.tag, [key for key in keys if key.value]
         return field.cached_keys[2]
@@ -48,6 +50,9 @@ class ComparisonKeys:
     def _of_value(self, tag: str, code: str, value: str) -> str:
         if code in "01uw" or tag == "035":
             return self._identifier(value)
+        if tag == "020" and code in "az" and self._isbn_forms_differ:  # People search by both forms, so both stay.
+            number = _ISBN_AS_WRITTEN.search(value.upper().replace("-", ""))
+            return number[0] if number else value.strip()
         if (tag, code) in (("020", "a"), ("020", "z"), ("776", "z"), ("773", "z")):
             return identifiers.isbn13(value) or value.strip()
         if not tag.isdigit() or code in "2569" or len(value) > text.MOST_CHARACTERS:

@@ -100,12 +100,17 @@ class Counterparts:
         if max(len(ours.subfields), len(theirs.subfields)) > _MOST_SUBFIELDS_COMBINED:
             return False
         return (
-            indicators_agree(ours, theirs)
+            (indicators_agree(ours, theirs) or self._differ_by_obsolete_indicator(ours, theirs))
             and self._content_agrees(ours, theirs)
             and self._controls_agree(ours, theirs)
             and self._links_allow(ours, theirs)
             and self._retention_allows(ours, theirs)
         )
+
+    def _differ_by_obsolete_indicator(self, ours: TrackedField, theirs: TrackedField) -> bool:
+        """Older records have 0 or 1 as the second indicator of an added entry, where newer ones have a blank."""
+        is_added_entry = is_among("700 710 711 730 740", ours.tag) and ours.tag == theirs.tag
+        return self._rules.keep_fuller and is_added_entry and {ours.indicator2, theirs.indicator2} <= set(" 01")
 
     def own_authority_ids(self, field: TrackedField) -> set[str]:
         """Its ids in the library's own name authority file."""
@@ -165,9 +170,9 @@ class Counterparts:
 
     def _links_allow(self, ours: TrackedField, theirs: TrackedField) -> bool:
         """Whether they can be combined without breaking a $8 group, or making a field differ from its 880."""
-        if ours.get("8") or theirs.get("8"):
-            return not ours.get("8") and self._keys.of_field(ours) == self._keys.of_field(theirs)
-        if ours.scripts and theirs.scripts:
+        if ours.is_grouped() or theirs.is_grouped():
+            return not ours.is_grouped() and self._keys.of_field(ours) == self._keys.of_field(theirs)
+        if (ours.scripts and theirs.scripts) or self._keys.of_code(ours, "8") != self._keys.of_code(theirs, "8"):
             return False
         if not ours.scripts and not theirs.scripts:
             return True

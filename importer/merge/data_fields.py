@@ -6,9 +6,19 @@ from importer.merge import tables
 from importer.merge.combine import Combiner
 from importer.merge.comparison_keys import ComparisonKeys
 from importer.merge.counterparts import Counterparts, tag_family
+from importer.merge.rivals import Rivals
 from importer.merge.source import MAIN_ENTRIES, copyright_field
 from importer.merge.tables import is_among
-from importer.merge.tracked_fields import SubfieldKey, TrackedField, TrackedRecord, group_number, is_identical, remove
+from importer.merge.tracked_fields import (
+    SubfieldKey,
+    TrackedField,
+    TrackedRecord,
+    give_way,
+    group_number,
+    is_identical,
+    remove,
+)
+from importer.merge.wording import says_all_of
 
 PRESENT = "already-present"
 # At most this many fields are filed under one lookup key. An equal field is still found, by its whole content.
@@ -45,7 +55,11 @@ class FieldIndex:
 
 
 class DataFieldMerger:
-    def __init__(self, comparison_keys: ComparisonKeys, counterparts: Counterparts, combiner: Combiner) -> None:
+    def __init__(
+        self, comparison_keys: ComparisonKeys, counterparts: Counterparts, combiner: Combiner, rivals: Rivals | None
+    ) -> None:
+        """Without `rivals`, the base's field always stays in place of the source's."""
+        self._rivals = rivals
         self._keys = comparison_keys
         self._counterparts = counterparts
         self._combiner = combiner
@@ -58,6 +72,7 @@ class DataFieldMerger:
         own_fields = list(base)
         punctuate = base.leader[18] not in "cn"
         by_content = {(own.tag, *own.subfields): own for own in reversed(own_fields) if not own.control_field}
+        contested = []
         for field in source:
             twin = by_content.get((field.tag, *field.subfields))
             if field.is_protected:
@@ -69,10 +84,51 @@ class DataFieldMerger:
             elif same := next((own for own in base.tagged(field.tag) if own.data == field.data), None):
                 remove(field, PRESENT, same)
             if not field.removed_by and not field.is_protected:
-                self._drop_if_base_has_one(field, own_fields, base)
+                if self._rivals and _may_have_rival(field.tag):
+                    contested.append(field)
+                else:
+                    self._drop_if_base_has_one(field, own_fields, base)
             if not field.removed_by:
                 base.fields.append(field)
-                index.add(field)
+                if field not in contested[-1:]:
+                    index.add(field)
+        if self._rivals:
+            taken = {field.absorbed_by for field in source.fields if field.absorbed_by}
+            for field in contested:
+                self._contest(self._rivals, field, own_fields, taken, punctuate)
+            for field in contested + own_fields:
+                if field.is_stored and field.prevailing:
+                    _keep_copyright_year(base, field, field.prevailing)
+
+    def _contest(
+        self,
+        judge: Rivals,
+        field: TrackedField,
+        own_fields: list[TrackedField],
+        taken: set[TrackedField],
+        punctuate: bool,
+    ) -> None:
+        """Set a source field against a rival that no other source field has `taken` as its own."""
+        rivals = [own for own in own_fields if self._are_rivals(own, field)][:_MOST_ALIKE]
+        free = [own for own in rivals if own not in taken and not own.removed_by]
+        if free and (field.is_stored or len(rivals) == 1):
+            taken.add(free[0])
+            judge.settle(free[0], field, punctuate=punctuate)
+            return
+        standing = [own.prevailing or own for own in rivals if own.prevailing or not own.removed_by]
+        if standing and not field.is_stored:  # If the catalogue's record had several, it keeps them.
+            give_way(field, judge.why_it_loses(field, standing[0]), standing[0])
+
+    def _are_rivals(self, own: TrackedField, field: TrackedField) -> bool:
+        if own.tag in ("260", "264") and field.tag in ("260", "264"):
+            functions = [one.indicator2.replace(" ", "1") if one.tag == "264" else "1" for one in (own, field)]
+            is_in_260 = own.tag == "260" and not field.is_stored  # A 260 also tells of copyright and printing.
+            return functions[0] == functions[1] or (is_in_260 and says_all_of(own.value(), field.value()))
+        if own.tag != field.tag:
+            return own.tag in tables.ALSO_BLOCKED_BY.get(field.tag, "").split()
+        if field.tag == "250":
+            return self._is_numbered(own) and self._is_numbered(field)
+        return field.tag != "041" or own.get("2") == field.get("2")
 
     def _join_counterpart(
         self, base: TrackedRecord, field: TrackedField, candidates: list[TrackedField], punctuate: bool
@@ -88,16 +144,14 @@ class DataFieldMerger:
         own = next((own for own in combinable if counterparts.are_counterparts(own, field)), None)
         if own is None:
             return
-        copyright_year = copyright_field(field) if (field.tag, own.tag) == ("260", "264") else None
-        if copyright_year and not any(other.indicator2 == "4" for other in base.tagged("264")):
-            base.add_new("copyright-year", copyright_year, "source")
+        _keep_copyright_year(base, field, own)
         gained = self._combiner.combine(own, field, punctuate=punctuate)
         remove(field, "combined" if gained else PRESENT, own)
 
     def _already_holds(self, own: TrackedField, field: TrackedField) -> bool:
         """Whether the base's field `own` makes the source's field needless, with no combining."""
         counterparts = self._counterparts
-        if field.get("8"):
+        if field.is_grouped():
             return False
         if field.scripts and own.is_protected and own.get("6"):
             return counterparts.is_same(own, field)
@@ -116,7 +170,10 @@ class DataFieldMerger:
         tag = field.tag
         if tag in ("336", "337", "338"):
             if same := next((own for own in base.tagged(tag)[:_MOST_ALIKE] if self._is_same_type(own, field)), None):
-                remove(field, PRESENT, same)
+                if self._rivals and len(field.subfields) > len(same.subfields) and not same.is_protected:
+                    remove(same, "duplicate", field)
+                else:
+                    remove(field, PRESENT, same)
             return
         if not _may_have_rival(tag):
             return
@@ -127,7 +184,7 @@ class DataFieldMerger:
         elif tag == "250":  # A second statement is kept, unless it gives another number.
             rivals = [own for own in rivals[:_MOST_ALIKE] if self._is_numbered(own) and self._is_numbered(field)]
         if rivals:
-            remove(field, "base-has-one")
+            give_way(field, "base-has-one", rivals[0])
 
     def _is_numbered(self, field: TrackedField) -> bool:
         return any(character.isdigit() for key in self._keys.of_code(field, "a") for character in key)
@@ -174,6 +231,13 @@ class DataFieldMerger:
         )
         for field in renumbered:
             field.shift_groups(max((int(number) for number in fixed), default=0))
+
+
+def _keep_copyright_year(base: TrackedRecord, leaving: TrackedField, staying: TrackedField) -> None:
+    """When a 260 gives way to a 264, its copyright year needs a 264 of its own."""
+    copyright_year = copyright_field(leaving) if (leaving.tag, staying.tag) == ("260", "264") else None
+    if copyright_year and not any(other.indicator2 == "4" for other in base.tagged("264")):
+        base.add_new("copyright-year", copyright_year, "source")
 
 
 def _may_have_rival(tag: str) -> bool:

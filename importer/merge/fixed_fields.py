@@ -1,14 +1,15 @@
 """The leader and the control fields."""
 
-from importer.merge import prepublication
+from importer.merge import fixed_gaps, prepublication
 from importer.merge.tables import ENCODING_LEVELS
-from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
+from importer.merge.tracked_fields import TrackedField, TrackedRecord, give_way, remove
 from importer.profiles import Profile
 from importer.rules.marc21_format import material
 
 RULE = "fixed-field"
 IDENTITY_TAGS = ("001", "003", "005")
 _FILL = "|"
+_MOST_COMPARED = 20
 # For each type of material, the positions of 008/18-34 that hold a code of one character.
 _SINGLE_CODES = {
     "book": (22, 23, 28, 29, 30, 31, 33, 34),
@@ -39,16 +40,17 @@ def merge_fixed_fields(base: TrackedRecord, source: TrackedRecord, profile: Prof
     _merge_leader(base, source, profile)
     for field in source.tagged(*IDENTITY_TAGS):
         remove(field, "belongs-to-base", next((own for own in base.tagged(field.tag) if own.data == field.data), None))
+    keeps_fuller = profile.merge.keep_fuller
     for tag in ("006", "007"):
-        _merge_pairwise(base.tagged(tag), source.tagged(tag))
-    _merge_008(base, source)
+        (_merge_by_category if keeps_fuller else _merge_pairwise)(base.tagged(tag), source.tagged(tag))
+    _merge_008(base, source, keeps_fuller)
 
 
 def _has_full_length(fixed: TrackedField) -> bool:
     return len(fixed.data or "") == 40
 
 
-def _merge_008(base: TrackedRecord, source: TrackedRecord) -> None:
+def _merge_008(base: TrackedRecord, source: TrackedRecord, keeps_fuller: bool) -> None:
     own, offered = (sorted(side.tagged("008"), key=_has_full_length, reverse=True) for side in (base, source))
     for field in offered[1:]:
         remove(field, "not-repeatable")
@@ -57,11 +59,43 @@ def _merge_008(base: TrackedRecord, source: TrackedRecord) -> None:
     ours, theirs = own[0], offered[0]
     if _has_full_length(ours) and _has_full_length(theirs):
         merged = _merged_008(ours.data or "", theirs.data or "", material(base.leader), material(source.leader))
+        if keeps_fuller:
+            merged = fixed_gaps.with_dates_and_place(merged, theirs.data or "")
+            if material(base.leader) == material(source.leader):
+                merged = _with_uncoded_filled(merged, ours.data or "", theirs, material(base.leader))
         _absorb(ours, theirs, merged)
     elif _has_full_length(theirs) and not ours.is_protected:
         remove(ours, "malformed-008")
+    elif keeps_fuller and not _has_full_length(theirs) and ours.data == theirs.data:
+        remove(theirs, "already-present", ours)
+    elif keeps_fuller and theirs.is_stored and not _has_full_length(ours):
+        give_way(ours, "malformed-008", theirs)
     else:
-        remove(theirs, "base-has-one")
+        give_way(theirs, "base-has-one" if _has_full_length(theirs) else "malformed-008", ours)
+
+
+def _with_uncoded_filled(merged: str, ours: str, theirs: TrackedField, kind: str) -> str:
+    """The merged 008, with the source's codes where the base has none."""
+    result, offered = list(merged), theirs.data or ""
+    form_of_item = 29 if kind in ("map", "visual") else 23
+    for at in (*_SINGLE_CODES.get(kind, ()), 38):
+        is_print = at == form_of_item and result[at] == " " and not theirs.is_stored  # Here a blank is a real code.
+        if fixed_gaps.tells_more(offered[at], result[at]) and not is_print:
+            result[at] = offered[at]
+    for start, end in _LONG_CODES.get(kind, ()):
+        if not merged[start:end].strip(" |-") and offered[start:end].isalnum():
+            result[start:end] = offered[start:end]
+    for start, end in _CODE_LISTS.get(kind, ()):
+        own, other = ("".join(filter(str.isalnum, side[start:end])) for side in (ours, offered))
+        first, second = (other, own) if theirs.is_stored else (own, other)  # The catalogue's, if not all have room.
+        codes = list(dict.fromkeys(first + second))[: end - start]
+        if set(codes) == set(first) and (first or not theirs.is_stored):
+            result[start:end] = (offered if theirs.is_stored else ours)[start:end]
+        elif codes:
+            result[start:end] = "".join(sorted(codes, key=lambda code: (code.isdigit(), code))).ljust(end - start)
+        else:
+            result[start:end] = ours[start:end]
+    return "".join(result)
 
 
 def _merge_leader(base: TrackedRecord, source: TrackedRecord, profile: Profile) -> None:
@@ -80,6 +114,25 @@ def _absorb(ours: TrackedField, theirs: TrackedField, merged: str) -> None:
         remove(theirs, "combined", ours)
     else:
         remove(theirs, "base-wins", ours if theirs.data == ours.data else None)
+        theirs.prevailing = ours
+
+
+def _merge_by_category(ours: list[TrackedField], theirs: list[TrackedField]) -> None:
+    """An 006 or 007 completes one that it agrees with. One for another kind of material is added."""
+    for field in theirs:
+        offered = field.data or ""
+        alike = [own for own in ours[:_MOST_COMPARED] if (own.data or "")[:1] == offered[:1]]
+        alike.sort(key=lambda own: own.data != offered)
+        for own in alike:
+            width = max(len(own.data or ""), len(offered))
+            merged = _with_gaps_filled((own.data or "").ljust(width, _FILL), offered.ljust(width, _FILL))
+            if merged is not None:
+                codes = zip(merged, offered.ljust(width), strict=True)
+                _absorb(own, field, "".join(new if old == " " and new not in "|u" else old for old, new in codes))
+                break
+        else:
+            if alike and not field.is_stored:
+                give_way(field, "disagrees", alike[0])
 
 
 def _merge_pairwise(ours: list[TrackedField], theirs: list[TrackedField]) -> None:

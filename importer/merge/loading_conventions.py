@@ -23,8 +23,17 @@ def is_same_source_version(incoming: Record, stored: Record, cataloger: str, pro
     return bool(hashes(incoming) & hashes(stored))
 
 
+def drop_unwanted_fields(record: TrackedRecord, profile: Profile) -> None:
+    """Remove `fixes.remove_fields` within the merge, so that the account tells of it."""
+    for field in record:
+        if any_matches(profile.fixes.remove_fields, field):
+            remove(field, "removed-by-profile")
+
+
 def prepare_for_catalogue(record: TrackedRecord, profile: Profile) -> None:
     rules = profile.merge
+    if rules.keep_fuller:
+        drop_unwanted_fields(record, profile)
     provisional = [field for field in record if any_matches(rules.provisional_link, field)]
     if provisional and any(any_matches(rules.final_link, field) for field in record if field not in provisional):
         for field in provisional:

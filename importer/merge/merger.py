@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from pymarc import Field, Leader, Record
 
 from importer.decision.merging import Change, Side
-from importer.merge import loading_conventions, prepublication
+from importer.merge import incoming, loading_conventions, prepublication
 from importer.merge.account import account_for
 from importer.merge.cleanup import Cleaner
 from importer.merge.combine import Combiner
@@ -17,6 +17,7 @@ from importer.merge.data_fields import PRESENT, DataFieldMerger
 from importer.merge.fixed_fields import IDENTITY_TAGS, merge_fixed_fields
 from importer.merge.normalise import Normaliser
 from importer.merge.order import FieldOrder
+from importer.merge.rivals import Rivals
 from importer.merge.source import adapt_source, filter_source
 from importer.merge.tracked_fields import TrackedRecord, is_identical, link_scripts, plain_copy, remove, text_of
 from importer.profiles import Profile
@@ -44,9 +45,9 @@ class Merger:
         self._normaliser = Normaliser(profile)
         self._order = FieldOrder(profile, self._normaliser.relators)
         counterparts = Counterparts(profile, comparison_keys)
-        self._data_fields = DataFieldMerger(
-            comparison_keys, counterparts, Combiner(profile, comparison_keys, counterparts, self._order)
-        )
+        combiner = Combiner(profile, comparison_keys, counterparts, self._order)
+        rivals = Rivals(comparison_keys, combiner) if profile.merge.keep_fuller else None
+        self._data_fields = DataFieldMerger(comparison_keys, counterparts, combiner, rivals)
         self._cleaner = Cleaner(profile, comparison_keys, counterparts)
         self._identity_fields = tuple(map(FieldPattern, (*IDENTITY_TAGS, profile.identity.id_field)))
 
@@ -55,9 +56,16 @@ class Merger:
         _require_mergeable(base)
         _require_mergeable(source)
         profile = self._profile
-        protected = profile.merge.protected
-        ours = TrackedRecord(base, "base", protected if stored == "base" else ())
-        theirs = TrackedRecord(source, "source", protected + self._identity_fields if stored == "source" else ())
+        ours, theirs = self._tracked(base, "base", stored), self._tracked(source, "source", stored)
+        old, new = (ours, theirs) if stored == "base" else (theirs, ours)
+        incoming.keep_control_number(new, old, profile)
+        if profile.merge.keep_foreign_data_out:
+            incoming.drop_foreign_data(new, old, profile)
+        if profile.merge.keep_fuller:
+            incoming.drop_projected_date(ours, theirs)
+            incoming.distrust_estimated_extent(new, old)
+            if for_loading:
+                loading_conventions.drop_unwanted_fields(new, profile)
         if stored == "source":
             for field in ours.tagged(*IDENTITY_TAGS):
                 remove(field, "belongs-to-catalogue")
@@ -68,16 +76,16 @@ class Merger:
         self._normaliser.apply(theirs, language)
         filter_source(theirs, profile)
         prepublication.filter_source(ours, theirs, profile.prepublication)
-        adapt_source(ours, theirs)
+        adapt_source(ours, theirs, profile)
         merge_fixed_fields(ours, theirs, profile)
         self._data_fields.merge(ours, theirs)
         self._cleaner.clean(ours)
         if for_loading:
             loading_conventions.prepare_for_catalogue(ours, profile)
 
-        fields = sorted(ours, key=self._order.key)
+        fields = self._order.arranged(list(ours), old)
         if scripts := link_scripts(fields):
-            fields = sorted(fields + scripts, key=self._order.key)
+            fields = self._order.arranged(fields + scripts, old)
         account = account_for(theirs.all_fields + ours.all_fields, self._keys)
         leader_change = _leader_change(base, ours.leader)
         is_worth_rewriting = not is_copy and (
@@ -86,6 +94,13 @@ class Merger:
         if stored == "source" or is_worth_rewriting:
             return Merged(_record(ours.leader, fields), leader_change + account)
         return Merged(_record(ours.leader, base.fields), leader_change + _account_for_untouched_base(base, account))
+
+    def _tracked(self, record: Record, side: Side, stored: Side) -> TrackedRecord:
+        rules = self._profile.merge
+        protected = rules.protected if side == stored else ()
+        if side == stored == "source":
+            protected += self._identity_fields
+        return TrackedRecord(record, side, protected, rules.own_subfield_8, is_stored=side == stored)
 
 
 def _require_mergeable(record: Record) -> None:
@@ -97,7 +112,8 @@ def _require_mergeable(record: Record) -> None:
 
 def _source_adds_anything(account: list[Change], source: TrackedRecord) -> bool:
     was_added = any(change.side == "source" and change.fate == "added" for change in account)
-    return was_added or any(field.removed_by == "combined" for field in source.all_fields)
+    is_published = any(change.side == "base" and incoming.PUBLISHED in change.rules for change in account)
+    return was_added or is_published or any(field.removed_by == "combined" for field in source.all_fields)
 
 
 def _account_for_untouched_base(base: Record, account: list[Change]) -> list[Change]:

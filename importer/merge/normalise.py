@@ -67,7 +67,7 @@ class Normaliser:
     def _apply_general_rules(self, field: TrackedField, tag: str) -> None:
         if tag != "010":  # Its blanks are part of the number.
             field.edit("white-space", None, _single_spaced)
-        if tag == "041":
+        if tag == "041" and self._rules.align_language:
             field.change("no-language", [sub for sub in field.subfields if sub.value != "zxx"])
         if is_among("X00", tag):
             field.edit("initials", "a", lambda value: _CLOSE_INITIALS.sub(r"\1 ", value))

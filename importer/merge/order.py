@@ -5,7 +5,7 @@ from pymarc import Subfield
 from importer.merge import tables
 from importer.merge.normalise import Vocabulary
 from importer.merge.tables import is_among
-from importer.merge.tracked_fields import TrackedField
+from importer.merge.tracked_fields import TrackedField, TrackedRecord
 from importer.profiles import Profile
 
 _RANKS = {term: rank for rank, terms in enumerate(tables.RELATOR_RANKS) for term in terms.split(",")}
@@ -28,6 +28,23 @@ class FieldOrder:
             sorted((sub for sub in subfields if sub.code == "e"), key=lambda sub: self._relator_rank(sub.value))
         )
         return [next(ranked) if sub.code == "e" else sub for sub in subfields]
+
+    def arranged(self, fields: list[TrackedField], stored: TrackedRecord) -> list[TrackedField]:
+        """The fields in the order of the result."""
+        if self._profile.merge.sort_fields:
+            return sorted(fields, key=self.key)
+        # A cataloguer chose the order of the catalogue's notes and subjects. A new field follows those of its tag.
+        places: dict[TrackedField, int] = {}
+        last_of_tag: dict[str, int] = {}
+        for place, old in enumerate(stored.all_fields):
+            heir = (old.absorbed_by or old.prevailing or old) if old.removed_by else old
+            if old.original is not None and _block(heir.tag) == _block(old.original.tag):
+                places.setdefault(heir, place)
+                last_of_tag[heir.tag] = place
+        follows = {tag: _place_after(tag, last_of_tag) for tag in {field.tag for field in fields}}
+        return sorted(
+            fields, key=lambda field: (places[field], "") if field in places else (follows[field.tag], field.tag)
+        )
 
     def key(self, field: TrackedField) -> tuple[object, ...]:
         """A field's sort key. The sort is stable, so among equals the base's fields stay first."""
@@ -68,3 +85,16 @@ class FieldOrder:
 
     def _relator_rank(self, term: str) -> int:
         return _RANKS.get(self._relators.translated(term, "eng") or term.strip(" .,").lower(), _OTHER_RELATOR)
+
+
+def _block(tag: str) -> str:
+    return tag[:2] if tag < "300" else tag[0]
+
+
+def _place_after(tag: str, last_of_tag: dict[str, int]) -> int:
+    """The place of the last field with this tag, or else of the last among the nearest lower tags."""
+    if tag in last_of_tag:
+        return last_of_tag[tag]
+    lower = [other for other in last_of_tag if other < tag]
+    nearest = max(lower, default=" ")[0]
+    return max((last_of_tag[other] for other in lower if other[0] == nearest), default=-1)

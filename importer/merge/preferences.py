@@ -6,6 +6,7 @@ from typing import Any
 
 from importer.decision.merging import Choice
 from importer.merge.fixed_fields import level_rank
+from importer.merge.fullness import elements_described
 from importer.merge.prepublication import record_rank
 from importer.merge.vetoes import type_codes
 from importer.profiles import Profile
@@ -32,6 +33,12 @@ def _preference_mark(facts: Facts, profile: Profile) -> int:
     """1 if the record is marked as always preferred, -1 if as never preferred, 0 for both or neither."""
     rules = profile.validation
     return has_any(facts.record, rules.always_prefer) - has_any(facts.record, rules.never_prefer)
+
+
+def by_content(a: Facts, b: Facts, profile: Profile) -> Choice:
+    margin = profile.validation.fuller_by
+    lead = elements_described(a) - elements_described(b) if margin else 0
+    return _greater(lead, 0) if abs(lead) >= margin else None
 
 
 def _leader(a: Facts, b: Facts, profile: Profile) -> Choice:

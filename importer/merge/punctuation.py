@@ -8,6 +8,11 @@ from importer.merge import tables
 from importer.merge.tables import CONTROL_CODES, is_among, row_for
 
 _TRAILING_MARK = re.compile(r"\s*[,:;/+=]\s*$")
+_OLDER_ABBREVIATION = re.compile(
+    r"\b(?:ill|illus|ports|diagrs?|facsims?|fronts?|pl|fold|geneal|tab|fig|abb|bl|bde?|vols|pub|publ|dept|univ|off|bros"
+    r"|soc|assn|inst|verl|mass|conn|calif|pa|va|md|mo|eng)\.$",
+    re.IGNORECASE,
+)
 _ABBREVIATION = re.compile(r"(?:(?<![^\W\d_])[^\W\d_]|\b(?:Jr|Sr|Co|Inc|Ltd|etc|ed|ill|col|port|pp|vol|cm|in)|\.\.)\.$")
 
 
@@ -29,7 +34,16 @@ def without_final_mark(value: str) -> str:
     return value if _ABBREVIATION.search(value) else value.removesuffix(".").rstrip()
 
 
-def punctuated(tag: str, second_indicator: str, subfields: list[Subfield]) -> list[Subfield]:
+def lacks_marks(subfields: list[Subfield]) -> bool:
+    """Whether the field shows that it was catalogued without punctuation between its subfields."""
+    texts = [value for code, value in subfields if code not in CONTROL_CODES]
+    return len(texts) > 1 and not any(_TRAILING_MARK.search(value) for value in texts[:-1])
+
+
+def punctuated(
+    tag: str, second_indicator: str, subfields: list[Subfield], *, keep_stops: bool = False
+) -> list[Subfield]:
+    """With `keep_stops`, a full stop stays after more of the abbreviations of older imprints and extents."""
     marks = row_for(tables.MARKS, tag, None)
     if marks is None:
         return subfields
@@ -44,11 +58,10 @@ def punctuated(tag: str, second_indicator: str, subfields: list[Subfield]) -> li
         elif mark := marks.get(next_code := subfields[following].code):
             mark = "," if (code, next_code) == ("n", "p") else mark
             is_qualifier = subfields[following].value.startswith("(")
-            value = (
-                value
-                if is_qualifier
-                else _ending_in_mark(value, mark, tables.ALSO_RIGHT_BEFORE.get((tag, next_code), ""))
-            )
+            if keep_stops and tag in ("260", "264", "300") and _OLDER_ABBREVIATION.search(value):
+                value += mark
+            elif not is_qualifier:
+                value = _ending_in_mark(value, mark, tables.ALSO_RIGHT_BEFORE.get((tag, next_code), ""))
         result[place] = Subfield(code, value)
     return result
 

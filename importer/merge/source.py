@@ -5,6 +5,7 @@ import re
 from pymarc import Field, Indicators, Subfield
 
 from importer.merge import tables
+from importer.merge.incoming import adapt_agencies
 from importer.merge.tables import is_among
 from importer.merge.tracked_fields import TrackedField, TrackedRecord, remove
 from importer.profiles import Profile
@@ -20,21 +21,29 @@ def filter_source(source: TrackedRecord, profile: Profile) -> None:
         conditions = [pattern for pattern in rules.only_copied_with if pattern.tag == tag]
         is_foreign_local = not tag.isdigit() and tag not in (fields.owner, fields.history, fields.source_id)
         lacks_something = conditions and not any(pattern.matches(field) for pattern in conditions)
-        if is_among(tables.NEVER_COPIED, tag) or any_matches(rules.never_copied, field) or lacks_something:
+        is_spared = rules.keep_fuller and source.is_stored  # The catalogue's holdings and prices are its own.
+        if (
+            (is_among(tables.NEVER_COPIED, tag) and not is_spared)
+            or any_matches(rules.never_copied, field)
+            or lacks_something
+        ):
             remove(field, "never-copied")
         elif is_foreign_local and not rules.copy_letter_tags:
             remove(field, "local-field")
-        elif tag in tables.SUBFIELDS_NEVER_COPIED:
+        elif tag in tables.SUBFIELDS_NEVER_COPIED and not is_spared:
             field.change(
                 "price", [sub for sub in field.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[tag]]
             )
 
 
-def adapt_source(base: TrackedRecord, source: TrackedRecord) -> None:
-    for field in source.tagged("040"):
-        _adapt_cataloguing_source(field, base)
+def adapt_source(base: TrackedRecord, source: TrackedRecord, profile: Profile) -> None:
+    if profile.merge.keep_fuller:
+        adapt_agencies(*((base, source) if source.is_stored else (source, base)))
+    else:
+        for field in source.tagged("040"):
+            _adapt_cataloguing_source(field, base)
     _adapt_main_entries(base, source)
-    if base.tagged("264") and not base.tagged("260"):
+    if base.tagged("264") and not base.tagged("260") and not (profile.merge.keep_fuller and source.is_stored):
         for field in source.tagged("260"):
             _split_manufacture(field, source)
     for field in source:

@@ -34,9 +34,12 @@ class TrackedField(Field):
         "absorbed_by",
         "cached_keys",
         "cached_lookup_keys",
+        "has_own_subfield_8",
         "is_protected",
+        "is_stored",
         "link_suffix",
         "original",
+        "prevailing",
         "removed_by",
         "rules",
         "scripts",
@@ -53,11 +56,14 @@ class TrackedField(Field):
         self.scripts: list[TrackedField] = []  # Its 880s: the same text in other scripts.
         self.link_suffix = ""  # What follows the number in its $6.
         self.is_protected = False
+        self.is_stored = False  # Whether it comes from the catalogue's record.
+        self.has_own_subfield_8 = False  # Whether its $8 is data, such as a holdings id, and no link.
         # Caches of ComparisonKeys and Counterparts. Each also holds its input, to tell when it is out of date.
         self.cached_keys: tuple[list[Subfield], str, list[SubfieldKey]] | None = None
         self.cached_lookup_keys: tuple[list[SubfieldKey], list[object]] | None = None
         self.removed_by = ""  # The rule that took it out of the record.
         self.absorbed_by: TrackedField | None = None  # The field that has its content now.
+        self.prevailing: TrackedField | None = None  # The rival that stayed in its place.
 
     def change(self, rule: str, subfields: list[Subfield]) -> bool:
         """Replace the subfields, unless the field is protected. Returns whether anything changed."""
@@ -90,8 +96,13 @@ class TrackedField(Field):
         if rule not in self.rules:
             self.rules.append(rule)
 
+    def is_grouped(self) -> bool:
+        return not self.has_own_subfield_8 and bool(self.get("8"))
+
     def groups(self) -> list[str]:
         """The link numbers in its $8. Fields that share a number are a group."""
+        if self.has_own_subfield_8:
+            return []
         numbers = [group_number(value) for code, value in self.subfields if code == "8"]
         return list(filter(None, numbers))
 
@@ -100,17 +111,24 @@ class TrackedField(Field):
             found = _GROUP_NUMBER.match(value)
             return f"{int(found[1]) + by}{found[2]}" if found else value
 
-        self.edit("field-links", "8", shifted)
+        if not self.has_own_subfield_8:
+            self.edit("field-links", "8", shifted)
 
 
 class TrackedRecord:
     """One of the two records of a merge. A removed field stays in it, marked, for the account of changes."""
 
-    def __init__(self, record: Record, side: Side, protected: Patterns = ()) -> None:
+    def __init__(
+        self, record: Record, side: Side, protected: Patterns, own_subfield_8: Patterns, *, is_stored: bool
+    ) -> None:
+        self.side = side
+        self.is_stored = is_stored
         self.leader = str(record.leader)
         self.all_fields = [TrackedField(field, side) for field in record.fields]  # Removed fields and 880s too.
         for field in self.all_fields:
             field.is_protected = bool(protected) and any_matches(protected, field)
+            field.is_stored = is_stored
+            field.has_own_subfield_8 = bool(field.subfields and field.get("8")) and any_matches(own_subfield_8, field)
         self.fields = _with_scripts_attached(self.all_fields)
 
     def __iter__(self) -> Iterator[TrackedField]:
@@ -160,6 +178,12 @@ def remove(field: TrackedField, rule: str, kept: TrackedField | None = None) -> 
     field.removed_by, field.absorbed_by = rule, kept
     for script in field.scripts:
         script.removed_by, script.absorbed_by = rule, kept
+
+
+def give_way(field: TrackedField, rule: str, rival: TrackedField) -> None:
+    """Remove a field in favour of a rival, which does not take over its content."""
+    remove(field, rule)
+    field.prevailing = rival
 
 
 def _with_scripts_attached(fields: list[TrackedField]) -> list[TrackedField]:

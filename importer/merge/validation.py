@@ -2,13 +2,14 @@
 
 from pymarc import Record
 
+from importer.decision.leading import why_it_leads
 from importer.decision.merging import Validation
-from importer.merge.preferences import OVERRIDE, PREFERENCES
+from importer.merge.preferences import OVERRIDE, PREFERENCES, by_content
 from importer.merge.vetoes import VETOES
 from importer.profiles import Profile
 from matchers.facts import Facts
 
-NAMED_BY_UPDATE = Validation(True, "B", "update", "The database record (B) leads, as in every update with merge.")
+NAMED_BY_UPDATE = Validation(True, "B", "update", why_it_leads("B", "update"))
 
 
 def validate_match(incoming: Record, stored: Record, profile: Profile) -> Validation:
@@ -16,10 +17,10 @@ def validate_match(incoming: Record, stored: Record, profile: Profile) -> Valida
     checks = profile.validation.checks
     for name in checks:
         if name in VETOES and (difference := VETOES[name](a, b, profile)):
-            return Validation(False, None, name, f"Check {name} forbids the merge: {difference}.")
-    preferences = [("984-override", OVERRIDE), *((name, PREFERENCES[name]) for name in checks if name in PREFERENCES)]
+            return Validation(False, None, name, f"A merge is not safe, because {difference} (check {name}).")
+    preferences = [("984-override", OVERRIDE), ("content", by_content)]
+    preferences += [(name, PREFERENCES[name]) for name in checks if name in PREFERENCES]
     for reason, prefer in preferences:
         if choice := prefer(a, b, profile):
-            winner = "incoming" if choice == "A" else "database"
-            return Validation(True, choice, reason, f"The {winner} record ({choice}) leads, by check {reason}.")
-    return Validation(True, None, "no-preference", "No check prefers either, so the database record (B) leads.")
+            return Validation(True, choice, reason, why_it_leads(choice, reason))
+    return Validation(True, None, "no-preference", why_it_leads(None, "no-preference"))

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
+from pymarc import Field
+
 from importer.profiles import Profile
 from importer.profiles.pattern import has_any
 from importer.rules.identity import is_deleted
@@ -14,6 +16,7 @@ from matchers.features import material, names, numbers, publication
 from matchers.text import fold, words
 
 Veto = Callable[[Facts, Facts, Profile], str]
+_RDA_TYPES = {"336": "content", "337": "media", "338": "carrier"}
 _CARRIER_CODES = {
     "disc": "sd",
     "CD": "sd.f..g...m",
@@ -25,30 +28,49 @@ _CARRIER_CODES = {
 }
 
 
+def _contrast(incoming: set[str], stored: set[str]) -> str:
+    ours, theirs = (", ".join(sorted(side)) or "none" for side in (incoming, stored))
+    return f"{ours} in the incoming record, and {theirs} in the catalogue's"
+
+
 def _only_one(what: str, has: Callable[[Facts], object], a: Facts, b: Facts) -> str:
     if bool(has(a)) == bool(has(b)):
         return ""
-    return f"only the {'incoming' if has(a) else 'database'} record is {what}"
+    return f"only the incoming record is {what}" if has(a) else f"only the catalogue's record is {what}"
 
 
 def deleted(a: Facts, b: Facts, profile: Profile) -> str:
-    return "a record is deleted" if is_deleted(a.record, profile) or is_deleted(b.record, profile) else ""
+    return (
+        "one of the records is marked as deleted"
+        if is_deleted(a.record, profile) or is_deleted(b.record, profile)
+        else ""
+    )
 
 
 def only_one_is_a_test(a: Facts, b: Facts, profile: Profile) -> str:
     return _only_one("a test record", lambda side: has_any(side.record, profile.validation.test_record), a, b)
 
 
+def _hosts(facts: Facts, profile: Profile) -> list[Field]:
+    """Its links to a host. In a monograph, a link with no place in the host only names a package or collection."""
+    links = facts.fields(*profile.fields.hosts)
+    if profile.validation.any_host_makes_a_part or facts.leader[7] in "abd":
+        return list(links)
+    return [field for field in links if field.get_subfields("g", "q")]
+
+
 def component(a: Facts, b: Facts, profile: Profile) -> str:
     def is_component(side: Facts) -> bool:
-        return side.leader[7] in "abd" or bool(side.fields(*profile.fields.hosts))
+        return side.leader[7] in "abd" or bool(_hosts(side, profile))
 
     return _only_one("a component part", is_component, a, b)
 
 
 def leader(a: Facts, b: Facts, profile: Profile) -> str:
     ours, theirs = a.leader[6:8], b.leader[6:8]
-    return f"leader/06-07 is {ours!r} against {theirs!r}" if ours != theirs else ""
+    what = "types of material" if ours[0] != theirs[0] else "bibliographic levels"
+    codes = f"leader/06-07 is {ours!r} in the incoming record and {theirs!r} in the catalogue's"
+    return f"they are of different {what}: {codes}" if ours != theirs else ""
 
 
 def form_of_item(a: Facts, b: Facts, profile: Profile) -> str:
@@ -67,7 +89,7 @@ def _is_same_text(ours: list[str], theirs: list[str]) -> bool:
 
 def title(a: Facts, b: Facts, profile: Profile) -> str:
     if not a.fields("245") or not b.fields("245"):
-        return "a record has no 245"
+        return "one of the records has no title (245)"
     whole = [_title_words(side, "245", "abnp") for side in (a, b)]
     if whole[0] == whole[1] or _is_same_text(*whole):
         return ""
@@ -95,7 +117,11 @@ def type_codes(facts: Facts, tag: str) -> set[str]:
 def rda_types(tag: str) -> Veto:
     def check(a: Facts, b: Facts, profile: Profile) -> str:
         ours, theirs = type_codes(a, tag), type_codes(b, tag)
-        return f"{tag} $b is {sorted(ours)} against {sorted(theirs)}" if ours - theirs and theirs - ours else ""
+        return (
+            f"their {_RDA_TYPES[tag]} types ({tag} $b) differ: {_contrast(ours, theirs)}"
+            if ours - theirs and theirs - ours
+            else ""
+        )
 
     return check
 
@@ -103,7 +129,7 @@ def rda_types(tag: str) -> Veto:
 def _host_links(facts: Facts, profile: Profile) -> list[dict[str, str]]:
     """For each link: its $g, its $q, and its $w by prefix."""
     links = []
-    for field in facts.fields(*profile.fields.hosts):
+    for field in _hosts(facts, profile):
         link = {code: " ".join(words(value)) for code, value in field.subfields if code in "gq"}
         for value in field.get_subfields("w"):
             if own := numbers.in_this_catalogue([value], facts):
@@ -119,7 +145,7 @@ def host_link(a: Facts, b: Facts, profile: Profile) -> str:
     if not ours and not theirs:
         return ""
     if len(ours) > 1 or len(theirs) > 1 or any(side.fields(*profile.fields.hosts[1:]) for side in (a, b)):
-        tags = [[field.tag for field in side.fields(*profile.fields.hosts)] for side in (a, b)]
+        tags = [[field.tag for field in _hosts(side, profile)] for side in (a, b)]
         links = [sorted(sorted(link.items()) for link in side) for side in (ours, theirs)]
         is_same = tags[0] == tags[1] and links[0] == links[1]
         return "" if is_same else "they have several hosts, and not the same ones"
@@ -156,7 +182,7 @@ def audio_carrier(a: Facts, b: Facts, profile: Profile) -> str:
     kinds_clash = kinds[0] != kinds[1] and len(kinds[0] | kinds[1]) > 1
     has_other_disc = any("disc" in side and "CD" not in side for side in (ours, theirs))
     discs_clash = "CD" in ours | theirs and ("LP" in ours ^ theirs or has_other_disc)
-    return f"the carriers are {sorted(ours)} against {sorted(theirs)}" if kinds_clash or discs_clash else ""
+    return f"their carriers differ: {_contrast(ours, theirs)}" if kinds_clash or discs_clash else ""
 
 
 def video_disc(a: Facts, b: Facts, profile: Profile) -> str:

@@ -184,7 +184,7 @@ class Pipeline:
         verdict = self._check_history(work) or storable.check_organisation(record, profile) or self._skip_same(work)
         if verdict:
             return verdict
-        fixes.prepare_for_loading(record, profile)
+        fixes.prepare_for_loading(record, profile, work.stored if work.outcome.merging else None)
         work.outcome.result = normalised(from_pymarc(record), profile)
         return storable.make_storable(work.outcome, profile.limits) or Accepted()
 

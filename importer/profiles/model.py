@@ -125,6 +125,8 @@ class Prepublication(Section):
 
 class ValidationRules(Section):
     checks: tuple[CheckName, ...]
+    fuller_by: NonNegativeInt
+    any_host_makes_a_part: bool
     always_prefer: Patterns
     never_prefer: Patterns
     test_record: Patterns
@@ -141,6 +143,13 @@ class ValidationRules(Section):
 
 class MergeRules(Section):
     protected: Patterns
+    keep_fuller: bool
+    keep_foreign_data_out: bool
+    linked_by_number: Patterns
+    control_numbers_kept: tuple[str, ...]
+    own_subfield_8: Patterns
+    align_language: bool
+    sort_fields: bool
     never_copied: Patterns
     only_copied_with: Patterns
     never_combined: tuple[Tag, ...]

@@ -12,6 +12,7 @@ import msgspec
 
 from importer.decision.outcome import Outcome
 from importer.problem import UsageError
+from importer.report.account import told_in_full
 from importer.report.heading import Heading
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
@@ -45,7 +46,7 @@ class CsvReport:
         self._text = io.TextIOWrapper(file, "utf-8-sig", newline="")
         self._writer = csv.writer(self._text)
         self._job = heading.job_texts  # A table has no heading but its first row, so each row repeats these.
-        self._writer.writerow([*_COLUMNS, *self._job])
+        self._writer.writerow([*_COLUMNS, *self._job, "merge"])
 
     def add(self, outcome: Outcome, status: str) -> None:
         row, problems = row_of(outcome, status), graded_problems(outcome)
@@ -54,6 +55,7 @@ class CsvReport:
         # With the sign before it, a spreadsheet keeps an id's leading zeros.
         ids = " ".join(f"#{record_id}" for record_id in row["ids"])
         texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"]), *self._job.values()]
+        texts.append(told_in_full(outcome.merging) if outcome.merging else "")
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
     def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 import msgspec
 
 from importer.decision.outcome import Outcome, SimilarRecord
+from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading
 from importer.report.heading import Heading
 from importer.report.rows import explanation_of, graded_problems, row_of
 
@@ -74,7 +75,7 @@ class HtmlReport:
         alike = [*matching.matches, *matching.near_misses][:_MOST_MATCHES] if matching and not merging else []
         # A record that passed without remark would only make the file large.
         is_remarkable = alike or merging or row["problems"] or not outcome.is_accepted
-        detail = {key: row[key] for key in ("message", "notes", "problems", "account")}
+        detail = {key: row[key] for key in ("message", "notes", "problems")}
         detail["alike"] = list(map(_resemblance, alike))
         if is_remarkable and outcome.incoming:
             detail["incoming"] = outcome.incoming.lines()
@@ -84,8 +85,12 @@ class HtmlReport:
             detail |= {
                 "stored": merging.stored.lines(),
                 "merged": merging.merged.lines(),
-                "leader": merging.validation.message,
+                "leader": leading_sentence(merging),
+                "sentences": list(sentences_worth_reading(merging.account, incoming_leads(merging))),
             }
+            for found in matching.matches if matching else ():
+                if found.id == outcome.record_id:
+                    detail["match"] = explanation_of(found) | {"name": found.name}
         return detail
 
     def _write_block(self) -> None:
@@ -101,5 +106,6 @@ class HtmlReport:
         summary = {"statuses": statuses.most_common(), "causes": list(self._causes.values()), "block": _BLOCK}
         summary["notes"] = notes
         self._file.write(
-            _data("summary", summary) + f"<script>\n{_asset('report.js')}</script>\n</body>\n</html>\n".encode()
+            _data("summary", summary)
+            + f"<script>\n{_asset('merge.js')}{_asset('report.js')}</script>\n</body>\n</html>\n".encode()
         )

@@ -7,6 +7,7 @@ import msgspec
 
 from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, SimilarRecord, Skipped
 from importer.problem import Problem
+from importer.report.account import account_with_sentences
 
 NOT_QUEUED = "NOT_QUEUED"
 _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
@@ -61,7 +62,7 @@ def row_of(outcome: Outcome, status: str = "") -> dict[str, Any]:
         "message": "" if isinstance(verdict, Accepted) else verdict.message,
         "notes": outcome.notes,
         "matches": list(map(explanation_of, outcome.matching.matches if outcome.matching else ())),
-        "account": outcome.merging.account if outcome.merging else [],
+        "account": account_with_sentences(outcome.merging) if outcome.merging else [],
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }
     return row | outcome.own_columns()

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from importer.decision.merging import Change, Fate
 from importer.decision.outcome import Outcome
 from importer.problem import counted
+from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading
 from importer.report.rows import graded_problems, status_of, title_of
 from matchers.scoring import Score
 
@@ -29,8 +30,11 @@ def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Itera
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
     if outcome.merging:
-        yield printable(f"  merged into {outcome.record_id}{_strength(outcome)}. {outcome.merging.validation.message}")
-        yield from (f"    {line}" for _, line in account_lines(outcome.merging.account))
+        yield printable(f"  merged into {outcome.record_id}{_strength(outcome)}.")
+        yield f"  {leading_sentence(outcome.merging)}"
+        yield from (
+            f"    {line}" for _, line in account_lines(outcome.merging.account, incoming_leads(outcome.merging))
+        )
     elif outcome.matching and outcome.matching.matches:
         found = outcome.matching.matches[0]
         yield printable(f"  matches {found.name} with probability {found.score.probability}, by {found.score.package}:")
@@ -51,16 +55,9 @@ def _strength(outcome: Outcome) -> str:
     return ""
 
 
-def account_lines(account: list[Change]) -> Iterator[tuple[Fate, str]]:
-    """All but the fields that were simply there already."""
-    for change in account:
-        rules = f" ({', '.join(change.rules)})" if change.rules else ""
-        if change.fate == "changed":
-            yield change.fate, printable(f"changed  {change.before}  ->  {change.after}{rules}")
-        elif change.fate != "present":
-            left_out = f"; not taken: {' '.join(change.left_out)}" if change.left_out else ""
-            text = change.after if change.fate == "added" else change.before
-            yield change.fate, printable(f"{change.fate:8} {text}{rules}{left_out}")
+def account_lines(account: list[Change], is_led_by_incoming: bool = False) -> Iterator[tuple[Fate, str]]:
+    """A sentence for all but the fields that were simply there already."""
+    return ((fate, printable(sentence)) for fate, sentence in sentences_worth_reading(account, is_led_by_incoming))
 
 
 def evidence_lines(score: Score) -> list[str]:

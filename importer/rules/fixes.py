@@ -1,5 +1,7 @@
 """The changes that a profile makes to every record."""
 
+from itertools import filterfalse
+
 from pymarc import Field, Indicators, Record, Subfield
 
 from importer.profiles import Profile
@@ -25,10 +27,19 @@ def add_source_ids(record: Record, profile: Profile) -> bool:
     return bool(added)
 
 
-def prepare_for_loading(record: Record, profile: Profile) -> None:
+def prepare_for_loading(record: Record, profile: Profile, merged_into: Record | None = None) -> None:
+    """The protected fields of the catalogue record that it was `merged_into` stay as they are."""
     fixes = profile.fixes
-    record.fields = [field for field in record.fields if not any_matches(fixes.remove_fields, field)]
-    for field in record.fields:
+    stored = merged_into.fields if merged_into else []
+    protected = {str(field) for field in stored if any_matches(profile.merge.protected, field)}
+
+    def is_protected(field: Field) -> bool:
+        return bool(protected) and str(field) in protected
+
+    record.fields = [
+        field for field in record.fields if not any_matches(fixes.remove_fields, field) or is_protected(field)
+    ]
+    for field in filterfalse(is_protected, record.fields):
         for pattern in fixes.remove_subfields:
             if pattern.matches(field):
                 pattern.remove_matching_subfields(field)

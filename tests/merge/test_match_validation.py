@@ -90,7 +90,7 @@ def test_compare_and_merge_work_from_the_command_line(importer, tmp_path):
     [checked] = importer("check", "new.mrk", "--catalogue", "ours.xml", "--merge", "--json").rows
 
     assert [compared[key] for key in ("match", "action", "preference", "reason")] == [True, "merge", "B", "leader"]
-    assert merged == book("001 5", "041 ## $a eng", "650 #0 $a Salt.").as_document()
+    assert merged == book("001 5", "650 #0 $a Salt.").as_document()
     assert (checked["status"], checked["ids"]) == ("UPDATED", ["5"])
     assert "+ 650 #0 $a Salt." in importer("merge", "ours.xml", "new.mrk").stdout
     assert "They may merge" in importer("compare", "new.mrk", "ours.xml").stdout

@@ -132,7 +132,7 @@ def test_the_account_gives_each_fate_and_its_rule():
         (change.side, change.before[:3], change.fate, change.rules[-1:], change.left_out) for change in account
     ] == [
         ("source", "020", "combined", ("combined",), ("$c 9 GBP",)),
-        ("source", "245", "dropped", ("base-has-one",), ()),
+        ("source", "245", "dropped", ("disagrees",), ()),
         ("source", "500", "present", ("already-present",), ()),
         ("source", "650", "added", (), ()),
         ("base", "020", "changed", ("combined",), ()),

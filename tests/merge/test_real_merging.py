@@ -1,6 +1,7 @@
 import gzip
 import json
 from collections import Counter
+from itertools import product
 
 import pytest
 
@@ -9,6 +10,7 @@ from importer.marc.wire import from_pymarc, to_pymarc
 from importer.merge.merger import Merger
 from importer.merge.validation import validate_match
 from importer.profiles import load_profile
+from tests.rig.merge_invariants import faults_of_merge
 from tests.rig.merging import assert_sound_merge
 
 pytestmark = pytest.mark.shared
@@ -51,3 +53,16 @@ def test_every_true_pair_merges_soundly(shared, name):
     for pair in rows(shared / f"data/pairs-{name}.jsonl.gz"):
         if pair["label"]:
             assert_sound_merge(merger, record(pair["b"]), record(pair["a"]))
+
+
+@pytest.mark.parametrize("name", ["cdl", "cdl-more", "swissbib"])
+def test_no_merge_of_a_true_pair_leaves_the_catalogue_poorer(shared, name):
+    """Each record of a pair is the catalogue's in turn, and each leads in turn."""
+    merger, faults = Merger(load_profile("marc21")), []
+    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz"):
+        if pair["label"]:
+            records = record(pair["a"]), record(pair["b"])
+            for (stored, incoming), side in product((records, records[::-1]), ("base", "source")):
+                faults += [(pair["id"], side, fault) for fault in faults_of_merge(merger, stored, incoming, side)]
+
+    assert faults == []

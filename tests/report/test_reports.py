@@ -57,7 +57,9 @@ def test_the_page_shows_markup_as_text_and_filters(check, tmp_path, browser):
     assert titles(browser) == ["=1+HYPERLINK"]
 
 
-@pytest.mark.parametrize(("flags", "shown"), [([], "ISBN: same"), (["--merge"], "added 650 #0 $a Salt.")])
+@pytest.mark.parametrize(
+    ("flags", "shown"), [([], "ISBN: same"), (["--merge"], "The incoming 650 was added: “$a Salt.”")]
+)
 def test_a_duplicate_or_a_merge_is_opened_by_keyboard(check, tmp_path, browser, flags, shown):
     check("--report", "r.html", *flags)
     browser.get((tmp_path / "r.html").as_uri())
@@ -65,7 +67,8 @@ def test_a_duplicate_or_a_merge_is_opened_by_keyboard(check, tmp_path, browser, 
     browser.find_element(By.ID, "search").send_keys("SALT 000005001")
     ActionChains(browser).send_keys(Keys.TAB, Keys.TAB, Keys.ENTER).perform()
 
-    left, right = browser.find_elements(By.CSS_SELECTOR, ".sides > div")
+    left, right, *result = browser.find_elements(By.CSS_SELECTOR, ".sides > div")
+    assert [column.text.splitlines()[0] for column in result] == (["After the merge"] if flags else [])
     assert (left.location["y"], "Salt roads" in left.text, "SID" in right.text) == (right.location["y"], True, True)
     assert shown in " ".join(browser.find_element(By.CSS_SELECTOR, ".detail").text.split())
 

@@ -44,31 +44,20 @@ function sideBySide(leftHeading, left, rightHeading, right) {
   return make("div", "sides", record(leftHeading, left, right), record(rightHeading, right, left));
 }
 
-function resemblance(found, incoming) {
+function reasonsTable(found) {
   const reasons = found.features.filter((feature) => feature.points).map((feature) => [
     make("span", feature.points > 0 ? "for" : "against", feature.points > 0 ? `+${feature.points}` : String(feature.points)),
     `${feature.feature}: ${feature.finding}`, text(feature.incoming), text(feature.candidate),
   ]);
+  return table(["Points", "Feature", "Incoming", found.name], reasons);
+}
+
+function resemblance(found, incoming) {
   return [
     make("h3", "", `Why it resembles ${found.name}: probability ${found.probability}, by ${found.package}`),
     make("p", "", found.verdict),
-    table(["Points", "Feature", "Incoming", found.name], reasons),
+    reasonsTable(found),
     sideBySide("Incoming record", incoming, found.name, found.lines),
-  ];
-}
-
-function merge(detail) {
-  const changes = detail.account.filter((change) => change.fate !== "present").map((change) => [
-    make("span", change.fate, change.fate),
-    change.fate === "added" ? "" : field(change.before || ""),
-    field(change.after || ""),
-    [...(change.rules || []), ...(change.left_out || []).map((subfield) => `not taken: ${subfield}`)].join(", "),
-  ]);
-  return [
-    make("h3", "", "The merge"),
-    make("p", "", detail.leader),
-    table(["What", "Field", "In the result", "Rule"], changes),
-    sideBySide("The catalogue's record", detail.stored, "After the merge", detail.merged),
   ];
 }
 
@@ -84,7 +73,7 @@ async function detailOf(row) {
   parts.push(...remarks.filter(Boolean).map((remark) => make("p", "", text(remark))));
   parts.push(...detail.alike.flatMap((found) => resemblance(found, detail.incoming)));
   if (detail.merged) parts.push(...merge(detail));
-  if (detail.incoming?.length && !detail.alike.length) parts.push(record("Incoming record", detail.incoming));
+  if (detail.incoming?.length && !detail.alike.length && !detail.merged) parts.push(record("Incoming record", detail.incoming));
   return parts.length ? parts : ["It passed without remark."];
 }
 

@@ -1,0 +1,28 @@
+"""Why one record leads a merge, in a cataloguer's words."""
+
+from importer.decision.merging import Choice
+
+_BECAUSE = {
+    "update": "the update names it",
+    "no-preference": "nothing shows the incoming record to be the better one",
+    "984-override": "one of the two is marked as always, or never, to be preferred",
+    "content": "its description is clearly the fuller one",
+    "leader": "its encoding level (leader/17) is fuller, or it is the later of two prepublication records",
+    "publisher-264": "only it gives its publisher in a 264, as current rules ask",
+    "008": "its type of date (008/06) is more exact",
+    "low": "a higher-ranking library holds it",
+    "042": "it has more authentication codes (042)",
+    "cat-history": "its history shows later work by a cataloguer",
+    "336": "it gives more content types (336)",
+    "337": "it gives more media types (337)",
+    "338": "it gives more carrier types (338)",
+    "040-language": "it is catalogued in the preferred language",
+    "040-rda": "only it is catalogued by RDA",
+    "sid": "it has the ids of more source systems",
+    "005-year": "it was changed in a later year",
+}
+
+
+def why_it_leads(preference: Choice, reason: str) -> str:
+    record = "incoming" if preference == "A" else "catalogue's"
+    return f"The {record} record leads, because {_BECAUSE.get(reason, f'the check {reason} prefers it')}."
