@@ -29,6 +29,7 @@ _AFTER_A_VALUE = re.compile(rb'\s*+[\]{\[]|\s*+\Z|(?:\s*+,|[ \t]*+[\r\n])(?!\s*+
 _LIST_END = re.compile(rb"\s*+\]")
 _NOT_A_FIELD = rb'(?!\s*+"(?:tag|code|\w|\d{3})")'
 _LOOK_AHEAD = 1024
+_USUAL_LINE_BYTES = 1 << 16
 _LIST_KEYS = (b"records", b"sourceRecords", b"parsedRecords", b"collection")
 _RECORD_KEYS = (b"leader", b"fields", b"parsedRecord")
 _BREAKS_OFF = "The JSON breaks off before its end. Send the whole file again."
@@ -40,6 +41,7 @@ class JsonFramer:
         self._pending = b""
         self._open = b""  # The brackets of the lists and wrappers around this place.
         self._last_record = b""
+        self._is_one_to_a_line = True
         self._retry_at = 0  # A long record is looked at again only when it has doubled.
 
     def feed(self, data: bytes, *, last: bool) -> Iterator[Entry]:
@@ -82,8 +84,25 @@ class JsonFramer:
                 return at
         return None
 
+    def _whole_line(self, data: bytes, at: int) -> tuple[Entry, int] | None:
+        """Most files have a record to a line, and a line's end is far quicker to find than a closing bracket."""
+        end = data.find(b"\n", at, at + _USUAL_LINE_BYTES)
+        if end < 0:  # All on one line, so the next record's start stands in for the line's end.
+            end = data.find(b'{"leader"', at + 1, at + _USUAL_LINE_BYTES)
+        if end < 0:
+            return None
+        line = data[at:end].rstrip(b", \r")
+        entry = self._read(line)
+        if not entry.record:
+            self._is_one_to_a_line = False  # So that no more is parsed twice.
+            return None
+        self._last_record = line
+        return entry, at + len(line)
+
     def _next_entry(self, data: bytes, at: int, last: bool) -> tuple[Entry, int] | None:
         """The entry that starts here and where it ends, or None until more has arrived."""
+        if self._is_one_to_a_line and (found := self._whole_line(data, at)):
+            return found
         limit = at + MAX_RECORD_BYTES
         can_grow = len(data) <= limit and not last
         value, is_whole = _value_at(data, at)

@@ -8,7 +8,7 @@ import pytest
 from importer.marc import formats, reader
 from importer.marc.entry import MAX_RECORD_BYTES, BrokenPayloadError
 from importer.marc.reader import RecordReader
-from tests.rig.records import LEADER, lines, payload, wire
+from tests.rig.records import LEADER, book, lines, payload, wire
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 FIXED = "240101s2019    enk           000 0 eng d"
@@ -265,3 +265,11 @@ def test_only_signs_that_stand_for_blanks_are_changed(leader, written, meant):
 def test_a_sign_in_place_of_an_indicator_is_a_blank(sign):
     [entry], _ = read(xml("Fog").replace('ind1="0"', f'ind1="{sign}"'))
     assert (lines(entry.record), "read as a blank" in entry.warnings[0].cause) == (["245 #0 $a Fog"], True)
+
+
+@pytest.mark.parametrize("separator", [b",", b",\n", b" ,\r\n"])
+def test_json_records_are_the_same_however_they_are_laid_out(separator):
+    records = [book(title=f'{{"leader" {number}') for number in range(3)]
+    parts = [payload([record], formats.JSON_LINES).strip() for record in records]
+    entries = RecordReader().read_all([b"[%b]" % separator.join(parts)])
+    assert [entry.record for entry in entries] == records
