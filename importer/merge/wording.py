@@ -6,6 +6,7 @@ from matchers.text import fold
 
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _ROMAN = re.compile(r"(?=[ivxl])l?x{0,3}(ix|iv|v?i{0,3})|xl(ix|iv|v?i{0,3})")
+_VOLUMES_OR_LEAVES = re.compile(r"\b[vl]\.|(?<=\d) ?[vl]\b")  # These letters are no Roman numerals.
 _FILLERS = frozenset(("and", "by", "the", "of"))
 _LONGEST_ABBREVIATION = 7
 _MOST_WORDS = 200  # Abbreviations are looked for among every pair of words.
@@ -43,11 +44,9 @@ def says_all_of(full: str, brief: str) -> bool:
 
 
 def numbering(extent: str) -> list[str]:
-    """The counts in an extent: xii and 240 in "1 online resource (xii, 240 pages)". "1 v." and "v." have none."""
-    text = re.sub(r"^\W*1\]? (?=\(?[^\W\d])", "", fold(extent))
-    text = re.sub(r"\b1-(?! ?\d)", "", text)  # A set that is still coming out.
-    text = re.sub(r"\b[vl]\.|\d ?l\b", lambda found: found[0].rstrip("vl."), text)  # Volumes and leaves.
-    return [word for word in _TOKEN.findall(text) if word.isdigit() or _ROMAN.fullmatch(word)]
+    """The counts in an extent: xii and 240 in "1 online resource (xii, 240 pages)". A count of one tells nothing."""
+    text = _VOLUMES_OR_LEAVES.sub("", fold(extent))
+    return [word for word in _TOKEN.findall(text) if (word.isdigit() and word != "1") or _ROMAN.fullmatch(word)]
 
 
 def is_better_value(tag: str, code: str, new: str, old: str, *, new_is_stored: bool) -> bool:

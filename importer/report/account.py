@@ -19,14 +19,23 @@ def incoming_leads(merging: Merging) -> bool:
     return merging.validation.preference == "A"
 
 
+def with_new_fields(merging: Merging) -> list[Change]:
+    """The account, and the fields that a leading incoming record brought, which no rule had to touch."""
+    if not incoming_leads(merging):
+        return merging.account
+    known = {*merging.stored.lines(), *(change.after for change in merging.account)}
+    new = [line for line in merging.merged.lines() if line not in known and not line.startswith("LDR")]
+    return merging.account + [Change("base", "added", line, line) for line in new]
+
+
 def leading_sentence(merging: Merging) -> str:
     return why_it_leads(merging.validation.preference, merging.validation.reason)
 
 
 def told_in_full(merging: Merging) -> str:
     """Which record leads and what the merge did, a sentence to a line."""
-    sentences = (sentence for _, sentence in sentences_worth_reading(merging.account, incoming_leads(merging)))
-    return "\n".join((leading_sentence(merging), *sentences))
+    sentences = sentences_worth_reading(with_new_fields(merging), incoming_leads(merging))
+    return "\n".join((leading_sentence(merging), *(sentence for _, sentence in sentences)))
 
 
 def account_with_sentences(merging: Merging) -> list[dict[str, Any]]:
@@ -42,7 +51,9 @@ def sentences_worth_reading(account: list[Change], is_led_by_incoming: bool) -> 
     changed = {change.after for change in account if change.fate == "changed"}
     for change in sorted(account, key=lambda change: _tag(change).replace("LDR", "")):
         is_told_by_base = change.fate == "combined" and change.after in changed and not _not_taken(change)
-        is_unremarkable = change.fate == "present" or (change.fate == "added" and _is_kept(change, is_led_by_incoming))
+        is_unremarkable = _is_kept(change, is_led_by_incoming) or (
+            change.fate == "present" and (not is_led_by_incoming or change.after in changed)
+        )
         has_no_new_code = change.rules[-1:] == ("base-wins",) and change.after and not _not_taken(change)
         if not is_told_by_base and not is_unremarkable and not has_no_new_code:
             yield change.fate, sentence_for(change, is_led_by_incoming)
@@ -61,6 +72,9 @@ def _sentence(change: Change, is_led_by_incoming: bool) -> str:
         return _added(change, field, is_incoming)
     if change.fate == "changed":
         return _changed(change, field, other)
+    if change.fate == "present" and not is_incoming and change.before != change.after:
+        now = f"is now the {change.after[:3]}" if _is_retagged(change) else "now reads"
+        return f"{field} {_quoted(change.before)} {now} {_quoted(change.after)}, as in the incoming record."
     if change.fate == "present":
         return f"{field} {_quoted(change.before)} says nothing that the {other} record lacks."
     if change.fate == "combined":
@@ -79,14 +93,20 @@ def _quoted(line: str) -> str:
 
 def _is_kept(change: Change, is_led_by_incoming: bool) -> bool:
     """Whether it is a field of the catalogue's record that simply stays."""
-    return is_led_by_incoming and change.side == "source" and change.before == change.after
+    is_catalogues = is_led_by_incoming and change.side == "source"
+    is_same = change.before[7:] == change.after[7:] and not _is_retagged(change)
+    return is_catalogues and is_same and change.fate in ("added", "present")
+
+
+def _is_retagged(change: Change) -> bool:
+    return change.before[:3] != change.after[:3]
 
 
 def _added(change: Change, field: str, is_incoming: bool) -> str:
     if not change.before:
         why = next((WHY_NEW[rule] for rule in change.rules if rule in WHY_NEW), "by the profile's rules")
         return f"A new {_tag(change)} {_quoted(change.after)} was made {why}."
-    retagged = f" as a {change.after[:3]}" if change.after[:3] != _tag(change) else ""
+    retagged = f" as a {change.after[:3]}" if _is_retagged(change) else ""
     how = f" ({_how(change.rules, 'other')})" if change.rules else ""
     return f"{field} was {'added' if is_incoming else 'kept'}{retagged}{how}: {_quoted(change.after)}."
 
@@ -106,7 +126,7 @@ def _changed(change: Change, field: str, other: str) -> str:
         return (
             f"{field} now has the indicators {change.after[4:6]} in place of {change.before[4:6]}, to fit the result."
         )
-    retagged = f"the {change.after[:3]} " if change.after[:3] != _tag(change) else ""
+    retagged = f"the {change.after[:3]} " if _is_retagged(change) else ""
     return f"{field} {_quoted(change.before)} became {retagged}{_quoted(change.after)}: {_how(change.rules, other)}."
 
 

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 import msgspec
 
 from importer.decision.outcome import Outcome, SimilarRecord
-from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading
+from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading, with_new_fields
 from importer.report.heading import Heading
 from importer.report.rows import explanation_of, graded_problems, row_of
 
@@ -86,7 +86,7 @@ class HtmlReport:
                 "stored": merging.stored.lines(),
                 "merged": merging.merged.lines(),
                 "leader": leading_sentence(merging),
-                "sentences": list(sentences_worth_reading(merging.account, incoming_leads(merging))),
+                "sentences": list(sentences_worth_reading(with_new_fields(merging), incoming_leads(merging))),
             }
             for found in matching.matches if matching else ():
                 if found.id == outcome.record_id:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importer.decision.merging import Change, Fate
 from importer.decision.outcome import Outcome
 from importer.problem import counted
-from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading
+from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading, with_new_fields
 from importer.report.rows import graded_problems, status_of, title_of
 from matchers.scoring import Score
 
@@ -33,7 +33,8 @@ def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Itera
         yield printable(f"  merged into {outcome.record_id}{_strength(outcome)}.")
         yield f"  {leading_sentence(outcome.merging)}"
         yield from (
-            f"    {line}" for _, line in account_lines(outcome.merging.account, incoming_leads(outcome.merging))
+            f"    {line}"
+            for _, line in account_lines(with_new_fields(outcome.merging), incoming_leads(outcome.merging))
         )
     elif outcome.matching and outcome.matching.matches:
         found = outcome.matching.matches[0]

@@ -19,9 +19,13 @@ def test_prio_merges(api, start_worker):
     assert {"650", "SID", "LOW", "CAT"} <= set(tags(message))
     log = api.logs(job)[1]
     assert log["databaseRecord"] == SALT.as_document()
-    assert {"side": "source", "fate": "added", "before": "650 #0 $a Salt.", "after": "650 #0 $a Salt."} in log[
-        "account"
-    ]
+    assert {
+        "side": "source",
+        "fate": "added",
+        "before": "650 #0 $a Salt.",
+        "after": "650 #0 $a Salt.",
+        "sentence": "The incoming 650 was added: “$a Salt.”",
+    } in log["account"]
 
     job = api.prio(text(book(ISBN, "001 9", "003 OTHER", "984 ## $a ALWAYS-PREFER-IN-MERGE")), merge=True)
     api.ended(job)

@@ -23,6 +23,7 @@ CASES = {
     "a placeholder for the extent": ([EXTENT], ["300 ## $a pages cm"], [EXTENT]),
     "a briefer extent": ([EXTENT], ["300 ## $a 240 p. : $b ill."], [EXTENT]),
     "a fuller extent": (["300 ## $a 1 v. ; $c 24 cm."], [EXTENT], [EXTENT]),
+    "an extent that breaks off": (["300 ## $a xii p., 1"], [EXTENT], [EXTENT]),
     "another extent": ([EXTENT], ["300 ## $a 238 p."], [EXTENT]),
     "an abbreviation keeps its stop": (
         ["300 ## $a 240 p. : $b illus."],

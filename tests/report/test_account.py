@@ -31,7 +31,10 @@ def test_the_records_are_named_rightly_whichever_leads(side):
 
 
 def test_an_abbreviation_of_what_the_result_says_is_no_loss():
-    assert told(["300 ## $a x, 148 p. : $b ill. ;"], ["300 ## $a x, 148 pages : $b illustrations"], "source") == []
+    assert told(["300 ## $a 148 p. : $b ill."], ["300 ## $a 148 pages : $b illustrations"], "source") == [
+        "The catalogue's 300 “$a 148 p. : $b ill.” now reads “$a 148 pages : $b illustrations”, "
+        "as in the incoming record."
+    ]
 
 
 def test_a_value_that_was_not_taken_is_named():
