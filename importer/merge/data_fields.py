@@ -145,6 +145,8 @@ class DataFieldMerger:
         if own is None:
             return
         _keep_copyright_year(base, field, own)
+        if self._rivals:  # The base's 260 is about to become a 264.
+            _keep_copyright_year(base, own, field)
         gained = self._combiner.combine(own, field, punctuate=punctuate)
         remove(field, "combined" if gained else PRESENT, own)
 

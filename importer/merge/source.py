@@ -16,21 +16,18 @@ MAIN_ENTRIES = ("100", "110", "111", "130")
 
 def filter_source(source: TrackedRecord, profile: Profile) -> None:
     rules, fields = profile.merge, profile.fields
+    if rules.keep_fuller and source.is_stored:  # The catalogue's holdings, prices and local fields are its own.
+        return
     for field in source:
         tag = field.tag
         conditions = [pattern for pattern in rules.only_copied_with if pattern.tag == tag]
         is_foreign_local = not tag.isdigit() and tag not in (fields.owner, fields.history, fields.source_id)
         lacks_something = conditions and not any(pattern.matches(field) for pattern in conditions)
-        is_spared = rules.keep_fuller and source.is_stored  # The catalogue's holdings and prices are its own.
-        if (
-            (is_among(tables.NEVER_COPIED, tag) and not is_spared)
-            or any_matches(rules.never_copied, field)
-            or lacks_something
-        ):
+        if is_among(tables.NEVER_COPIED, tag) or any_matches(rules.never_copied, field) or lacks_something:
             remove(field, "never-copied")
         elif is_foreign_local and not rules.copy_letter_tags:
             remove(field, "local-field")
-        elif tag in tables.SUBFIELDS_NEVER_COPIED and not is_spared:
+        elif tag in tables.SUBFIELDS_NEVER_COPIED:
             field.change(
                 "price", [sub for sub in field.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[tag]]
             )

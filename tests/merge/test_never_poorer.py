@@ -97,6 +97,15 @@ def test_the_catalogue_keeps_its_id_and_its_protected_fields(tmp_path, side):
     assert lines(result) == lines(stored)
 
 
+def test_what_is_never_copied_is_not_taken_from_the_catalogue(tmp_path):
+    (tmp_path / "p.toml").write_text('[merge]\nnever_copied = ["856"]')
+    stored = titled(["856 40 $u https://example.org/ours"])
+
+    merged = merged_with(Merger(load_profile(str(tmp_path / "p.toml"))), stored, titled([]), "source")
+
+    assert lines(merged.record) == lines(stored)
+
+
 def test_an_estimated_extent_gives_way():
     early = marc("LDR 00000nam a22000008i 4500", TITLE, "300 ## $a 256 pages")
 
