@@ -66,6 +66,6 @@ def is_better_value(tag: str, code: str, new: str, old: str, *, new_is_stored: b
         return False
     if says_all_of(new, old):
         return new_is_stored or tag in ("020", "245", "300")
-    if (tag, code) == ("300", "b") and new.count(",") < old.count(","):
+    if (tag, code) == ("300", "b") and new.rstrip(",").count(",") < old.rstrip(",").count(","):
         return False
     return new_is_stored

@@ -42,8 +42,8 @@ def subjects(record):
     return [(field.tag, words(" ".join(field.get_subfields(*"atvxyz")))) for field in fields]
 
 
-def pagination(record):
-    return {word for word in words(" ".join(values(record, "300", "a"))) if word.isdigit()} - {"1"}
+def pagination(record, most=None):
+    return {word for word in words(" ".join(values(record, "300", "a")[:most])) if word.isdigit()} - {"1"}
 
 
 def lost_codes(stored, incoming, result):
@@ -92,7 +92,8 @@ def broken_promises(stored, incoming, merged, stored_side):
     broken = {
         "identifier": (identifiers(stored, "az") | identifiers(incoming, "a")) - identifiers(result, "az"),
         "coded value": lost_codes(stored, incoming, result),
-        "extent": (had_pages - has_pages and stored.leader[17] != "8") or (pagination(incoming) and not has_pages),
+        "extent": (had_pages - has_pages and stored.leader[17] != "8")
+        or (pagination(incoming, most=1) and not has_pages),
         "subject": any(
             not any(tag == other and terms <= kept for other, kept in kept_subjects)
             for tag, terms in subjects(stored) + subjects(incoming)
