@@ -6,7 +6,7 @@ These points are where `importer fit --afresh` starts. The ones in force are its
 from matchers.api import VETO, Feature
 from matchers.features import material, names, numbers, publication, relations, titles, wording
 
-# Scoring stops once a match is out of reach, so features that can veto come first, and the slowest last.
+# Scoring stops once a match is out of reach, so features that often veto come first, and the slowest last.
 # fmt: off
 FEATURES = (
     Feature("title", titles.compare_titles, {
@@ -33,14 +33,6 @@ FEATURES = (
     Feature("edition", publication.compare_editions, {
         "same": 0, "only one is a named edition": -1, "only one says, with one ISBN": -3,
         "only one is a later edition": -5, "different": VETO,
-    }),
-    Feature("link", relations.compare_links, {"one names the other": -12, "each names the other": VETO}),
-    Feature("uniform title", relations.compare_uniform_titles, {"other qualifier": -6, "different": VETO}),
-    Feature("meeting", relations.compare_meetings, {"different": -10}),
-    Feature("differing words", wording.compare_differing_words, {
-        "only spelling or placement": 2, "common words": 1, "a rare word in one": 0, "a rare word put in": -2,
-        "rare words": -3,
-        "rare words in the title proper": -10, "a companion or translation": -7,
     }),
     Feature("language", publication.compare_languages, {"same": 0, "different": -6.5}),
     Feature("series number", publication.compare_series, {"same": 1, "in other series": -2, "different": -6}),
@@ -77,6 +69,14 @@ FEATURES = (
         "same": 1, "similar": 0, "different, with one ISBN": -3, "different": -4.5,
     }),
     Feature("place", names.compare_places, {"same": 0.5, "different": -1}),
+    Feature("link", relations.compare_links, {"one names the other": -12, "each names the other": VETO}),
+    Feature("uniform title", relations.compare_uniform_titles, {"other qualifier": -9, "different": VETO}),
+    Feature("meeting", relations.compare_meetings, {"different": -10}),
+    Feature("differing words", wording.compare_differing_words, {
+        "only spelling or placement": 2, "common words": 1, "a rare word in one": 0, "a rare word put in": -2,
+        "rare words": -3,
+        "rare words in the title proper": -10, "a companion or translation": -7, "in a serial's title proper": -2,
+    }),
 )
 # fmt: on
 PRIOR = -5.0

@@ -78,7 +78,8 @@ class Pair:
     def best_score(self, packages: tuple[MatcherPackage, ...]) -> Score:
         """The best score of any package, with every feature compared, for a person to read."""
         scores = [self.score(package, in_full=True) for package in packages]
-        return max(scores, key=lambda score: (score.is_match, bool(score.evidence), score.points))
+        telling = [score for score in scores if any(piece.points for piece in score.evidence)]
+        return max(telling or scores, key=lambda score: (score.is_match, score.points))
 
     def _weigh(self, feature: Feature) -> Evidence | None:
         if feature not in self._evidence:

@@ -32,8 +32,8 @@ def _resembles(one: str, other: str) -> bool:
 
 
 def _lacking_in(title_words: list[str], other_title: Title, other: Facts) -> set[str]:
-    theirs = other.derived(_words_anywhere)
-    candidates = {word for word in title_words if word not in theirs and word.isalpha() and len(word) > 1}
+    candidates = {word for word in title_words if word.isalpha() and len(word) > 1}.difference(other_title.whole)
+    candidates = candidates and candidates - other.derived(_words_anywhere)
     return {word for word in candidates if not any(_resembles(word, their) for their in other_title.whole)}
 
 
@@ -49,6 +49,9 @@ def compare_differing_words(a: Facts, b: Facts) -> Comparison | None:
     if rare_ours and rare_theirs:
         is_in_proper = rare_ours.intersection(ours.proper) and rare_theirs.intersection(theirs.proper)
         return found("rare words in the title proper" if is_in_proper else "rare words", rare_ours, rare_theirs)
+    changes_proper = only_ours.intersection(ours.proper) or only_theirs.intersection(theirs.proper)
+    if changes_proper and a.leader[7] == b.leader[7] == "s":
+        return found("in a serial's title proper", only_ours, only_theirs)  # A changed title makes a new serial.
     if closest[0] == "nearly the same" and (rare_ours or rare_theirs) and ours.whole[-1] == theirs.whole[-1]:
         return found("a rare word put in", rare_ours, rare_theirs)
     if (only_ours or only_theirs) and closest[0] in ("similar", "long and similar", "longer", "other subtitle"):

@@ -106,6 +106,9 @@ LOOK_ALIKES = {
     "a serial and its successor": tuple(
         book(SERIAL, fixed(2019).replace("s2019    ", run)) for run in ("d19uu1991", "c19969999")
     ),
+    "a serial and its summary": tuple(
+        book(SERIAL, "300", title=f"Tide data{more}") for more in ("", ", annual summary")
+    ),
     "opus numbers": tuple(book(SCORE, f"240 10 $a Suites, $n op. {number}") for number in (2, 9)),
     "qualifiers": tuple(book(SERIAL, f"130 0# $a Salt roads ({place})") for place in ("Leeds", "Whitby")),
     "meetings": tuple(book(f"711 2# $a Salt Congress $n ({number}th)") for number in (4, 5)),
@@ -266,11 +269,12 @@ def test_giving_up_early_changes_no_match_and_no_near_miss(threshold):
 
 
 async def test_a_shared_standard_number_always_earns_a_note():
-    matching, _ = await find(book(ISBN), [book(ISBN, title="Diesel repair", author="Vance, Ted")])
+    other = book(ISBN, "035 ## $a (XX-Tern)2", title="Diesel repair", author="Vance, Ted")
+    matching, _ = await find(book(ISBN, "035 ## $a (XX-Tern)1"), [other])
     outcome = Outcome(1, Operation.CREATE)
     note_near_misses(outcome, matching.near_misses)
 
     assert outcome.notes == [
-        "It shares ISBN 9781861972712 with 1, but they differ in title, differing words, creators."
+        "It shares ISBN 9781861972712 with 1, but they differ in title, creators, differing words."
     ]
     assert outcome.warnings[0].code == "shared_number"

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.shared
 # The positions of the corpus records that repeat an earlier one. Model-labelled.
 TRUE_DUPLICATES = {
     383, 1977, 2946, 3058, 4123, 4227, 4358, 5946, 6692, 7329, 8820, 9113, 9428, 9549,
-    10031, 11614, 11918, 12377, 12974, 13037, 13571, 13577,
+    10031, 10382, 11614, 11918, 12377, 12974, 13037, 13571, 13577,
 }  # fmt: skip
 
 
