@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, CatalogueSource, Encoding, InputFiles, ProfileName, RejectedFile, ReportFile
+from importer.cli.options import (
+    AsJson,
+    CatalogueSource,
+    Encoding,
+    InputFiles,
+    ListAll,
+    ProfileName,
+    RejectedFile,
+    ReportFile,
+)
 
 
 def check(
@@ -19,6 +28,7 @@ def check(
     report: ReportFile = None,
     rejected: RejectedFile = None,
     encoding: Encoding = "",
+    list_all: ListAll = False,
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -34,6 +44,8 @@ def check(
     from importer.cli.outputs import Destinations
 
     destinations = Destinations(output, report, rejected)
-    options = CheckOptions(profile, as_json, destinations, catalogue, unique, merge, settings={"encoding": encoding})
+    options = CheckOptions(
+        profile, as_json, destinations, catalogue, unique, merge, settings={"encoding": encoding}, lists_all=list_all
+    )
     if not asyncio.run(check_files(files, options)):
         raise typer.Exit(1)

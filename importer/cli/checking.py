@@ -34,6 +34,7 @@ class CheckOptions:
     merge: bool = False
     kind: Kind = KINDS.records
     settings: Mapping[str, object] = field(default_factory=dict)  # The kind's own, as a job would have them.
+    lists_all: bool = False
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
@@ -49,7 +50,9 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     with ExitStack() as stack:
         title = ", ".join(Path(input_files.shown(path)).name for path in files)
         remark = f"Checked with profile {profile.name}. Nothing was loaded."
-        outputs = Outputs(stack, options.destinations, title, remark, as_json=options.as_json)
+        outputs = Outputs(
+            stack, options.destinations, title, remark, as_json=options.as_json, lists_all=options.lists_all
+        )
         progress = stack.enter_context(terminal.progress_bar())
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:
             steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))

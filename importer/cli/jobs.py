@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from importer.cli import options
-from importer.cli.options import AsJson, Job, RejectedFile, Wait
+from importer.cli.options import AsJson, Job, ListAll, RejectedFile, Wait
 
 
 def submit(
@@ -112,6 +112,7 @@ def report(
         Path | None, typer.Option(help="Write the catalogue's records as they were before its merges.")
     ] = None,
     as_json: AsJson = False,
+    list_all: ListAll = False,
 ) -> None:
     """Tell what became of each record of a job. With no file named, print it.
 
@@ -123,7 +124,7 @@ def report(
     from importer.cli.outputs import Destinations
 
     destinations = Destinations(report=output, rejected=rejected, before=before)
-    operating.run(lambda stores: operating.report(stores, job, destinations, as_json=as_json))
+    operating.run(lambda stores: operating.report(stores, job, destinations, as_json=as_json, lists_all=list_all))
 
 
 def approve(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:

@@ -21,6 +21,7 @@ def kbart(
     encoding: options.Encoding = "",
     profile: options.ProfileName = "marc21",
     as_json: options.AsJson = False,
+    list_all: options.ListAll = False,
 ) -> None:
     """Find the best catalogue record for each line of a KBART title list.
 
@@ -43,7 +44,13 @@ def kbart(
         raise UsageError("Give --catalogue to look the lines up in, or --bypass to only read them.")
     destinations = Destinations(accepted=create, report=report, title_list=output)
     wanted = CheckOptions(
-        profile, as_json, destinations, None if named.bypass else catalogue, kind=KBART, settings=given
+        profile,
+        as_json,
+        destinations,
+        None if named.bypass else catalogue,
+        kind=KBART,
+        settings=given,
+        lists_all=list_all,
     )
     if not asyncio.run(check_files([file], wanted)):
         raise typer.Exit(1)

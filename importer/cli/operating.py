@@ -137,7 +137,9 @@ async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> 
     await announce(stores, new_id, wait=wait, as_json=as_json)
 
 
-async def report(stores: JobStores, job: str, destinations: Destinations, *, as_json: bool) -> None:
+async def report(
+    stores: JobStores, job: str, destinations: Destinations, *, as_json: bool, lists_all: bool = False
+) -> None:
     output_files.refuse_overwriting([], *vars(destinations).values())
     stored_job = await stores.locate(job)
     item, view = stored_job.item, await status.view_of(stores, stored_job)
@@ -156,6 +158,7 @@ async def report(stores: JobStores, job: str, destinations: Destinations, *, as_
             f"Job {item.id}",
             remark,
             as_json=as_json,
+            lists_all=lists_all,
             quiet=destinations != Destinations(),
             job=status.facts_of(view),
             is_withheld=is_withheld(item),

@@ -16,6 +16,7 @@ CatalogueSource = Annotated[
     ),
 ]
 Job = Annotated[str, typer.Argument(help="The job's correlationId, or enough of its start.", show_default=False)]
+ListAll = Annotated[bool, typer.Option("--list-all", help="List every warning and note by record, ungrouped.")]
 ReportFile = Annotated[Path | None, typer.Option("--report", help="Write a report: .html, .csv or .json.")]
 RejectedFile = Annotated[
     Path | None, typer.Option("--rejected", help="Write the refused records, to mend and send again.")

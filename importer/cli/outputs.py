@@ -20,8 +20,9 @@ from importer.marc.writer import RecordWriter
 from importer.problem import UsageError, counted
 from importer.report.files import report_class
 from importer.report.heading import Heading
+from importer.report.listing import Listing
 from importer.report.rows import row_of, status_of
-from importer.report.text import outcome_lines, summary_line
+from importer.report.text import summary_line
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Outputs:
         *,
         as_json: bool,
         quiet: bool = False,
+        lists_all: bool = False,
         job: dict[str, object] | None = None,
         is_withheld: bool = False,
     ) -> None:
@@ -53,6 +55,7 @@ class Outputs:
         self._has_read_something = False
         self._as_json = as_json
         self._quiet = quiet
+        self._listing = Listing(lists_all=lists_all)
         self._is_withheld = is_withheld
         self._destinations = destinations
         names = map(OutputName.parse, filter(None, vars(destinations).values()))
@@ -96,14 +99,16 @@ class Outputs:
             self._report.add(outcome, status)
         self.statuses[status] += 1
         self.refused += is_refused
-        self._warned += bool(outcome.repairs or outcome.warnings)
+        self._warned += outcome.has_warnings
         if self._as_json:
             terminal.print_json(row_of(outcome, status) | ({"file": source} if source else {}))
         elif not self._quiet:
-            for line in outcome_lines(outcome, source if name_source else "", status):
+            for line in self._listing.lines(outcome, source if name_source else "", status):
                 self._tell(line)
 
     def finish(self, *, all_or_nothing: bool = False, inputs: Sequence[Path] = ()) -> None:
+        for line in self._listing.closing_lines():
+            self._tell(line)
         self._tell(summary_line(self.statuses, self._warned))
         if all_or_nothing and self.refused:
             for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):

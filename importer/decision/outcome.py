@@ -95,6 +95,8 @@ class Outcome(Struct, omit_defaults=True):
     notes: list[str] = []
     repairs: list[Problem] = []
     warnings: list[Problem] = []
+    remarks: list[Problem] = []  # What the checks graded as notes.
+    note_codes: tuple[str, ...] = ()  # The repairs and warnings that the profile grades as notes.
     matching: Matching | None = None
     merging: Merging | None = None
     envelope: bytes = b""
@@ -106,6 +108,10 @@ class Outcome(Struct, omit_defaults=True):
     @property
     def problems(self) -> tuple[Problem, ...]:
         return self.verdict.problems if isinstance(self.verdict, Rejected) else ()
+
+    @property
+    def has_warnings(self) -> bool:
+        return any(problem.code not in self.note_codes for problem in (*self.repairs, *self.warnings))
 
     @property
     def changes_catalogue(self) -> bool:

@@ -34,7 +34,7 @@ class Progress:
     def count(self, outcome: Outcome) -> None:
         self.done += 1
         self.statuses[status_of(outcome)] += 1
-        self._warned += bool(outcome.repairs or outcome.warnings)
+        self._warned += outcome.has_warnings
 
     @property
     def mark(self) -> list[int]:

@@ -56,7 +56,10 @@ def record_metadata(outcome: Outcome) -> Document:
 def notes(outcome: Outcome) -> list[str]:
     if not outcome.repairs:
         return outcome.notes
-    repairs = [f"Warning: {repair}" for repair in dict.fromkeys(outcome.repairs)]
+    repairs = [
+        f"{'Note' if repair.code in outcome.note_codes else 'Warning'}: {repair}"
+        for repair in dict.fromkeys(outcome.repairs)
+    ]
     if len(repairs) > _MOST_REPAIR_NOTES:
         repairs[_MOST_REPAIR_NOTES:] = [f"Warning: and {len(repairs) - _MOST_REPAIR_NOTES} more."]
     return outcome.notes + repairs

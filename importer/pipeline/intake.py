@@ -26,6 +26,7 @@ _NEVER_ARRIVED = rejection(
 def identify(request: Request, profile: Profile) -> Outcome:
     entry, operation = request.entry, request.instructions.operation
     outcome = Outcome(entry.position, operation, repairs=entry.warnings, envelope=request.envelope)
+    outcome.note_codes = profile.note_codes
     if request.is_missing:
         outcome.verdict = _NEVER_ARRIVED
         return outcome

@@ -90,7 +90,7 @@ class Pipeline:
             return refusal
         if instructions.operation is Operation.FIX:
             return Accepted()
-        errors, outcome.warnings = self._checker.check(work.record)
+        errors, outcome.warnings, outcome.remarks = self._checker.check(work.record)
         if errors:
             return storable.invalid_record(errors)
         if not self.authorities and fixes.add_source_ids(work.record, self.profile):

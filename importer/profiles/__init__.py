@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from importlib.metadata import entry_points
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,10 @@ from importer.profiles.model import Profile
 __all__ = ["BUILT_IN", "Profile", "load_profile", "profile_text"]
 
 BUILT_IN = ("marc21", "melinda")
+# Codes of readers' repairs, which are no misspelling of a check.
+_LOOKALIKE_CODES = ("bad_indicator", "doubtful_encoding")
+# A plug-in may have had a code like one of these before they were built in, and its profiles must still open.
+_LATER_CHECKS = ("language_code", "country_code", "nonfiling", "obsolete", "agency_practice")
 
 
 def profile_text(name: str) -> str:
@@ -37,9 +42,11 @@ def load_profile(name: str) -> Profile:
         raise UsageError("\n".join(_explain(name, detail) for detail in error.errors())) from None
     # A plug-in may report any code, so an unknown one is refused only if it looks like a misspelt built-in one.
     built_in = list(_values_with_inherited("marc21")["checks"])
-    for code in profile.checks.keys() - built_in:
-        if close := difflib.get_close_matches(code, built_in, n=1, cutoff=0.8):
-            raise UsageError(f"Profile {name}: checks.{code} is not a known check. Did you mean {close[0]}?")
+    for table, codes in (("checks", profile.checks.keys()), ("accept", profile.accept.keys())):
+        for code in codes - {*built_in, *_LOOKALIKE_CODES}:
+            close = difflib.get_close_matches(code, built_in, n=1, cutoff=0.8)
+            if close and not (close[0] in _LATER_CHECKS and entry_points(group="importer.checks")):
+                raise UsageError(f"Profile {name}: {table}.{code} is not a known check. Did you mean {close[0]}?")
     return profile
 
 

@@ -1,5 +1,6 @@
 """What a profile may say. marc21.toml explains each key."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator
@@ -200,12 +201,19 @@ class Profile(Section):
     fixes: Fixes
     limits: Limits
     sru: Sru
-    checks: dict[str, Literal["off", "warning", "error"]]
+    checks: dict[str, Literal["off", "note", "warning", "error"]]
+    accept: dict[str, Patterns]
     matching: MatchingRules
     validation: ValidationRules
     prepublication: Prepublication
     merge: MergeRules
     kbart: KbartRules
+
+    @cached_property
+    def note_codes(self) -> tuple[str, ...]:
+        """The problems that are only notes, wherever they arise. The two excuses are no problem's code."""
+        codes = (code for code, level in self.checks.items() if level == "note")
+        return tuple(code for code in codes if code not in ("obsolete", "agency_practice"))
 
     @property
     def conventions(self) -> Conventions:

@@ -23,7 +23,10 @@ class FieldPattern:
         self.text = text
         self.tag = parts["tag"].upper()
         self._indicators = (parts["indicators"] or "**").replace("#", " ")
-        self._tests = [(test[0], _wildcard(test[1:].strip() or "*")) for test in re.split(r" +\$", parts["tests"])[1:]]
+        tests = [(test[0], test[1:].strip()) for test in re.split(r" +\$", parts["tests"])[1:]]
+        self._tests = [(code, _wildcard(value or "*")) for code, value in tests]
+        self.bare_codes = {code for code, value in tests if not value}
+        self.named_indicators = {number for number, wanted in enumerate(self._indicators, 1) if wanted != "*"}
 
     def __repr__(self) -> str:
         return f"FieldPattern({self.text!r})"

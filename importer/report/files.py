@@ -13,6 +13,7 @@ import msgspec
 from importer.decision.outcome import Outcome
 from importer.problem import UsageError
 from importer.report.account import told_in_full
+from importer.report.groups import ProblemGroups
 from importer.report.heading import Heading
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
@@ -27,6 +28,7 @@ class JsonReport:
     def __init__(self, file: BinaryIO, heading: Heading) -> None:
         self._file = file
         self._separator = b"\n"
+        self._groups = ProblemGroups()
         head: dict[str, object] = {"version": REPORT_FORMAT, "title": heading.title, "remark": heading.remark}
         if heading.job:
             head["job"] = heading.job
@@ -35,9 +37,11 @@ class JsonReport:
     def add(self, outcome: Outcome, status: str) -> None:
         self._file.write(self._separator + msgspec.json.encode(row_of(outcome, status)))
         self._separator = b",\n"
+        self._groups.add(outcome.position, graded_problems(outcome))
 
     def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
-        self._file.write(b"\n]," + msgspec.json.encode({"statuses": dict(statuses), "payloadNotes": notes})[1:] + b"\n")
+        ending = {"groups": self._groups.gravest_first(), "statuses": dict(statuses), "payloadNotes": notes}
+        self._file.write(b"\n]," + msgspec.json.encode(ending)[1:] + b"\n")
 
 
 class CsvReport:
@@ -52,9 +56,10 @@ class CsvReport:
         row, problems = row_of(outcome, status), graded_problems(outcome)
         errors = "\n".join(str(problem) for grade, problem in problems if grade == "error")
         warnings = "\n".join(str(problem) for grade, problem in problems if grade == "warning")
+        notes = "\n".join([*row["notes"], *(str(problem) for grade, problem in problems if grade == "note")])
         # With the sign before it, a spreadsheet keeps an id's leading zeros.
         ids = " ".join(f"#{record_id}" for record_id in row["ids"])
-        texts = [row["title"], ids, row["message"], errors, warnings, "\n".join(row["notes"]), *self._job.values()]
+        texts = [row["title"], ids, row["message"], errors, warnings, notes, *self._job.values()]
         texts.append(told_in_full(outcome.merging) if outcome.merging else "")
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 

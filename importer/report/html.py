@@ -16,6 +16,7 @@ import msgspec
 
 from importer.decision.outcome import Outcome, SimilarRecord
 from importer.report.account import incoming_leads, leading_sentence, sentences_worth_reading, with_new_fields
+from importer.report.groups import ProblemGroups
 from importer.report.heading import Heading
 from importer.report.rows import explanation_of, graded_problems, row_of
 
@@ -43,7 +44,7 @@ class HtmlReport:
         self._file = file
         self._rows: list[list[Any]] = []
         self._details: list[dict[str, Any]] = []
-        self._causes: dict[tuple[str, str], dict[str, Any]] = {}
+        self._groups = ProblemGroups()
         facts = (f"{name}: <bdi>{escape(text)}</bdi>" for name, text in heading.job_texts.items() if text)
         values = {
             "title": escape(heading.title),
@@ -55,15 +56,10 @@ class HtmlReport:
 
     def add(self, outcome: Outcome, status: str) -> None:
         row, problems = row_of(outcome, status), graded_problems(outcome)
-        causes = {}
-        for grade, problem in problems:
-            example = {"number": len(self._causes), "count": 0, "grade": grade, "problem": problem}
-            causes[grade, problem.code] = self._causes.setdefault((grade, problem.code), example)
-        for cause in causes.values():
-            cause["count"] += 1
-        warnings = [] if outcome.merging else [f"{problem.place} {problem.cause}".strip() for _, problem in problems]
+        grave = [] if outcome.merging else [problem for grade, problem in problems if grade != "note"]
+        warnings = [f"{problem.place} {problem.cause}".strip() for problem in grave]
         headline = next(filter(None, [row["message"], *warnings, *reversed(row["notes"])]), "")
-        numbers = [cause["number"] for cause in causes.values()]
+        numbers = self._groups.add(outcome.position, problems)
         self._rows.append([row["position"], row["status"], row["title"], " ".join(row["ids"]), headline[:300], numbers])
         self._details.append(self._detail(outcome, row))
         if len(self._rows) == _BLOCK:
@@ -103,7 +99,7 @@ class HtmlReport:
     def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
         if self._rows:
             self._write_block()
-        summary = {"statuses": statuses.most_common(), "causes": list(self._causes.values()), "block": _BLOCK}
+        summary = {"statuses": statuses.most_common(), "causes": self._groups.gravest_first(), "block": _BLOCK}
         summary["notes"] = notes
         self._file.write(
             _data("summary", summary)

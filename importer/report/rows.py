@@ -35,8 +35,14 @@ def title_of(outcome: Outcome) -> str:
 
 
 def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
-    warnings = dict.fromkeys([*outcome.repairs, *outcome.warnings])
-    return [("error", problem) for problem in outcome.problems] + [("warning", problem) for problem in warnings]
+    """The gravest first."""
+    found = dict.fromkeys([*outcome.repairs, *outcome.warnings])
+    return [
+        *(("error", problem) for problem in outcome.problems),
+        *(("warning", problem) for problem in found if problem.code not in outcome.note_codes),
+        *(("note", problem) for problem in found if problem.code in outcome.note_codes),
+        *(("note", problem) for problem in outcome.remarks),
+    ]
 
 
 def explanation_of(found: SimilarRecord) -> dict[str, Any]:

@@ -19,9 +19,9 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
-def outcome_lines(outcome: Outcome, source: str = "", status: str = "") -> Iterator[str]:
+def outcome_lines(outcome: Outcome, source: str = "", status: str = "", *, with_notes: bool = False) -> Iterator[str]:
     """Nothing for a record that passed without remark."""
-    problems = graded_problems(outcome)
+    problems = [(grade, problem) for grade, problem in graded_problems(outcome) if with_notes or grade != "note"]
     if outcome.is_accepted and not problems and not outcome.merging:
         return
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else _own_id(outcome)

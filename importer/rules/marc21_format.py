@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib.resources import files
+from itertools import product
 
 
 @dataclass(frozen=True)
@@ -12,18 +13,38 @@ class FieldFormat:
     single_codes: frozenset[str]
 
 
+def _table(name: str) -> list[list[str]]:
+    lines = files(__package__).joinpath(name).read_text(encoding="utf-8").splitlines()
+    return [line.split() for line in lines if line and not line.startswith("#")]
+
+
 def _field_formats() -> dict[str, FieldFormat]:
     formats = {}
-    for line in files(__package__).joinpath("marc21_fields.txt").read_text(encoding="utf-8").splitlines():
-        if not line.startswith("#"):
-            tag, repeats, *indicators, codes = line.split()
-            first, second = (values.replace("#", " ").replace("d", "0123456789") for values in indicators)
-            single = frozenset(code.lower() for code in codes if code.isupper())
-            formats[tag] = FieldFormat(repeats == "R", (first, second), frozenset(codes.lower()), single)
+    for tag, repeats, *indicators, codes in _table("marc21_fields.txt"):
+        first, second = (values.replace("#", " ").replace("d", "0123456789") for values in indicators)
+        single = frozenset(code.lower() for code in codes if code.isupper())
+        formats[tag] = FieldFormat(repeats == "R", (first, second), frozenset(codes.lower()), single)
     return formats
 
 
+def _tolerated() -> dict[tuple[str, str, str], str]:
+    reasons = {}
+    for reason, part, values, *places in _table("marc21_tolerated.txt"):
+        for place, value in product(places, values.replace("#", " ")):
+            reasons[part, place, value] = reason
+    return reasons
+
+
+def _code_lists() -> dict[str, set[str]]:
+    lists: dict[str, set[str]] = {}
+    for name, *codes in _table("marc21_codes.txt"):
+        lists.setdefault(name, set()).update(code.ljust(3) for code in codes)
+    return lists
+
+
 FIELDS = _field_formats()
+CODE_LISTS = _code_lists()
+_TOLERATED = _tolerated()
 CONTROL_FIELDS_REPEAT = {"001": False, "003": False, "005": False, "006": True, "007": True, "008": False}
 # Known, but not looked into: 880 and 886 take any form, 841-878 belong to the holdings format, the rest are OCLC's.
 OTHER_TAGS = frozenset(
@@ -65,6 +86,11 @@ FIXED_CODES_BY_MATERIAL: dict[str, dict[int, str]] = {
     "visual": {22: _AUDIENCE, 28: _GOVERNMENT, 29: _FORM, 33: "abcdfgiklmnopqrstvwz", 34: "aclnuz"},
     "mixed": {23: _FORM},
 }
+
+
+def excuse_for(part: str, place: str, value: str = "-") -> str:
+    """Why a sound record may have this undefined value: "obsolete" or "agency_practice". Empty if it may not."""
+    return _TOLERATED.get((part, place, value), "")
 
 
 def material(leader: str) -> str:

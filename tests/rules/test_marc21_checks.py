@@ -9,7 +9,7 @@ CHECKER = Checker(load_profile("marc21"))
 
 
 def found(*fields, checker=CHECKER):
-    errors, warnings = checker.check(to_pymarc(book(*fields)))
+    errors, warnings, _ = checker.check(to_pymarc(book(*fields)))
     return [problem.code for problem in errors], [(problem.code, problem.place) for problem in warnings]
 
 
@@ -21,7 +21,7 @@ def found(*fields, checker=CHECKER):
         (["245 10 $a X $z Y"], "unknown_subfield", "245 $z"),
         (["245 10 $a X $a Y"], "repeated_subfield", "245 $a"),
         (["650 #9 $a X"], "indicator", "650"),
-        (["LDR 00000nbm a2200000 i 4500"], "leader_code", "leader/06"),
+        (["LDR 00000n1m a2200000 i 4500"], "leader_code", "leader/06"),
         (["008 240101"], "fixed_length", "008"),
         ([fixed(2019, form="x")], "fixed_code", "008/23"),
         (["245"], "missing_title", "245"),

@@ -71,7 +71,9 @@ class KbartSteps(Steps):
 
     def identify(self, request: Request) -> LineOutcome:
         entry = request.entry
-        outcome = LineOutcome(entry.position, Operation.CREATE, repairs=entry.warnings)
+        outcome = LineOutcome(
+            entry.position, Operation.CREATE, repairs=entry.warnings, note_codes=self._profile.note_codes
+        )
         if isinstance(entry, LineEntry):  # The entry that says where a file breaks off has no cells.
             line, outcome.link = TitleLine(entry.cells), Link(entry.cells)
             outcome.description = Description(line.title, [], list(filter(None, (line.online_id, line.print_id))))

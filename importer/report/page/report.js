@@ -135,20 +135,26 @@ for (const [status, count] of summary.statuses) {
   byId("status").append(new Option(status, status));
 }
 
-const errorsFirst = (one, other) => one.grade.localeCompare(other.grade) || other.count - one.count;
-for (const cause of [...summary.causes].sort(errorsFirst)) {
-  const example = make("span", "hint", " Such as: ", text(problemText(cause.problem)));
-  const name = make("span", "", make("b", "", cause.problem.code.replaceAll("_", " ")), example);
-  const choice = make("button", "choice", make("span", "number", number(cause.count)), make("span", cause.grade, cause.grade), name);
+for (const cause of summary.causes) {
+  const positions = cause.examples.map((example) => example.position).join(", ");
+  const more = cause.count > cause.examples.length ? ", …" : "";
+  const name = make(
+    "span", "", make("b", "", cause.code.replaceAll("_", " ")), cause.varies ? ", such as " : " ",
+    text(problemText(cause)), make("span", "hint", ` No. ${positions}${more}`),
+  );
+  const grade = make("span", cause.severity, cause.severity);
+  const choice = make("button", "choice", make("span", "number", number(cause.count)), grade, name);
+  choice.title = `${cause.remedy}.`;
   choice.dataset.cause = cause.number;
   choice.onclick = () => {
     view.cause = view.cause === cause.number ? null : cause.number;
     filter();
   };
-  byId("causes").append(choice);
+  byId(cause.severity === "note" ? "notes" : "causes").append(choice);
 }
 for (const note of summary.notes) document.querySelector("header").append(make("p", "", text(note)));
-if (!summary.causes.length) byId("causes").append("None.");
+if (!byId("causes").children.length) byId("causes").append("None.");
+byId("notes").parentElement.hidden = !byId("notes").children.length;
 
 byId("search").oninput = byId("status").onchange = filter;
 byId("previous").onclick = () => showPage(view.page - 1);
