@@ -28,7 +28,7 @@ def test_the_terminal_lists_the_first_warnings_and_every_refusal_and_groups_the_
     lines = check().stdout.splitlines()
 
     assert [line.split()[1] for line in lines if line.startswith("record")] == [*map(str, range(1, 21)), "28"]
-    assert [line.partition(". Use")[0].partition(". Correct")[0].partition(", which")[0] for line in lines[-8:]] == [
+    assert [line.partition(". Use")[0].partition(". Correct")[0].partition(", which is")[0] for line in lines[-8:]] == [
         "Not listed above: 7 more records with warnings. --list-all lists each.",
         "All warnings, by cause:",
         "  25 records (no. 1, 2, 3, …): 650: Indicator 2 is 9",
