@@ -131,7 +131,7 @@ class RecordReader:
                 f"The file starts with {excerpt(head)}, which is not ISO 2709, MARCXML, JSON, Aleph sequential "
                 "or .mrk. Export the records in one of those."
             )
-        if declared and self.format is not declared:
+        if declared and self.format.content_type != declared.content_type:
             cause = f"The payload was sent as {declared.name}, but it is {self.format.name} and was read as that"
             self._notes.append(Problem("wrong_format", "", cause, "Send it under the right type"))
         return XmlParser(authorities=self._authorities) if self.format is formats.XML else self.format.parser()
