@@ -25,6 +25,7 @@ class Role(StrEnum):
     PUBLISHER = "publisher"
     YEAR = "year"
     HOST = "host"
+    KEY = "key"  # A subfield or control field that a profile matches on.
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Term:
     values: tuple[str, ...]
     anchored: bool = False  # The field starts with the value.
     truncated: bool = False  # The field may go on after it.
+    key: str = ""  # For Role.KEY: which one, such as "980 $a".
 
 
 @dataclass(frozen=True)

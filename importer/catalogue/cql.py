@@ -26,7 +26,7 @@ def quoted(text: str, before: str = "", after: str = "") -> str:
 
 def alternatives(term: Term, server: Sru) -> dict[str, int]:
     """A clause for each value that the server can take, with that value's length."""
-    index = getattr(server.indexes, term.role)
+    index = _index_for_key(term.key, server) if term.role is Role.KEY else getattr(server.indexes, term.role)
     if not index:
         return {}
     longest = server.identifier_characters if term.role in _LENGTH_LIMITED_ROLES else _LONGEST_VALUE
@@ -34,6 +34,10 @@ def alternatives(term: Term, server: Sru) -> dict[str, int]:
     if term.truncated:
         values = [value[:longest] for value in values]
     return {_clause(index, value, term, server): len(value) for value in values if len(value) <= longest}
+
+
+def _index_for_key(key: str, server: Sru) -> str:
+    return server.key_indexes.get(key) or (server.indexes.system_number if key.startswith("035") else "")
 
 
 def _clause(index: str, value: str, term: Term, server: Sru) -> str:

@@ -12,6 +12,7 @@ from pymarc import Record
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.problem import UsageError
 from importer.profiles import Profile
+from importer.rules import match_keys
 from importer.rules.identity import is_deleted
 from matchers.api import Role, Term
 from matchers.engine import Candidate, Hits
@@ -48,6 +49,7 @@ class LocalIndex:
         self._database = database
         self._profile = profile
         self._conventions = profile.conventions
+        self._keys = list(filter(match_keys.needs_own_filing, profile.matching.keys))
 
     @classmethod
     def create(cls, profile: Profile, path: Path | None = None) -> "LocalIndex":
@@ -78,6 +80,7 @@ class LocalIndex:
 
     def _key_rules_hash(self) -> str:
         rules = msgspec.json.encode([self._conventions, [pattern.text for pattern in self._profile.fields.deleted]])
+        rules += "".join(sorted(key.text for key in self._keys)).encode()
         return f"{KEYS_VERSION}:{hashlib.sha256(rules).hexdigest()}"
 
     def records(self) -> Iterator[tuple[str, WireRecord]]:
@@ -92,12 +95,9 @@ class LocalIndex:
         data = zlib.compress(msgspec.json.encode(record), 1)
         row = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, data)).lastrowid
         if not is_deleted(facts.record, self._profile):
-            tokens = {
-                token
-                for role, values in filed_under(facts).items()
-                for value in values
-                for token in _tokens(role, value)
-            }
+            key_values = [value for key in self._keys for value in match_keys.values_of(key, facts).values()]
+            filed = filed_under(facts) | {Role.KEY: key_values}
+            tokens = {token for role, values in filed.items() for value in values for token in _tokens(role, value)}
             self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, " ".join(tokens)))
 
     def save(self) -> None:

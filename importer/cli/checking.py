@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import ExitStack, aclosing, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rich.progress import Progress
@@ -45,6 +45,8 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
+    if profile.decides_matches and options.catalogue is None:
+        terminal.note("Without --catalogue, no record matches one of yours.")
     instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
     job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)
     with ExitStack() as stack:
@@ -59,7 +61,8 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
             for path in files:
                 reader = PayloadReader(KINDS, options.kind, steps.reader_for)
                 entries = _entries(reader, path, progress, outputs.statuses.total())
-                requests = (Request(instructions, entry) async for entry in entries)
+                for_file = replace(instructions, file_name=Path(input_files.shown(path)).name)
+                requests = (Request(for_file, entry) async for entry in entries)
                 async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
                     async for outcome in outcomes:
                         if isinstance(steps, KbartSteps) and not outputs.own_columns:

@@ -48,7 +48,13 @@ def show(name: Annotated[str, typer.Argument(help="A profile's name or TOML file
     Example:
       importer profile show marc21 > ours.toml
     """
-    from importer.profiles import load_profile, profile_text
+    import json
+
+    from importer.profiles import as_values, load_profile, profile_text
 
     profile = load_profile(name)
-    print(profile.model_dump_json() if as_json else profile_text(name).rstrip())
+    print(
+        json.dumps(as_values(profile), ensure_ascii=False, separators=(",", ":"))
+        if as_json
+        else profile_text(name).rstrip()
+    )

@@ -3,6 +3,11 @@
 from importer.decision.merging import Choice
 
 _BECAUSE = {
+    "profile": "the profile says when the incoming one does (actions.incoming_leads_if_ours_has)",
+    "never-overlay": "the incoming one is briefer or older (actions.never_overlay_with)",
+    "replace": "the profile puts it in the place of the catalogue's",
+    "edit": "the profile only changes that one",
+    "decision": "a reviewer chose this merge in spite of a veto",
     "update": "the update names it",
     "no-preference": "nothing shows the incoming record to be the better one",
     "984-override": "one of the two is marked as always, or never, to be preferred",

@@ -27,6 +27,7 @@ class Reason(StrEnum):
     DUPLICATE = "duplicate"
     FAILED = "failed"
     UNAVAILABLE = "unavailable"
+    HELD = "held"
     NEVER_ARRIVED = "never_arrived"
 
 
@@ -38,6 +39,7 @@ class Skipped(Struct, frozen=True, tag=True):
     message: str
     same_source_version: bool = False
     is_withdrawal: bool = False
+    rule: str = ""  # The profile's rule that said so, if one did.
 
 
 class Rejected(Struct, frozen=True, tag=True, omit_defaults=True):
@@ -73,6 +75,14 @@ class SimilarRecord(Struct, omit_defaults=True):
         return f"record {self.position} in this job" if self.position else self.id
 
 
+class RuleChange(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What one of the profile's rules did to one field. With neither text, it decided about the whole record."""
+
+    rule: str
+    before: str = ""
+    after: str = ""
+
+
 class Matching(Struct, omit_defaults=True):
     matches: list[SimilarRecord]
     near_misses: list[SimilarRecord]
@@ -99,6 +109,8 @@ class Outcome(Struct, omit_defaults=True):
     note_codes: tuple[str, ...] = ()  # The repairs and warnings that the profile grades as notes.
     matching: Matching | None = None
     merging: Merging | None = None
+    rule_changes: list[RuleChange] = []
+    is_new_by_choice: bool = False  # A rule or a reviewer wants it created, whatever it matches.
     envelope: bytes = b""
 
     @property

@@ -1,7 +1,10 @@
 """What the pipeline is asked to do with one record."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from enum import StrEnum
+from typing import Literal
 
 from msgspec import Struct
 
@@ -20,6 +23,13 @@ class Cataloger:
     libraries: frozenset[str] | None = None  # None: trusted with every library's holdings.
 
 
+class Decision(Struct, frozen=True):
+    """A reviewer's word on one record. It outweighs the matcher and the profile's actions."""
+
+    action: Literal["create", "skip", "merge"]
+    record_id: str = ""  # To merge into.
+
+
 @dataclass(frozen=True)
 class Instructions:
     """The same for all the records of a file."""
@@ -34,6 +44,9 @@ class Instructions:
     skip_unchanged: bool = False
     match_failures_as_new: bool | None = None
     fix_type: str = ""
+    load_date: date = field(default_factory=date.today)  # These two are for the profile's edits.
+    file_name: str = ""
+    decisions: Mapping[int, Decision] = field(default_factory=dict)  # By position.
 
     @property
     def wants_matching(self) -> bool:
@@ -45,7 +58,7 @@ class Instructions:
 
     @property
     def needs_validation(self) -> bool:
-        return self.validate or self.unique or self.merge
+        return self.validate or self.unique or self.merge or bool(self.decisions)
 
 
 class Request(Struct):

@@ -16,6 +16,7 @@ _STATUSES: dict[Reason, tuple[int, str | int]] = {
     Reason.NOT_FOUND: (404, "NOT_FOUND"),
     Reason.FORBIDDEN: (403, "FORBIDDEN"),
     Reason.CONFLICT: (409, "CONFLICT"),
+    Reason.HELD: (409, "CONFLICT"),
     Reason.DUPLICATE: (409, "DUPLICATE"),
     Reason.FAILED: (500, 500),
     Reason.UNAVAILABLE: (503, 503),
@@ -33,6 +34,8 @@ def _detailed_status(outcome: Outcome) -> str | int:
             return status_of(outcome)
         case Skipped(is_withdrawal=True):
             return "SKIPPED_WITHDRAWAL"
+        case Skipped() if verdict.rule:
+            return "SKIPPED_BY_RULE"
         case Skipped():
             return "SKIPPED_UPDATE" if verdict.same_source_version else "SKIPPED_CHANGE"
         case Rejected():

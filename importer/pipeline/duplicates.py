@@ -79,10 +79,11 @@ def vetoes(matches: list[SimilarRecord]) -> str:
     return " ".join(f"{found.id}: {found.validation.message}" for found in matches if found.validation)
 
 
-def all_vetoed(matches: list[SimilarRecord]) -> Rejected:
+def all_vetoed(matches: list[SimilarRecord], *, is_held: bool) -> Rejected:
     message = f"MatchValidation for all {len(matches)} matches failed. {vetoes(matches)}"
     remedy = "Compare the records. If they are different things, send it again with matchFailuresAsNew"
-    return rejection(Reason.CONFLICT, "merge_vetoed", message, remedy, ids=tuple(found.id for found in matches))
+    reason = Reason.HELD if is_held else Reason.CONFLICT
+    return rejection(reason, "merge_vetoed", message, remedy, ids=tuple(found.id for found in matches))
 
 
 def note_near_misses(outcome: Outcome, near_misses: list[SimilarRecord]) -> None:

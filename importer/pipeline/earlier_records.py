@@ -5,12 +5,13 @@ from importer.decision.outcome import Matching, Outcome, Reason, Rejected, Simil
 from importer.decision.request import Operation
 from importer.marc.wire import to_pymarc
 from importer.pipeline import duplicates
+from importer.pipeline.key_finder import KeyFinder
 from importer.profiles import Profile
 from matchers.facts import Facts
 
 
 class EarlierRecords:
-    def __init__(self, profile: Profile, finder: duplicates.DuplicateFinder) -> None:
+    def __init__(self, profile: Profile, finder: duplicates.DuplicateFinder | KeyFinder) -> None:
         self._finder = finder
         self._created = LocalIndex.create(profile)
         self._updated: dict[str, tuple[int, bool]] = {}  # By catalogue id: the position, and whether it was a merge.
@@ -49,6 +50,9 @@ class EarlierRecords:
             return None
         finder = self._finder
         facts = facts or finder.facts(to_pymarc(outcome.result))
+        if outcome.is_new_by_choice:
+            self._created.add(self._key(outcome), outcome.result, facts)
+            return None
         earlier, doubt = await finder.find(facts, self._created)
         matching.reports = matching.reports or earlier.reports
         if earlier.matches:

@@ -41,7 +41,9 @@ def identify(request: Request, profile: Profile) -> Outcome:
             return outcome
     if operation is not Operation.CREATE:
         _set_record_id(outcome, request.record_id or _stated_id(entry, profile), profile)
-    elif entry.record and not request.is_decided and not profile.fixes.create_deleted_records:
+    elif entry.record and not (
+        request.is_decided or profile.fixes.create_deleted_records or profile.actions.withdrawal
+    ):
         _skip_if_withdrawn(outcome, entry.record, profile)
     return outcome
 

@@ -1,55 +1,40 @@
 """One record in, one outcome out. Prio jobs, bulk jobs and `importer check` all come through here."""
 
-from dataclasses import dataclass
-from typing import Self
-
 from pymarc import Record
 
 from importer.catalogue import Catalogue
-from importer.decision.merging import Merging, Validation
 from importer.decision.outcome import (
     Accepted,
     Matching,
     Outcome,
     Reason,
     Rejected,
-    SimilarRecord,
     Skipped,
     Verdict,
     rejection,
 )
-from importer.decision.request import Instructions, Operation, Request
-from importer.marc.wire import from_pymarc, to_pymarc
-from importer.merge.loading_conventions import is_same_source_version
-from importer.merge.merger import MergeError, Merger
-from importer.merge.validation import NAMED_BY_UPDATE, validate_match
+from importer.decision.request import Operation, Request
+from importer.marc.wire import WireRecord, from_pymarc, to_pymarc
+from importer.merge.validation import NAMED_BY_UPDATE
 from importer.pipeline import duplicates
 from importer.pipeline.intake import describe, identify
+from importer.pipeline.key_finder import KeyFinder
+from importer.pipeline.matches import MatchSettler
+from importer.pipeline.updating import Updater
 from importer.pipeline.verdicts import settle
+from importer.pipeline.work import RecordAtWork
+from importer.problem import Problem
 from importer.profiles import Profile
+from importer.profiles.load_rules import Stage
 from importer.rules import fixes, identity, storable, updates
 from importer.rules.checks import Checker
+from importer.rules.edits.editor import Editor
 from importer.rules.unicode_form import normalised
 from matchers.facts import Facts
 
-
-@dataclass
-class _RecordAtWork:
-    """A record on its way through the steps."""
-
-    request: Request
-    outcome: Outcome
-    record: Record
-    stored: Record | None = None
-    facts: Facts | None = None  # As it was searched for.
-
-    @property
-    def instructions(self) -> Instructions:
-        return self.request.instructions
-
-    @classmethod
-    def of(cls, request: Request, outcome: Outcome) -> Self:
-        return cls(request, outcome, to_pymarc(outcome.incoming) if outcome.incoming else Record())
+_NO_KEY = Problem(
+    "no_match_key", "", "The record has none of the match keys, so it cannot match", "Add one, or check the profile"
+)
 
 
 class Pipeline:
@@ -61,108 +46,92 @@ class Pipeline:
         *,
         authorities: bool = False,
     ) -> None:
+        """Raises UsageError if the catalogue cannot be searched by one of the profile's match keys."""
         self.profile = profile
-        self.finder = finder
+        self.finder = KeyFinder(profile, finder) if profile.matching.keys else finder
         self.catalogue = catalogue
         self.authorities = authorities
-        self._merger = Merger(profile)
         self._checker = Checker(profile)
+        self._editor = Editor(profile.edits)
+        self._updater = Updater(profile, self._editor)
+        self._settler = MatchSettler(profile, self._updater, failures_as_new=finder.failures_as_new)
+        if catalogue and isinstance(self.finder, KeyFinder):
+            self.finder.require_indexes(catalogue)
 
     async def process(self, request: Request) -> Outcome:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
         outcome = identify(request, self.profile)
         if outcome.is_accepted and not request.is_decided:
-            await settle(outcome, self._decide(_RecordAtWork.of(request, outcome)))
+            await settle(outcome, self._decide(RecordAtWork(request, outcome, Record())))
         return outcome
 
     async def decide_with_facts(self, request: Request, outcome: Outcome) -> tuple[Verdict, Facts | None]:
         """For a record that has been identified. Also gives what matching worked out, if that holds for the result."""
-        work = _RecordAtWork.of(request, outcome)
+        work = RecordAtWork(request, outcome, Record())
         verdict = await self._decide(work)
         return verdict, work.facts if outcome.result == outcome.incoming else None
 
-    async def _decide(self, work: _RecordAtWork) -> Verdict:
+    async def _decide(self, work: RecordAtWork) -> Verdict:
         instructions, outcome = work.instructions, work.outcome
         if self.authorities and (instructions.wants_matching or instructions.wants_merging):
             message = "Only bibliographic records can be matched or merged."
             return rejection(Reason.BAD_REQUEST, "cannot_match", message, "Send the job without unique and merge")
         if instructions.operation is not Operation.CREATE and (refusal := await self._fetch_stored(work)):
             return refusal
-        if instructions.operation is Operation.FIX:
+        if instructions.operation is Operation.FIX or outcome.incoming is None:
             return Accepted()
-        errors, outcome.warnings, outcome.remarks = self._checker.check(work.record)
+        # Each step gives a verdict, or None to go on.
+        verdict = self._edit(work, outcome.incoming, "incoming") or self._check(work) or self._merge_update(work)
+        return verdict or self._check_owners(work) or await self._match(work) or self._finish(work)
+
+    def _edit(self, work: RecordAtWork, record: WireRecord, stage: Stage) -> Skipped | Rejected | None:
+        edited = self._editor.edit(record, stage, work.load, work.outcome)
+        if not isinstance(edited, WireRecord):
+            return edited
+        work.record = to_pymarc(edited)
+        return None
+
+    def _check(self, work: RecordAtWork) -> Rejected | None:
+        errors, warnings, work.outcome.remarks = self._checker.check(work.record)
+        work.outcome.warnings = work.outcome.warnings + warnings
         if errors:
             return storable.invalid_record(errors)
         if not self.authorities and fixes.add_source_ids(work.record, self.profile):
-            outcome.description = describe(from_pymarc(work.record), work.request, self.profile)
-        # Each step gives a verdict, or None to go on.
-        return self._merge_update(work) or self._check_owners(work) or await self._match(work) or self._finish(work)
+            work.outcome.description = describe(from_pymarc(work.record), work.request, self.profile)
+        return None
 
-    def _merge_update(self, work: _RecordAtWork) -> Rejected | None:
+    def _merge_update(self, work: RecordAtWork) -> Skipped | Rejected | None:
         if work.stored is None or not work.instructions.merge:
             return None
-        return self._merge(work, work.stored, NAMED_BY_UPDATE)
+        return self._updater.merge(work, NAMED_BY_UPDATE)
 
-    async def _match(self, work: _RecordAtWork) -> Verdict | None:
-        if not work.instructions.wants_matching:
+    async def _match(self, work: RecordAtWork) -> Skipped | Rejected | None:
+        instructions, outcome = work.instructions, work.outcome
+        decision = instructions.decisions.get(outcome.position)
+        is_new = instructions.operation is Operation.CREATE
+        if not (instructions.wants_matching or (is_new and (decision or self.profile.decides_matches))):
             return None
+        doubt = await self._search(work)
+        if decision:
+            return await self._settler.follow(work, decision, self.catalogue)
+        return doubt or self._settler.settle(work, outcome.matching.matches if outcome.matching else [])
+
+    async def _search(self, work: RecordAtWork) -> Rejected | None:
         outcome = work.outcome
         if self.catalogue is None:  # Only the job's own records are left to compare it with.
             outcome.matching = Matching([], [], [])
             return None
         work.facts = self.finder.facts(work.record)
+        if isinstance(self.finder, KeyFinder) and not self.finder.has_a_key(work.facts):
+            outcome.warnings = [*outcome.warnings, _NO_KEY]
         outcome.matching, doubt = await self.finder.find(work.facts, self.catalogue)
-        if doubt:
-            return doubt
-        outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")
-        if outcome.matching.matches:
-            return self._settle_matches(work, outcome.matching.matches)
-        duplicates.note_near_misses(outcome, outcome.matching.near_misses)
-        return None
+        if not doubt:
+            outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")
+        if not doubt and not outcome.matching.matches and outcome.position not in work.instructions.decisions:
+            duplicates.note_near_misses(outcome, outcome.matching.near_misses)
+        return doubt
 
-    def _settle_matches(self, work: _RecordAtWork, matches: list[SimilarRecord]) -> Verdict | None:
-        instructions, outcome = work.instructions, work.outcome
-        as_new = instructions.match_failures_as_new
-        as_new = self.finder.failures_as_new if as_new is None else as_new
-        if not instructions.merge and not as_new:
-            return duplicates.in_catalogue(matches)
-        for found in matches:
-            found.validation = validate_match(work.record, to_pymarc(found.record), self.profile)
-        for found in matches:  # The most probable first.
-            if found.validation and found.validation.is_allowed:
-                outcome.operation, outcome.record_id = Operation.UPDATE, found.id
-                work.stored = to_pymarc(found.record)
-                skipped = self._skip_same_version(work, work.stored)
-                return skipped or self._merge(work, work.stored, found.validation)
-        if not as_new:
-            return duplicates.all_vetoed(matches)
-        outcome.notes.append(duplicates.vetoes(matches))
-        return None
-
-    def _skip_same_version(self, work: _RecordAtWork, stored: Record) -> Skipped | None:
-        cataloger = work.instructions.cataloger.id
-        if not is_same_source_version(work.record, stored, cataloger, self.profile):
-            return None
-        attempt = f"while trying to update existing record {work.outcome.record_id}"
-        return Skipped(
-            f"No new incoming changes from {cataloger} detected {attempt}, update skipped.", same_source_version=True
-        )
-
-    def _merge(self, work: _RecordAtWork, stored: Record, validation: Validation) -> Rejected | None:
-        try:
-            if validation.preference == "A":
-                merged = self._merger.merge(work.record, stored, stored="source", for_loading=True)
-            else:
-                merged = self._merger.merge(stored, work.record, for_loading=True)
-        except MergeError as error:
-            return rejection(Reason.INVALID, "merge_failed", f"Merge errored: {error}.", "Send it without merge")
-        outcome, work.record = work.outcome, merged.record
-        outcome.merging = Merging(from_pymarc(stored), from_pymarc(merged.record), validation, merged.account)
-        leader = "incoming" if validation.preference == "A" else "database"
-        outcome.notes.append(f"Merged to {outcome.record_id} preferring {leader} record.")
-        return None
-
-    async def _fetch_stored(self, work: _RecordAtWork) -> Rejected | None:
+    async def _fetch_stored(self, work: RecordAtWork) -> Rejected | None:
         record_id, verb = work.outcome.record_id, work.instructions.operation.lower()
         stored = await self.catalogue.fetch(record_id) if self.catalogue else None
         if stored is None:
@@ -174,13 +143,17 @@ class Pipeline:
         work.stored = stored
         return None
 
-    def _check_owners(self, work: _RecordAtWork) -> Rejected | None:
+    def _check_owners(self, work: RecordAtWork) -> Rejected | None:
         if work.instructions.skip_owner_check:
             return None
         return updates.check_owners(work.record, work.stored, work.instructions.cataloger, self.profile)
 
-    def _finish(self, work: _RecordAtWork) -> Verdict:
+    def _finish(self, work: RecordAtWork) -> Verdict:
+        if self._editor.has("result") and (stop := self._edit(work, from_pymarc(work.record), "result")):
+            return stop
         record, profile = work.record, self.profile
+        if work.outcome.merging and profile.has_load_rules:
+            work.outcome.merging.merged = from_pymarc(record)
         verdict = self._check_history(work) or storable.check_organisation(record, profile) or self._skip_same(work)
         if verdict:
             return verdict
@@ -188,14 +161,17 @@ class Pipeline:
         work.outcome.result = normalised(from_pymarc(record), profile)
         return storable.make_storable(work.outcome, profile.limits) or Accepted()
 
-    def _check_history(self, work: _RecordAtWork) -> Rejected | None:
+    def _check_history(self, work: RecordAtWork) -> Rejected | None:
         if work.stored is None:
             return None
         merged = work.outcome.merging is not None
         return updates.check_history(work.record, work.stored, work.outcome.record_id, self.profile, merged=merged)
 
-    def _skip_same(self, work: _RecordAtWork) -> Skipped | None:
-        if work.stored is None or not work.instructions.skip_unchanged:
+    def _skip_same(self, work: RecordAtWork) -> Skipped | None:
+        if work.stored is not None and work.rule and updates.has_same_fields(work.record, work.stored, self.profile):
+            message = f"Left out by the rule “{work.rule}”: it would change nothing in {work.outcome.record_id}."
+            return Skipped(message, rule=work.rule)
+        if work.stored is None or work.rule or not work.instructions.skip_unchanged:
             return None
         if not updates.is_unchanged(work.record, work.stored, self.profile):
             return None

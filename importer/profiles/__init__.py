@@ -9,19 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from importer.marc.recoding import decode_file
 from importer.problem import UsageError
+from importer.profiles.lists import values_of_list
+from importer.profiles.load_rules import VERBS
+from importer.profiles.mistakes import explain
 from importer.profiles.model import Profile
 
-__all__ = ["BUILT_IN", "Profile", "load_profile", "profile_text"]
+__all__ = ["BUILT_IN", "Profile", "as_values", "for_catalogue_of", "from_values", "load_profile", "profile_text"]
 
 BUILT_IN = ("marc21", "melinda")
 # Codes of readers' repairs, which are no misspelling of a check.
 _LOOKALIKE_CODES = ("bad_indicator", "doubtful_encoding")
 # A plug-in may have had a code like one of these before they were built in, and its profiles must still open.
 _LATER_CHECKS = ("language_code", "country_code", "nonfiling", "obsolete", "agency_practice")
+_MOST_ANCESTORS = 10
+_WITHOUT_BRACKETS = str.maketrans("", "", "[]'")
 
 
 def profile_text(name: str) -> str:
@@ -36,12 +40,46 @@ def profile_text(name: str) -> str:
 
 def load_profile(name: str) -> Profile:
     """A built-in profile by its name, or a TOML file by its path."""
+    return _validated(_values_with_inherited(name) | {"name": name})
+
+
+def as_values(profile: Profile) -> dict[str, Any]:
+    """Everything that is in force, as JSON. It needs none of the profile's files."""
+    edits = [edit.model_dump(mode="json", by_alias=True, exclude_defaults=True) for edit in profile.edits]
+    return profile.model_dump(mode="json", exclude={"edits"}) | {"edits": edits}
+
+
+def from_values(values: dict[str, Any]) -> Profile:
+    """From `as_values`. A key that has been added since then has its default."""
+    return _validated(_overlay(_values_with_inherited("marc21"), values))
+
+
+def for_catalogue_of(load: Profile, worker: Profile) -> Profile:
+    """A load's profile, with the worker's word on the catalogue and its loader wherever the load's has the default."""
+    values, own, defaults = as_values(load), as_values(worker), _values_with_inherited("marc21")
+
+    def inherit(table: dict[str, Any], default: dict[str, Any], workers: dict[str, Any]) -> None:
+        table.update({key: workers[key] for key in workers if table[key] == default[key]})
+
+    inherit(values["sru"]["indexes"], defaults["sru"]["indexes"], own["sru"].pop("indexes"))
+    values["sru"]["key_indexes"] = own["sru"].pop("key_indexes") | values["sru"]["key_indexes"]
+    inherit(values["sru"], defaults["sru"], own["sru"])
+    inherit(values["limits"], defaults["limits"], own["limits"])
+    inherit(values["identity"], defaults["identity"], {"id_field": worker.identity.id_field})
+    return from_values(values)
+
+
+def _validated(values: dict[str, Any]) -> Profile:
+    name, defaults = values["name"], _values_with_inherited("marc21")
+    values = values | {"edits": _named(values["edits"])}
+    lists = values["lists"] if isinstance(values["lists"], dict) else {}
+    usable = {key: list(map(str, given)) for key, given in lists.items() if isinstance(given, list)}
     try:
-        profile = Profile.model_validate(_values_with_inherited(name) | {"name": name})
+        profile = Profile.model_validate(values, context={"lists": usable})
     except ValidationError as error:
-        raise UsageError("\n".join(_explain(name, detail) for detail in error.errors())) from None
+        raise UsageError("\n".join(explain(values, defaults, detail) for detail in error.errors())) from None
     # A plug-in may report any code, so an unknown one is refused only if it looks like a misspelt built-in one.
-    built_in = list(_values_with_inherited("marc21")["checks"])
+    built_in = list(defaults["checks"])
     for table, codes in (("checks", profile.checks.keys()), ("accept", profile.accept.keys())):
         for code in codes - {*built_in, *_LOOKALIKE_CODES}:
             close = difflib.get_close_matches(code, built_in, n=1, cutoff=0.8)
@@ -50,17 +88,41 @@ def load_profile(name: str) -> Profile:
     return profile
 
 
-def _values_with_inherited(name: str) -> dict[str, Any]:
+def _named(edits: Any) -> Any:
+    """Reports count by name, so each edit has one of its own."""
+    if not isinstance(edits, list) or not all(isinstance(edit, dict) for edit in edits):
+        return edits
+    named: dict[str, dict[str, Any]] = {}
+    for number, edit in enumerate(edits, 1):
+        verb = next((f"{key} {value}" for key, value in edit.items() if key in VERBS), "")
+        name = str(edit.get("name") or f"edit {number}: {verb}".translate(_WITHOUT_BRACKETS)[:60])
+        name = f"{name} (edit {number})" if name in named else name
+        named[name] = edit | {"name": name}
+    return list(named.values())
+
+
+def _values_with_inherited(name: str, extended_by: tuple[str, ...] = ()) -> dict[str, Any]:
     try:
         own = tomllib.loads(profile_text(name))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UsageError(f"Profile {name}: it is not valid TOML: {error}.") from None
+        hint = " Put a regular expression in 'single quotes'." if "Unescaped" in str(error) else ""
+        raise UsageError(f"Profile {name}: it is not valid TOML: {error}.{hint}") from None
     if name.lower() == "marc21":
         return own
-    parent = own.pop("extends", "marc21")
+    if isinstance(own.get("lists"), dict):
+        own["lists"] = {key: values_of_list(name, key, given) for key, given in own["lists"].items()}
+    parent = str(own.pop("extends", "marc21"))
     if parent not in BUILT_IN:
-        raise UsageError(f"Profile {name}: extends is {parent!r}. Use one of: {', '.join(BUILT_IN)}.")
-    return _overlay(_values_with_inherited(parent), own)
+        if not (Path(name).parent / parent).is_file():
+            known = f"Use one of {', '.join(BUILT_IN)}, or a file beside this one"
+            raise UsageError(f"Profile {name}: extends is {parent!r}. {known}.")
+        parent = str(Path(name).parent / parent)
+    if len(extended_by) > _MOST_ANCESTORS:
+        raise UsageError(f"Profile {extended_by[0]}: the profiles extend each other in a circle. Mend `extends`.")
+    inherited = _values_with_inherited(parent, (*extended_by, name))
+    if isinstance(own.get("edits"), list) and isinstance(inherited["edits"], list):
+        own["edits"] = inherited["edits"] + own["edits"]
+    return _overlay(inherited, own)
 
 
 def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -72,17 +134,3 @@ def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         both_tables = isinstance(value, dict) and isinstance(inherited, dict) and (value or is_section)
         joined[key] = _overlay(base[key], value) if both_tables else value
     return joined
-
-
-def _explain(name: str, detail: ErrorDetails) -> str:
-    place = f"Profile {name}: {'.'.join(map(str, detail['loc']))}"
-    if detail["loc"] == ("matching", "points") and detail["type"] == "value_error":  # Too long a value to repeat.
-        return f"{place}: {detail['msg'].removeprefix('Value error, ')}"
-    if detail["type"] != "extra_forbidden":
-        return f"{place} is {detail['input']!r}. {detail['msg'].removeprefix('Value error, ')}."
-    table: Any = _values_with_inherited("marc21")
-    for key in detail["loc"][:-1]:
-        table = table.get(key, {}) if isinstance(table, dict) else {}
-    close = difflib.get_close_matches(str(detail["loc"][-1]), list(table), n=1)
-    remedy = f"Did you mean {close[0]}?" if close else "`importer profile show marc21` lists the keys."
-    return f"{place} is not a known key. {remedy}"

@@ -3,9 +3,11 @@
 from functools import cached_property
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
 
+from importer.profiles.load_rules import Actions, Edit, MatchKey
 from importer.profiles.pattern import Patterns
+from importer.profiles.section import Section
 from matchers.facts import Conventions
 from matchers.points import BUILT_IN, Table
 
@@ -19,12 +21,6 @@ CheckName = Literal[
     "video-disc", "isbn-qualifier", "part-or-set", "other-publication",
 ]  # fmt: skip
 LocalFix = Literal["contents-dashes", "creative-commons", "sami", "source-codes", "reprint-notes"]
-
-
-class Section(BaseModel):
-    """A table of the profile's TOML. An unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Identity(Section):
@@ -92,9 +88,11 @@ class Sru(Section):
     identifier_characters: PositiveInt
     exclusions: NonNegativeInt
     indexes: Indexes
+    key_indexes: dict[str, IndexName]
 
 
 class MatchingRules(Section):
+    keys: tuple[MatchKey, ...]
     threshold: Annotated[float, Field(ge=0, le=1)]
     ambiguous_systems: tuple[str, ...]
     preferred_owners: tuple[str, ...]
@@ -208,6 +206,24 @@ class Profile(Section):
     prepublication: Prepublication
     merge: MergeRules
     kbart: KbartRules
+    lists: dict[str, tuple[str, ...]]
+    edits: Annotated[tuple[Edit, ...], Field(max_length=1000)]
+    actions: Actions
+
+    @property
+    def decides_matches(self) -> bool:
+        """Whether its records are matched without the job asking for that."""
+        return bool(self.matching.keys) or self.actions.are_given
+
+    @property
+    def has_load_rules(self) -> bool:
+        return self.decides_matches or bool(self.edits)
+
+    @property
+    def rule_names(self) -> list[str]:
+        """Those that a report counts."""
+        by_field = [f"{rule} {selector.text}" for rule, selector in self.actions.by_field]
+        return [*(edit.name for edit in self.edits), *by_field]
 
     @cached_property
     def note_codes(self) -> tuple[str, ...]:

@@ -10,7 +10,10 @@ from importer.problem import Problem
 from importer.report.account import account_with_sentences
 
 NOT_QUEUED = "NOT_QUEUED"
-_REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {Reason.DUPLICATE: "DUPLICATE"}
+_REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {
+    Reason.DUPLICATE: "DUPLICATE",
+    Reason.HELD: "CONFLICT",
+}
 
 
 def status_of(outcome: Outcome, *, is_withheld: bool = False) -> str:

@@ -7,6 +7,8 @@ from importer.decision.request import Cataloger
 from importer.problem import Problem
 from importer.profiles import Profile
 
+_Content = tuple[str, ...]
+
 
 def check_owners(record: Record, stored: Record | None, cataloger: Cataloger, profile: Profile) -> Rejected | None:
     tag = profile.fields.owner
@@ -46,7 +48,13 @@ def is_unchanged(record: Record, stored: Record, profile: Profile) -> bool:
     return _comparable_content(record, profile) == _comparable_content(stored, profile)
 
 
-def _comparable_content(record: Record, profile: Profile) -> object:
+def has_same_fields(record: Record, stored: Record, profile: Profile) -> bool:
+    """As `is_unchanged`, in any order: rules that take fields out and put them back may move them."""
+    ours, theirs = (_comparable_content(side, profile) for side in (record, stored))
+    return (ours[0], sorted(ours[1]), ours[2]) == (theirs[0], sorted(theirs[1]), theirs[2])
+
+
+def _comparable_content(record: Record, profile: Profile) -> tuple[str, list[_Content], list[_Content]]:
     """All but what the catalogue rewrites whenever it saves a record."""
     leader = str(record.leader)
     fields = [field for field in record.fields if field.tag not in profile.fields.not_a_change]
@@ -57,7 +65,7 @@ def _comparable_content(record: Record, profile: Profile) -> object:
     )
 
 
-def _content(field: Field) -> tuple[str, ...]:
+def _content(field: Field) -> _Content:
     if field.control_field:
         return (field.tag, (field.data or "")[6 if field.tag == "008" else 0 :])
     return (field.tag, field.indicator1, field.indicator2, *(code + value for code, value in field.subfields))

@@ -62,7 +62,7 @@ def source_ids(facts: Facts) -> set[tuple[str, str]]:
     return {(system, number) for system, number in ids if system and number}
 
 
-def _stated_numbers(facts: Facts) -> list[str]:
+def stated_numbers(facts: Facts) -> list[str]:
     own_id, organisation = facts.control("001").strip(), facts.control("003").strip()
     return facts.values("035", "a") + ([f"({organisation}){own_id}"] if own_id and organisation else [])
 
@@ -75,7 +75,7 @@ def system_numbers(facts: Facts) -> set[str]:
         conventions.organisation.lower(),
         *map(str.lower, conventions.ambiguous_systems),
     }
-    pairs = filter(None, map(identifiers.system_number, _stated_numbers(facts)))
+    pairs = filter(None, map(identifiers.system_number, stated_numbers(facts)))
     return {
         f"({system}){number}" for system, number in pairs if system.lower() not in ignored and squash(number).strip("0")
     }
@@ -102,7 +102,7 @@ def oclc_numbers(facts: Facts) -> StandardNumbers:
     former = facts.values("035", "z") + [
         f"(OCoLC){number}" for number in facts.values("019", "a") if number.strip().isdecimal()
     ]
-    stated = [*_stated_numbers(facts), facts.control("001")]
+    stated = [*stated_numbers(facts), facts.control("001")]
     return StandardNumbers(_normalised(identifiers.oclc_number, stated), _normalised(identifiers.oclc_number, former))
 
 

@@ -16,7 +16,7 @@ from matchers.facts import Facts
 
 class MarcSteps(Steps):
     def __init__(self, job: JobDescription, pipeline: Pipeline) -> None:
-        self.needs_deciding = job.instructions.needs_validation
+        self.needs_deciding = job.instructions.needs_validation or pipeline.profile.has_load_rules
         self._declared_format = formats.BY_CONTENT_TYPE.get(job.content_type)
         self._encoding = job.encoding
         self._pipeline = pipeline

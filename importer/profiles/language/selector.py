@@ -1,0 +1,118 @@
+"""Selectors are field patterns that also reach control fields and positions, and take lists and regular expressions."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from importer.marc.wire import WireField, WireSubfield
+from importer.profiles.language.syntax import POSITIONS, TAG, Expression, Lists, Regex, is_control_tag, span_of
+from importer.profiles.pattern import tag_matches
+
+_START = re.compile(rf"(?P<tag>{TAG})(?:{POSITIONS})?(?P<rest>(?: .*)?)", re.DOTALL)
+_DATA_TESTS = re.compile(r"(?: +(?P<indicators>[0-9a-z#*]{2}))?(?P<tests>(?: +\$\w(?: .*)?)?)", re.DOTALL)
+_EXAMPLES = "It is not a pattern such as '9XX', '650 #7', '856 $u *example.org*', '003 OCoLC' or 'LDR/05 d'"
+ANY_TAG = "XXX"
+_Test = Callable[[str], bool]
+
+
+class Selector(Expression):
+    def __init__(self, text: str, lists: Lists) -> None:
+        super().__init__(text, lists)
+        parts = _START.fullmatch(text.strip())
+        if not parts:
+            raise ValueError(_EXAMPLES)
+        self.tag = parts["tag"].upper()
+        self.span = span_of(self.tag, parts)
+        self._indicators = "**"
+        self._control_test: _Test | None = None
+        self._subfield_tests: list[tuple[str, _Test]] = []
+        self._fitting_tags: dict[str, bool] = {}
+        if is_control_tag(self.tag):
+            self._read_control_value(parts["rest"].strip(), lists)
+        elif data := _DATA_TESTS.fullmatch(parts["rest"]):
+            self._indicators = (data["indicators"] or "**").replace("#", " ")
+            tests = re.split(r" +\$(?=\w(?: |$))", data["tests"])[1:]
+            self._subfield_tests = [(test[0], _test_of(test[1:].strip(), lists)) for test in tests]
+        else:
+            raise ValueError(_EXAMPLES)
+
+    def _read_control_value(self, value: str, lists: Lists) -> None:
+        if re.match(r"\$\w( |$)", value):
+            raise ValueError(f"{self.tag} has no subfields. Write the value straight after the tag")
+        if self.span and not value:
+            raise ValueError("It needs a value after the positions, with # for a blank")
+        if value:
+            self._control_test = _test_of(value.replace("#", " ") if self.span else value, lists)
+
+    @property
+    def names_subfields(self) -> bool:
+        return bool(self._subfield_tests)
+
+    def matches(self, field: WireField) -> bool:
+        if not self.fits_tag(field.tag):
+            return False
+        if self._control_test:
+            return field.value is not None and self._control_test(field.value[self.span or slice(None)])
+        first, second = self._indicators[0], self._indicators[1]
+        if first not in ("*", field.ind1) or second not in ("*", field.ind2):
+            return False
+        return all(
+            any(subfield.code == code and test(subfield.value) for subfield in field.subfields)
+            for code, test in self._subfield_tests
+        )
+
+    def fits_tag(self, tag: str) -> bool:
+        if tag not in self._fitting_tags:
+            self._fitting_tags[tag] = tag_matches(self.tag, tag) or (self.tag == ANY_TAG and not is_control_tag(tag))
+        return self._fitting_tags[tag]
+
+    def matches_subfield(self, subfield: WireSubfield) -> bool:
+        return any(subfield.code == code and test(subfield.value) for code, test in self._subfield_tests)
+
+    def among(self, fields: Iterable[WireField]) -> list[WireField]:
+        """Those that it matches."""
+        known = self._fitting_tags
+        return [field for field in fields if known.get(field.tag, True) and self.matches(field)]
+
+
+def comparable(text: str) -> str:
+    """Without letter case, doubled spaces, or the punctuation that ends a subfield."""
+    composed = text if text.isascii() else unicodedata.normalize("NFC", text)
+    return " ".join(composed.casefold().split()).rstrip(" .,:;/=")
+
+
+def _test_of(value: str, lists: Lists) -> _Test:
+    if value.startswith("re:"):
+        regex = Regex(value.removeprefix("re:"), lists).compiled
+        return lambda text: regex.search(unicodedata.normalize("NFC", text)) is not None
+    if value.startswith("in:"):
+        return _list_test(value.removeprefix("in:").strip(), lists)
+    choices = [comparable(choice).split("*") for choice in (value or "*").split("|")]
+    return lambda text: any(_fits(comparable(text), pieces) for pieces in choices)
+
+
+def _list_test(name: str, lists: Lists) -> _Test:
+    if name not in lists:
+        close = difflib.get_close_matches(name, list(lists), n=1)
+        remedy = f"Did you mean {close[0]}?" if close else f'Name its file under [lists], as {name!r} = "file.txt"'
+        raise ValueError(f"There is no list {name!r}. {remedy}")
+    listed = frozenset(map(comparable, lists[name]))
+    # A number is often followed by a qualifier, as in "0556-C (online)".
+    return lambda text: comparable(text) in listed or comparable(text.rpartition("(")[0] or text) in listed
+
+
+def _fits(text: str, pieces: list[str]) -> bool:
+    """The pieces are what stood between a pattern's stars. Each is looked for once, so the time is bounded."""
+    if len(pieces) == 1:
+        return text == pieces[0]
+    first, *middle, last = pieces
+    if not text.startswith(first):
+        return False
+    reached = len(first)
+    for piece in middle:
+        found = text.find(piece, reached)
+        if found < 0:
+            return False
+        reached = found + len(piece)
+    return text.endswith(last, reached)

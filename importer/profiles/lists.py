@@ -1,0 +1,31 @@
+"""The lists that a profile keeps in files."""
+
+from pathlib import Path
+from typing import Any
+
+from importer.marc.recoding import decode_file
+from importer.problem import UsageError
+
+MAX_LIST_BYTES = 8 << 20
+
+
+def values_of_list(profile: str, name: str, given: Any) -> Any:
+    """A file has one value to a line. Blank lines, and those that start with #, are passed over."""
+    if not isinstance(given, str):
+        return given
+    path = Path(profile).parent / given
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_LIST_BYTES + 1)
+    except OSError as error:
+        raise UsageError(
+            f"Profile {profile}: lists.{name}: {path}: {error.strerror}. Put it beside the profile."
+        ) from None
+    if len(content) > MAX_LIST_BYTES:
+        raise UsageError(f"Profile {profile}: lists.{name}: {path} is over {MAX_LIST_BYTES >> 20} MiB. Shorten it.")
+    # A spreadsheet saves a column with quotes, and with the separators of the empty columns beside it.
+    lines = (line.strip().rstrip(",;\t").strip('"') for line in decode_file(content).splitlines())
+    values = [line for line in lines if line and not line.startswith("#")]
+    if not values:
+        raise UsageError(f"Profile {profile}: lists.{name}: {path} holds no values. Put one on each line.")
+    return values
