@@ -53,7 +53,13 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
         title = ", ".join(Path(input_files.shown(path)).name for path in files)
         remark = f"Checked with profile {profile.name}. Nothing was loaded."
         outputs = Outputs(
-            stack, options.destinations, title, remark, as_json=options.as_json, lists_all=options.lists_all
+            stack,
+            options.destinations,
+            title,
+            remark,
+            as_json=options.as_json,
+            lists_all=options.lists_all,
+            rule_names=profile.rule_names,
         )
         progress = stack.enter_context(terminal.progress_bar())
         async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:

@@ -22,6 +22,7 @@ from importer.report.files import report_class
 from importer.report.heading import Heading
 from importer.report.listing import Listing
 from importer.report.rows import row_of, status_of
+from importer.report.rule_tally import RuleTally
 from importer.report.text import summary_line
 
 
@@ -47,6 +48,7 @@ class Outputs:
         lists_all: bool = False,
         job: dict[str, object] | None = None,
         is_withheld: bool = False,
+        rule_names: Sequence[str] = (),
     ) -> None:
         """`job` holds the facts about a job that its report names. `is_withheld` is for one that queued nothing."""
         self.statuses: Counter[str] = Counter()
@@ -57,6 +59,7 @@ class Outputs:
         self._quiet = quiet
         self._listing = Listing(lists_all=lists_all)
         self._is_withheld = is_withheld
+        self._rules = RuleTally(rule_names)
         self._destinations = destinations
         names = map(OutputName.parse, filter(None, vars(destinations).values()))
         is_stdout_taken = any(name.is_standard_output for name in names)
@@ -98,6 +101,7 @@ class Outputs:
         if self._report:
             self._report.add(outcome, status)
         self.statuses[status] += 1
+        self._rules.add(outcome)
         self.refused += is_refused
         self._warned += outcome.has_warnings
         if self._as_json:
@@ -147,7 +151,7 @@ class Outputs:
         for file in self._record_files():
             yield from file.finish()
         if self._report:
-            self._report.finish(self.statuses, self.notes)
+            self._report.finish(self.statuses, self.notes, self._rules.counts())
             yield self._report_file, f"Wrote the report to {self._report_file.name}."
 
     def _tell(self, line: str) -> None:

@@ -17,6 +17,7 @@ from importer.report.groups import ProblemGroups
 from importer.report.heading import Heading
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
+from importer.report.rule_tally import RuleCount
 
 REPORT_FORMAT = 1
 FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
@@ -39,9 +40,9 @@ class JsonReport:
         self._separator = b",\n"
         self._groups.add(outcome.position, graded_problems(outcome))
 
-    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
         ending = {"groups": self._groups.gravest_first(), "statuses": dict(statuses), "payloadNotes": notes}
-        self._file.write(b"\n]," + msgspec.json.encode(ending)[1:] + b"\n")
+        self._file.write(b"\n]," + msgspec.json.encode(ending | {"rules": rules})[1:] + b"\n")
 
 
 class CsvReport:
@@ -63,7 +64,7 @@ class CsvReport:
         texts.append(told_in_full(outcome.merging) if outcome.merging else "")
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
-    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
         for note in notes:
             self._writer.writerow(["", "NOTE", *map(_as_text, ["", "", note, "", "", "", *self._job.values()])])
         self._text.detach()

@@ -19,6 +19,7 @@ from importer.report.account import incoming_leads, leading_sentence, sentences_
 from importer.report.groups import ProblemGroups
 from importer.report.heading import Heading
 from importer.report.rows import explanation_of, graded_problems, row_of
+from importer.report.rule_tally import RuleCount
 
 _BLOCK = 200
 _MOST_MATCHES = 3
@@ -96,11 +97,12 @@ class HtmlReport:
         )
         self._rows, self._details = [], []
 
-    def finish(self, statuses: Counter[str], notes: Sequence[str] = ()) -> None:
+    def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
         if self._rows:
             self._write_block()
         summary = {"statuses": statuses.most_common(), "causes": self._groups.gravest_first(), "block": _BLOCK}
         summary["notes"] = notes
+        summary["rules"] = rules
         self._file.write(
             _data("summary", summary)
             + f"<script>\n{_asset('merge.js')}{_asset('report.js')}</script>\n</body>\n</html>\n".encode()

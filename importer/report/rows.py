@@ -8,6 +8,7 @@ import msgspec
 from importer.decision.outcome import Accepted, Outcome, Reason, Rejected, SimilarRecord, Skipped
 from importer.problem import Problem
 from importer.report.account import account_with_sentences
+from importer.report.rule_changes import rule_rows
 
 NOT_QUEUED = "NOT_QUEUED"
 _REFUSED = dict.fromkeys((Reason.UNREADABLE, Reason.NO_ID, Reason.INVALID), "INVALID") | {
@@ -72,6 +73,7 @@ def row_of(outcome: Outcome, status: str = "") -> dict[str, Any]:
         "notes": outcome.notes,
         "matches": list(map(explanation_of, outcome.matching.matches if outcome.matching else ())),
         "account": account_with_sentences(outcome.merging) if outcome.merging else [],
+        "rules": rule_rows(outcome),
         "problems": [{"severity": grade} | msgspec.to_builtins(problem) for grade, problem in graded_problems(outcome)],
     }
     return row | outcome.own_columns()
