@@ -15,6 +15,15 @@ CatalogueSource = Annotated[
         "--catalogue", metavar="URL|FILE", help="Match against this SRU URL, MARC file, or `importer index` file."
     ),
 ]
+Decisions = Annotated[
+    Path | None,
+    typer.Option(
+        "--decisions",
+        metavar="FILE",
+        allow_dash=True,
+        help="Follow a reviewer's decisions: CSV with position, decision and id, as the HTML report saves it.",
+    ),
+]
 Job = Annotated[str, typer.Argument(help="The job's correlationId, or enough of its start.", show_default=False)]
 ListAll = Annotated[bool, typer.Option("--list-all", help="List every warning and note by record, ungrouped.")]
 ReportFile = Annotated[Path | None, typer.Option("--report", help="Write a report: .html, .csv or .json.")]
