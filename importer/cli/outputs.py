@@ -22,8 +22,8 @@ from importer.report.files import report_class
 from importer.report.heading import Heading
 from importer.report.listing import Listing
 from importer.report.rows import row_of, status_of
-from importer.report.rule_tally import RuleTally
-from importer.report.text import summary_line
+from importer.report.rule_tally import RuleTally, tally_lines
+from importer.report.text import printable, summary_line
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,21 @@ class Outputs:
         job: dict[str, object] | None = None,
         is_withheld: bool = False,
         rule_names: Sequence[str] = (),
+        lists_changes: bool | None = None,
+        sets_refused_aside: bool = False,
     ) -> None:
-        """`job` holds the facts about a job that its report names. `is_withheld` is for one that queued nothing."""
+        """`job` holds the facts about a job that its report names. `is_withheld` is for one that queued nothing.
+
+        With `sets_refused_aside`, what could not be read or written goes beside the output if no file takes refusals.
+        """
         self.statuses: Counter[str] = Counter()
         self.refused = self._warned = 0
         self.notes: list[str] = []  # About the input as a whole, for the report.
         self._has_read_something = False
         self._as_json = as_json
         self._quiet = quiet
-        self._listing = Listing(lists_all=lists_all)
+        self._listing = Listing(lists_all=lists_all, lists_changes=lists_changes)
+        self._sets_refused_aside = sets_refused_aside
         self._is_withheld = is_withheld
         self._rules = RuleTally(rule_names)
         self._destinations = destinations
@@ -92,6 +98,8 @@ class Outputs:
         self._has_read_something |= not is_unreadable
         if self._rejected and is_refused:
             self._rejected.add(outcome.incoming, outcome.raw)
+        elif self._accepted and is_refused and self._sets_refused_aside:
+            self._accepted.add(outcome.result, outcome.raw)
         if self._before and outcome.is_accepted and outcome.merging and not self._is_withheld:
             self._before.add(outcome.merging.stored)
         if self._list_file and isinstance(outcome, LineOutcome):
@@ -113,6 +121,8 @@ class Outputs:
     def finish(self, *, all_or_nothing: bool = False, inputs: Sequence[Path] = ()) -> None:
         for line in self._listing.closing_lines():
             self._tell(line)
+        for line in tally_lines(self._rules.counts()):
+            self._tell(printable(line))
         self._tell(summary_line(self.statuses, self._warned))
         if all_or_nothing and self.refused:
             for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):

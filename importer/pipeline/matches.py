@@ -34,9 +34,9 @@ class MatchSettler:
         work.rule = f"{case} = {action}"
         ids = tuple(found.id for found in matches)
         found = f"it matches {', '.join(ids)}" if ids else "it matches no record in the catalogue"
+        work.outcome.rule_changes = [*work.outcome.rule_changes, RuleChange(work.rule)]
         if action in _UPDATING:
             return self._update(work, action, matches)
-        work.outcome.rule_changes = [*work.outcome.rule_changes, RuleChange(work.rule)]
         if action == "create":
             work.outcome.is_new_by_choice = bool(matches)
             return None

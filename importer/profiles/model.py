@@ -223,7 +223,11 @@ class Profile(Section):
     def rule_names(self) -> list[str]:
         """Those that a report counts."""
         by_field = [f"{rule} {selector.text}" for rule, selector in self.actions.by_field]
-        return [*(edit.name for edit in self.edits), *by_field]
+        cases = {
+            case: getattr(self.actions, case) for case in ("no_match", "one_match", "several_matches", "withdrawal")
+        }
+        actions = [f"{case} = {action}" for case, action in cases.items() if action]
+        return [*(edit.name for edit in self.edits), *actions, *by_field]
 
     @cached_property
     def note_codes(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from importer.report.account_reasons import HOW_CHANGED, WHY_LEFT_OUT, WHY_NEW
 from importer.report.coded_differences import coded_differences
 
 _IDENTITY = {"001": "id", "003": "organisation code", "005": "time of last change"}
+_OURS = "the catalogue's record"
 _CODED = ("LDR", "006", "007", "008")
 _RIVALRY = frozenset(("says-no-more", "less-full", "disagrees", "base-has-one", "protected"))
 
@@ -19,9 +20,19 @@ def incoming_leads(merging: Merging) -> bool:
     return merging.validation.preference == "A"
 
 
+def overlay_verb(merging: Merging) -> str:
+    """What an update does to the catalogue's record if it is no merge, with {} for that record. Otherwise empty."""
+    if merging.validation.reason == "replace":
+        return "replaces {}"
+    if merging.validation.reason != "edit":
+        return ""
+    is_deletion = merging.merged.leader[5:6] == "d" and merging.stored.leader[5:6] != "d"
+    return "marks {} as deleted" if is_deletion else "edits {}"
+
+
 def with_new_fields(merging: Merging) -> list[Change]:
     """The account, and the fields that a leading incoming record brought, which no rule had to touch."""
-    if not incoming_leads(merging):
+    if not incoming_leads(merging) or overlay_verb(merging):
         return merging.account
     known = {*merging.stored.lines(), *(change.after for change in merging.account)}
     new = [line for line in merging.merged.lines() if line not in known and not line.startswith("LDR")]
@@ -29,12 +40,14 @@ def with_new_fields(merging: Merging) -> list[Change]:
 
 
 def leading_sentence(merging: Merging) -> str:
+    if verb := overlay_verb(merging):
+        return f"The incoming record {verb.format(_OURS)}."
     return why_it_leads(merging.validation.preference, merging.validation.reason)
 
 
-def told_in_full(merging: Merging) -> str:
+def told_in_full(merging: Merging, changes: list[Change]) -> str:
     """Which record leads and what the merge did, a sentence to a line."""
-    sentences = sentences_worth_reading(with_new_fields(merging), incoming_leads(merging))
+    sentences = sentences_worth_reading(changes, incoming_leads(merging))
     return "\n".join((leading_sentence(merging), *(sentence for _, sentence in sentences)))
 
 

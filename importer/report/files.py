@@ -17,6 +17,7 @@ from importer.report.groups import ProblemGroups
 from importer.report.heading import Heading
 from importer.report.html import HtmlReport
 from importer.report.rows import graded_problems, row_of
+from importer.report.rule_changes import changes_by_the_merge
 from importer.report.rule_tally import RuleCount
 
 REPORT_FORMAT = 1
@@ -42,7 +43,8 @@ class JsonReport:
 
     def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
         ending = {"groups": self._groups.gravest_first(), "statuses": dict(statuses), "payloadNotes": notes}
-        self._file.write(b"\n]," + msgspec.json.encode(ending | {"rules": rules})[1:] + b"\n")
+        counts = [{"rule": each.rule, "count": each.count, "sentence": each.sentence} for each in rules]
+        self._file.write(b"\n]," + msgspec.json.encode(ending | {"rules": counts})[1:] + b"\n")
 
 
 class CsvReport:
@@ -51,7 +53,7 @@ class CsvReport:
         self._text = io.TextIOWrapper(file, "utf-8-sig", newline="")
         self._writer = csv.writer(self._text)
         self._job = heading.job_texts  # A table has no heading but its first row, so each row repeats these.
-        self._writer.writerow([*_COLUMNS, *self._job, "merge"])
+        self._writer.writerow([*_COLUMNS, *self._job, "merge", "rules"])
 
     def add(self, outcome: Outcome, status: str) -> None:
         row, problems = row_of(outcome, status), graded_problems(outcome)
@@ -61,11 +63,12 @@ class CsvReport:
         # With the sign before it, a spreadsheet keeps an id's leading zeros.
         ids = " ".join(f"#{record_id}" for record_id in row["ids"])
         texts = [row["title"], ids, row["message"], errors, warnings, notes, *self._job.values()]
-        texts.append(told_in_full(outcome.merging) if outcome.merging else "")
+        texts.append(told_in_full(outcome.merging, changes_by_the_merge(outcome)) if outcome.merging else "")
+        texts.append("\n".join(change["sentence"] for change in row["rules"]))
         self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
 
     def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
-        for note in notes:
+        for note in (*notes, *(each.sentence for each in rules)):
             self._writer.writerow(["", "NOTE", *map(_as_text, ["", "", note, "", "", "", *self._job.values()])])
         self._text.detach()
 
