@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import check, jobs, kbart, matching, merging, purge, setup, sources, worker
+from importer.cli import check, edit, jobs, kbart, matching, merging, purge, setup, sources, worker
 from importer.cli.help_pages import Command, Group
 from importer.problem import InterruptionError, OutageError, UsageError
 
@@ -33,7 +33,15 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 
 _add_commands(
-    TRY_FILES, check.check, merging.compare, merging.merge, matching.index, matching.evaluate, matching.fit, kbart.kbart
+    TRY_FILES,
+    check.check,
+    edit.edit,
+    merging.compare,
+    merging.merge,
+    matching.index,
+    matching.evaluate,
+    matching.fit,
+    kbart.kbart,
 )
 _add_commands(RUN_SERVICE, worker.worker, setup.doctor)
 _add_commands(
