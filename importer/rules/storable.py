@@ -1,6 +1,7 @@
 """Will the loader and the catalogue take this record? What they cannot take is in the profile's limits."""
 
 import re
+import string
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -14,6 +15,8 @@ from importer.profiles import Profile
 from importer.profiles.model import Limits
 
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f]")
+_CONTROL_BYTES = bytes([*range(0x20), 0x7F])
+_PLAIN_CODES = frozenset(string.ascii_letters + string.digits)
 _BYTES_PER_FIELD, _BYTES_PER_SUBFIELD = 10, 3
 # A long field is cut about every half line, a little earlier where a sentence ends. Each further line costs
 # as much as a field, the marks that join it to the line before, and its subfield's code again.
@@ -51,20 +54,25 @@ def invalid_record(problems: tuple[Problem, ...]) -> Rejected:
 
 def _is_plainly_storable(record: WireRecord, limits: Limits) -> bool:
     """A quick look, which nearly every record passes. It may doubt a sound record, but never passes a bad one."""
-    codes = [subfield.code for field in record.fields for subfield in field.subfields]
-    controls = [field.value for field in record.fields if field.value is not None]
-    values = [subfield.value for field in record.fields for subfield in field.subfields]
-    all_codes = "".join(codes)
-    text = " ".join([record.leader, all_codes, *controls, *values])
-    if len(all_codes) != len(codes) or "" in controls or any(map(text.__contains__, limits.forbidden_text)):
-        return False
-    if not text.isprintable() and _CONTROL_CHARACTER.search(text):
-        return False
-    if 0 < limits.subfield_characters < len(text):
+    texts = [record.leader]
+    for field in record.fields:
+        if field.value is None:
+            for subfield in field.subfields:
+                if subfield.code not in _PLAIN_CODES:
+                    return False
+                texts.append(subfield.value)
+        elif field.value:
+            texts.append(field.value)
+        else:
+            return False
+    encoded = " ".join(texts).encode()
+    if len(encoded.translate(None, _CONTROL_BYTES)) < len(encoded) or 0 < limits.subfield_characters < len(encoded):
         return False
     # Continuation lines cannot double a record's size.
-    size = len(text.encode()) + _BYTES_PER_FIELD * len(record.fields) + _BYTES_PER_SUBFIELD * len(codes)
-    return not 0 < limits.record_bytes < 2 * size
+    size = len(encoded) + _BYTES_PER_FIELD * len(record.fields) + _BYTES_PER_SUBFIELD * len(texts)
+    return not 0 < limits.record_bytes < 2 * size and not any(
+        text.encode() in encoded for text in limits.forbidden_text
+    )
 
 
 def _mended(field: WireField, limits: Limits, repairs: list[Problem]) -> WireField | None:
