@@ -8,6 +8,7 @@ import typer
 from importer.cli.options import (
     AsJson,
     CatalogueSource,
+    Decisions,
     Encoding,
     InputFiles,
     ListAll,
@@ -25,6 +26,7 @@ def check(
     catalogue: CatalogueSource = None,
     unique: Annotated[bool, typer.Option("--unique", help="Find the duplicates within the files.")] = False,
     merge: Annotated[bool, typer.Option("--merge", help="Merge each match into its catalogue record.")] = False,
+    decisions: Decisions = None,
     report: ReportFile = None,
     rejected: RejectedFile = None,
     encoding: Encoding = "",
@@ -45,7 +47,15 @@ def check(
 
     destinations = Destinations(output, report, rejected)
     options = CheckOptions(
-        profile, as_json, destinations, catalogue, unique, merge, settings={"encoding": encoding}, lists_all=list_all
+        profile,
+        as_json,
+        destinations,
+        catalogue,
+        unique,
+        merge,
+        settings={"encoding": encoding},
+        lists_all=list_all,
+        decisions=decisions,
     )
     if not asyncio.run(check_files(files, options)):
         raise typer.Exit(1)

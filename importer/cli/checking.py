@@ -7,8 +7,9 @@ from pathlib import Path
 
 from rich.progress import Progress
 
-from importer.cli import input_files, output_files, terminal
+from importer.cli import decision_fit, input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
+from importer.cli.decisions import DecisionLine, read_decision_lines
 from importer.cli.outputs import Destinations, Outputs
 from importer.containers.unpacking import members_of
 from importer.decision.request import Instructions, Request
@@ -35,19 +36,26 @@ class CheckOptions:
     kind: Kind = KINDS.records
     settings: Mapping[str, object] = field(default_factory=dict)  # The kind's own, as a job would have them.
     lists_all: bool = False
+    decisions: Path | None = None
 
 
 async def check_files(files: list[Path], options: CheckOptions) -> bool:
     """Whether every record passed."""
-    output_files.refuse_overwriting([*files, Path(options.catalogue or "")], *vars(options.destinations).values())
-    input_files.refuse_reading_twice([*files, Path(options.catalogue or "")])
+    inputs = [*files, Path(options.catalogue or ""), *filter(None, [options.decisions])]
+    output_files.refuse_overwriting(inputs, *vars(options.destinations).values())
+    input_files.refuse_reading_twice(inputs)
     profile, settings = terminal.announced_profile(options.profile), read_settings(MatchSettings)
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
     if profile.decides_matches and options.catalogue is None:
         terminal.note("Without --catalogue, no record matches one of yours.")
-    instructions = Instructions(unique=options.unique or options.catalogue is not None, merge=options.merge)
+    decided = _decision_lines(options)
+    instructions = Instructions(
+        unique=options.unique or options.catalogue is not None,
+        merge=options.merge,
+        decisions={position: line.decision for position, line in decided.items()},
+    )
     job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)
     with ExitStack() as stack:
         title = ", ".join(Path(input_files.shown(path)).name for path in files)
@@ -73,10 +81,24 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
                     async for outcome in outcomes:
                         if isinstance(steps, KbartSteps) and not outputs.own_columns:
                             outputs.own_columns = steps.columns
+                        decision_fit.require_same_title(decided, outcome)
                         outputs.add(outcome, input_files.shown(path), name_source=len(files) > 1)
                 outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
-        outputs.finish(all_or_nothing=steps.must_be_whole, inputs=[*files, Path(options.catalogue or "")])
+        decision_fit.require_positions(decided, outputs.statuses.total())
+        outputs.finish(all_or_nothing=steps.must_be_whole, inputs=inputs)
     return not outputs.refused
+
+
+def _decision_lines(options: CheckOptions) -> dict[int, DecisionLine]:
+    if options.decisions is None:
+        return {}
+    lines = read_decision_lines(options.decisions)
+    if not lines:
+        terminal.note(f"{input_files.shown(options.decisions)} holds no decisions.")
+    for line in lines.values():
+        if line.decision.action == "merge" and options.catalogue is None:
+            raise UsageError(f"{line.place}: The decision needs a record to merge into. Give --catalogue too.")
+    return lines
 
 
 def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from msgspec import Struct
 
 from importer.decision.merging import Merging, Validation
-from importer.decision.request import Operation
+from importer.decision.request import REVIEWER, Operation
 from importer.marc.wire import WireRecord
 from importer.problem import Problem
 from matchers.engine import PackageReport
@@ -116,6 +116,11 @@ class Outcome(Struct, omit_defaults=True):
     @property
     def is_accepted(self) -> bool:
         return isinstance(self.verdict, Accepted)
+
+    @property
+    def is_reviewed(self) -> bool:
+        """Whether a reviewer's decision took the matcher's place."""
+        return any(change.rule == REVIEWER for change in self.rule_changes)
 
     @property
     def problems(self) -> tuple[Problem, ...]:

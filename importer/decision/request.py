@@ -10,6 +10,8 @@ from msgspec import Struct
 
 from importer.marc.entry import Entry
 
+REVIEWER = "the reviewer's decision"  # What reports name in place of a rule.
+
 
 class Operation(StrEnum):
     CREATE = "CREATE"

@@ -8,6 +8,7 @@ from functools import partial
 from importer.decision.outcome import Outcome
 from importer.decision.request import Request
 from importer.kinds.api import Steps
+from importer.pipeline.unfollowed import note_unfollowed_decision
 from importer.pipeline.verdicts import failure, settle
 from importer.runtime.ordered import in_order
 
@@ -21,6 +22,7 @@ async def decide_one(steps: Steps, request: Request) -> Outcome:
     outcome = steps.identify(request)
     if outcome.is_accepted and not request.is_decided:
         await settle(outcome, steps.decide(request, outcome))
+    note_unfollowed_decision(request, outcome)
     return outcome
 
 

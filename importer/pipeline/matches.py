@@ -2,7 +2,7 @@
 
 from importer.catalogue import Catalogue
 from importer.decision.outcome import Reason, Rejected, RuleChange, SimilarRecord, Skipped, rejection
-from importer.decision.request import Decision
+from importer.decision.request import REVIEWER, Decision
 from importer.marc.wire import to_pymarc
 from importer.merge.validation import validate_match
 from importer.pipeline import duplicates
@@ -15,7 +15,6 @@ from matchers.facts import Facts
 from matchers.features.titles import compare_titles
 
 _UPDATING = ("merge", "replace", "edit", "delete")
-_REVIEWER = "the reviewer's decision"
 _USUAL_ID_DIGITS = 9
 
 
@@ -99,10 +98,10 @@ class MatchSettler:
     async def follow(
         self, work: RecordAtWork, decision: Decision, catalogue: Catalogue | None
     ) -> Skipped | Rejected | None:
-        work.rule = _REVIEWER
-        work.outcome.rule_changes = [*work.outcome.rule_changes, RuleChange(_REVIEWER)]
+        work.rule = REVIEWER
+        work.outcome.rule_changes = [*work.outcome.rule_changes, RuleChange(REVIEWER)]
         if decision.action == "skip":
-            return Skipped("Left out by the reviewer's decision.", rule=_REVIEWER)
+            return Skipped("Left out by the reviewer's decision.", rule=REVIEWER)
         if decision.action == "create":
             work.outcome.is_new_by_choice = True
             is_withdrawal = self._profile.actions.withdrawal and identity.is_deleted(work.record, self._profile)

@@ -20,6 +20,7 @@ from importer.pipeline import duplicates
 from importer.pipeline.intake import describe, identify
 from importer.pipeline.key_finder import KeyFinder
 from importer.pipeline.matches import MatchSettler
+from importer.pipeline.unfollowed import note_unfollowed_decision
 from importer.pipeline.updating import Updater
 from importer.pipeline.verdicts import settle
 from importer.pipeline.work import RecordAtWork
@@ -63,6 +64,7 @@ class Pipeline:
         outcome = identify(request, self.profile)
         if outcome.is_accepted and not request.is_decided:
             await settle(outcome, self._decide(RecordAtWork(request, outcome, Record())))
+        note_unfollowed_decision(request, outcome)
         return outcome
 
     async def decide_with_facts(self, request: Request, outcome: Outcome) -> tuple[Verdict, Facts | None]:

@@ -4,8 +4,8 @@ const PAGE = 100;
 const byId = (id) => document.getElementById(id);
 const parsed = (name) => [...document.querySelectorAll(`script.${name}`)].map((node) => JSON.parse(node.textContent));
 const [summary] = parsed("summary");
-const rows = parsed("rows").flat().map(([position, status, title, ids, message, causes], place) => (
-  { position, status, title, ids, message, causes, place }
+const rows = parsed("rows").flat().map(([position, status, title, ids, message, causes, review], place) => (
+  { position, status, title, ids, message, causes, review, place }
 ));
 const packedBlocks = document.querySelectorAll("script.details");
 const view = { cause: null, page: 0, shown: rows };
@@ -61,17 +61,22 @@ function resemblance(found, incoming) {
   ];
 }
 
-async function detailOf(row) {
+async function unpackedDetail(row) {
   const packed = atob(packedBlocks[Math.floor(row.place / summary.block)].textContent);
   const bytes = Uint8Array.from(packed, (character) => character.charCodeAt(0));
   const unpacked = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"));
-  const detail = (await new Response(unpacked).json())[row.place % summary.block];
+  return (await new Response(unpacked).json())[row.place % summary.block];
+}
+
+// A merge shows only the record that it went into, unless a reviewer is to choose among them all.
+function detailParts(detail, isForReview) {
   const parts = detail.problems.map((problem) => make(
     "p", "", make("b", problem.severity, `${problem.severity} `), text(problemText(problem)), ` ${problem.remedy}.`,
   ));
   const remarks = detail.problems.length ? detail.notes : [...detail.notes, detail.message];
   parts.push(...remarks.filter(Boolean).map((remark) => make("p", "", text(remark))));
-  parts.push(...detail.alike.flatMap((found) => resemblance(found, detail.incoming)));
+  if (!isForReview) parts.push(...ruleChanges(detail.rules));
+  if (isForReview || !detail.merged) parts.push(...detail.alike.flatMap((found) => resemblance(found, detail.incoming)));
   if (detail.merged) parts.push(...merge(detail));
   if (detail.incoming?.length && !detail.alike.length && !detail.merged) parts.push(record("Incoming record", detail.incoming));
   return parts.length ? parts : ["It passed without remark."];
@@ -89,7 +94,7 @@ function rowOf(row) {
     opener.setAttribute("aria-expanded", String(!detail.isConnected));
     if (detail.isConnected) return detail.remove();
     line.after(detail);
-    cell.replaceChildren(...await detailOf(row));
+    cell.replaceChildren(...detailParts(await unpackedDetail(row), false));
   };
   return line;
 }
@@ -153,6 +158,7 @@ for (const cause of summary.causes) {
   byId(cause.severity === "note" ? "notes" : "causes").append(choice);
 }
 for (const note of summary.notes) document.querySelector("header").append(make("p", "", text(note)));
+showRuleCounts(summary.rules);
 if (!byId("causes").children.length) byId("causes").append("None.");
 byId("notes").parentElement.hidden = !byId("notes").children.length;
 
