@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import parse_qs, quote, urlsplit
 
@@ -80,6 +81,12 @@ def _mongo_uri(text: str) -> str:
     return text
 
 
+def _folder(path: Path) -> Path:
+    if not path.is_dir():
+        raise ValueError("It should be a folder that holds profiles")
+    return path
+
+
 def _log_level(text: str) -> str:
     level = text.strip().lower()
     return _LOG_LEVELS.get(level, level)
@@ -144,6 +151,7 @@ class Settings(BrokerSettings, MatchSettings, UnpackSettings):
     sru_url: Annotated[str, AfterValidator(http_url)] = Field(repr=False)
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False
+    profile_folder: Annotated[Path, AfterValidator(_folder)] | None = None
     offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
     batch_wait_seconds: float = Field(20, ge=0, le=3600)
     fail_bulk_on_error: Switch = True

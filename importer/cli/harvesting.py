@@ -7,6 +7,7 @@ import typer
 
 from importer.cli import operating, terminal
 from importer.cli.service import run_service
+from importer.control import sent_rules
 from importer.control.job_stores import JobStores, RefusalError
 from importer.control.status import duration
 from importer.harvest.downloads import HarvestError
@@ -17,10 +18,12 @@ from importer.harvest.source import source_of
 from importer.harvest.source_kinds import completed
 from importer.kinds.listed import KINDS
 from importer.problem import UsageError
+from importer.profiles import load_profile
 from importer.report.text import printable
 from importer.runtime.logs import masked_option, without_secrets
 from importer.settings import HarvestSettings, read_settings
 from importer.store.database import Document
+from importer.store.rule_copies import KeptRules
 
 _SHOWN_RUNS = 20
 
@@ -50,6 +53,7 @@ def _view(stored: Document) -> Document:
     return dict(stored["definition"]) | {
         "url": without_secrets(stored["definition"]["url"]),
         "options": {name: masked_option(name, value) for name, value in stored["definition"]["options"].items()},
+        "profile": KeptRules.of(stored).name or stored["definition"]["settings"].get("profile"),
         "state": _state(stored),
         "nextRun": stored["nextRun"],
     }
@@ -60,16 +64,26 @@ def _line(view: Document) -> str:
     return printable(f"{view['name']:20}  {view['kind']:6}  {view['state']:7}  {due:25}  {view['url']}")
 
 
-async def add(registry: SourceRegistry, definition: Document, *, as_json: bool) -> None:
+async def add(registry: SourceRegistry, definition: Document, profile_name: str | None, *, as_json: bool) -> None:
+    profile = None if profile_name is None else load_profile(profile_name)
     try:
         source = await completed(source_of(definition), KINDS)
     except HarvestError as error:
         raise RefusalError(f"{error} With --kind (and --prefix) it is added without being asked.") from None
-    if not await registry.sources.add(source.model_dump(), source.first_run):
+    rules = await sent_rules.keep(registry.stores, profile, {})
+    if not await registry.sources.add(source.model_dump(), source.first_run, rules):
         raise UsageError(f"There is already a source named {source.name}. Remove it, or choose another name.")
-    if not source.settings["unique"]:
+    if not (source.settings["unique"] or (profile and profile.decides_matches)):
         terminal.note("Without --merge or --unique, a record that changes at the source is queued as a new one.")
     await show(registry, source.name, as_json=as_json)
+
+
+async def set_profile(registry: SourceRegistry, name: str, profile_name: str) -> None:
+    profile = load_profile(profile_name)
+    await registry.named(name)
+    rules = await sent_rules.keep(registry.stores, profile, {})
+    await registry.sources.change(name, rules.as_keys())
+    terminal.note(f"From its next run on, {name} follows {rules.name} as it is now.")
 
 
 async def list_sources(registry: SourceRegistry, *, as_json: bool) -> None:
@@ -90,7 +104,8 @@ async def show(registry: SourceRegistry, name: str, *, as_json: bool, most_runs:
         terminal.print_json(view | {"runs": [{key: run.get(key) for key in shown} for run in runs]})
         return
     options = [f"{key}={value}" for key, value in view["options"].items()]
-    settings = [key for key, value in view["settings"].items() if value]
+    settings = [key for key, value in view["settings"].items() if value and key != "profile"]
+    settings += [f"profile={view['profile']}"] if view["profile"] else []
     print(_line(view))
     print(printable(", ".join([*options, _schedule(view), view["operation"], *settings])))
     for run in runs:

@@ -11,6 +11,8 @@ from importer.cli.options import AsJson, Job, ListAll, RejectedFile, Wait
 
 def submit(
     file: Annotated[Path, options.input_file("A file of MARC records or a KBART title list, packed or not.")],
+    profile: options.LoadProfile = None,
+    decisions: options.Decisions = None,
     operation: options.Operation = "CREATE",
     dry_run: options.DryRun = False,
     validate: options.Validate = False,
@@ -43,6 +45,7 @@ def submit(
     \b
     Example:
       importer submit vendor.mrc --merge --dry-run --wait
+      importer submit ebooks.mrc --profile ebooks.toml
     """
     from importer.cli import operating, submitting
 
@@ -60,7 +63,8 @@ def submit(
     only_if_given = {"provider": provider, "package": package, "force": force, "bypass": bypass, "encoding": encoding}
     settings |= {key: value for key, value in only_if_given.items() if value}
     new_job = submitting.new_job_of(operation, settings, cataloger, fix_type)
-    operating.run(lambda stores: submitting.submit(stores, new_job, file, record_id, wait=wait, as_json=as_json))
+    rules = submitting.read_rules(new_job, profile, decisions)
+    operating.run(lambda stores: submitting.submit(stores, new_job, rules, file, record_id, wait=wait, as_json=as_json))
 
 
 def jobs(
@@ -127,16 +131,19 @@ def report(
     operating.run(lambda stores: operating.report(stores, job, destinations, as_json=as_json, lists_all=list_all))
 
 
-def approve(job: Job, wait: Wait = False, as_json: AsJson = False) -> None:
+def approve(job: Job, decisions: options.Decisions = None, wait: Wait = False, as_json: AsJson = False) -> None:
     """Run a finished dry run for real, as a new job. It can be approved only once.
 
     \b
     Example:
       importer approve 3f2a --wait
+      importer approve 3f2a --decisions decisions.csv
     """
     from importer.cli import operating
+    from importer.cli.decisions import read_decisions
 
-    operating.run(lambda stores: operating.approve(stores, job, wait=wait, as_json=as_json))
+    decided = read_decisions(decisions) if decisions else {}
+    operating.run(lambda stores: operating.approve(stores, job, decided, wait=wait, as_json=as_json))
 
 
 def abort(job: Job, as_json: AsJson = False) -> None:

@@ -14,6 +14,7 @@ from importer.cli import output_files, terminal, waiting
 from importer.cli.outputs import Destinations, Outputs
 from importer.control import job_actions, repeats, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
+from importer.decision.request import Decision
 from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
 from importer.problem import OutageError, UsageError, counted
@@ -128,9 +129,9 @@ async def steer(
     await show(stores, stored_job.item.id, wait=wait, as_json=as_json)
 
 
-async def approve(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
+async def approve(stores: JobStores, job: str, decisions: dict[int, Decision], *, wait: bool, as_json: bool) -> None:
     dry_run = await stores.locate(job)
-    new_id = await job_actions.approve(stores, dry_run)
+    new_id = await job_actions.approve(stores, dry_run, decisions)
     with suppress(OutageError):  # The job is made, and its id must be told.
         if (item := await dry_run.items.get(new_id)) and (notice := await repeats.notice_of(dry_run.items, item)):
             terminal.note(notice)

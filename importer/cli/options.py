@@ -61,6 +61,10 @@ Encoding = Annotated[
 # A job's operation and settings.
 Operation = Annotated[str, typer.Option(help="CREATE, UPDATE or FIX.")]
 Cataloger = Annotated[str, typer.Option(help="The cataloguer whose job it is.")]
+LoadProfile = Annotated[
+    str | None,
+    typer.Option("--profile", metavar="NAME|FILE", help="The rules for this load. [default: the worker's profile]"),
+]
 DryRun = Annotated[
     bool, typer.Option("--dry-run", "--noop", help="Work out what would happen to each record, but load none.")
 ]

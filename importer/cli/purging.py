@@ -54,6 +54,8 @@ async def _go_through(
             "changed": item.last_changed,
         }
         yield row, f"{mode} job {item.id}, in {item.state} since {item.last_changed:%Y-%m-%d %H:%M} UTC"
+    if connection:
+        await purging.remove_unused_rules()
     async for upload in purging.abandoned_uploads():
         if connection:
             await stores.payloads.remove_by_id(upload.file_id)

@@ -61,6 +61,7 @@ def add(
     ] = False,
     allow_private: AllowPrivate = False,
     encoding: options.Encoding = "",
+    profile: options.LoadProfile = None,
     operation: options.Operation = "CREATE",
     cataloger: options.Cataloger = "HARVESTER",
     dry_run: options.DryRun = False,
@@ -97,7 +98,23 @@ def add(
         "allow_private": allow_private,
         "encoding": encoding,
     }
-    harvesting.at_registry(lambda registry: harvesting.add(registry, definition, as_json=as_json))
+    harvesting.at_registry(lambda registry: harvesting.add(registry, definition, profile, as_json=as_json))
+
+
+@sources.command("set-profile", cls=Command)
+def set_profile(
+    name: Name, profile: Annotated[str, typer.Argument(help="A profile's name or TOML file.", show_default=False)]
+) -> None:
+    """Give a source new or changed rules, from its next run on.
+
+    \b
+    A source keeps a copy of its profile, so a change to the file counts only after this.
+    Example:
+      importer source set-profile ebooks ebooks.toml
+    """
+    from importer.cli import harvesting
+
+    harvesting.at_registry(lambda registry: harvesting.set_profile(registry, name, profile))
 
 
 @sources.command("list", cls=Command)

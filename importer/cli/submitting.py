@@ -5,7 +5,7 @@ import os
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -14,17 +14,19 @@ import msgspec
 from importer.broker.connection import connect
 from importer.broker.frames import publish_one
 from importer.cli import input_files, interrupts, terminal
+from importer.cli.decisions import read_decisions
 from importer.cli.operating import announce
 from importer.containers.streams import chunks_of, peeked, spooled
 from importer.containers.unpacking import is_packed
-from importer.control import enqueue, repeats
+from importer.control import enqueue, repeats, sent_rules
 from importer.control.enqueue import NewJob
 from importer.control.job_stores import JobStores
-from importer.decision.request import Operation
+from importer.decision.request import Decision, Operation
 from importer.jobs import queues
 from importer.kinds.payloads import content_type_of
 from importer.marc.entry import BrokenPayloadError
 from importer.problem import InterruptionError, OutageError, UsageError
+from importer.profiles import Profile, load_profile
 from importer.report.text import printable
 from importer.settings import BrokerSettings, read_settings
 from importer.store.database import Document
@@ -41,13 +43,37 @@ def new_job_of(operation: str, settings: Document, cataloger: str, fix_type: str
     return NewJob(operation, settings | ({"fixType": fix_type} if fix_type else {}), cataloger)
 
 
+@dataclass(frozen=True)
+class GivenRules:
+    profile: Profile | None
+    decisions: dict[int, Decision]
+
+
+def read_rules(new_job: NewJob, profile: str | None, decisions: Path | None) -> GivenRules:
+    """Before anything is sent, so that a mistake in them makes no job."""
+    if decisions and new_job.operation != Operation.CREATE:
+        raise UsageError("--decisions goes with --operation CREATE. Other records are not matched.")
+    decided = read_decisions(decisions) if decisions else {}
+    if new_job.settings["prio"] and (others := decided.keys() - {1}):
+        raise UsageError(f"{decisions} has a decision for position {min(others)}, but a prio job has only position 1.")
+    return GivenRules(None if profile is None else load_profile(profile), decided)
+
+
 async def submit(
-    stores: JobStores, new_job: NewJob, path: Path, record_id: str | None, *, wait: bool, as_json: bool
+    stores: JobStores,
+    new_job: NewJob,
+    rules: GivenRules,
+    path: Path,
+    record_id: str | None,
+    *,
+    wait: bool,
+    as_json: bool,
 ) -> None:
     is_prio, name = new_job.settings["prio"], input_files.shown(path)
     if record_id and not is_prio:
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
-    new_job = replace(new_job, more={"fileName": Path(name).name, "submittedBy": _sender()})
+    kept = await sent_rules.keep(stores, rules.profile, rules.decisions)
+    new_job = replace(new_job, more={"fileName": Path(name).name, "submittedBy": _sender()} | kept.as_keys())
     try:
         with interrupts.deferred() as stop_if_asked, ExitStack() as stack:
             with interrupts.interruptible():

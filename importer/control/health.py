@@ -9,10 +9,10 @@ from msgspec import Struct
 from importer.broker.connection import connect
 from importer.catalogue import SearchError
 from importer.catalogue.sru_client import SruClient
-from importer.pipeline.duplicates import DuplicateFinder
+from importer.jobs.job_rules import pipeline_for
+from importer.jobs.named_profiles import choices_in, profile_named
 from importer.problem import OutageError, UsageError
-from importer.profiles import Profile, load_profile
-from importer.rules.checks import Checker
+from importer.profiles import BUILT_IN, Profile, for_catalogue_of, load_profile
 from importer.runtime.logs import without_secrets
 from importer.runtime.mail import relay
 from importer.runtime.tls import tls_failure
@@ -65,6 +65,29 @@ async def _ask(settings: Settings, profile: Profile, index: str) -> None:
         await client.close()
 
 
+async def _build_pipeline(settings: Settings, profile: Profile) -> None:
+    """Raises UsageError for whatever would stop a worker or a job at its start."""
+    client = SruClient(settings.sru_url, profile.sru)
+    try:
+        pipeline_for(profile, settings, client)
+    finally:
+        await client.close()
+
+
+def _indexes_of(profile: Profile) -> dict[tuple[str, str], str]:
+    """From each index and what it is for, to the remedy if it fails."""
+    named = {
+        (index, role): f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'
+        for role, index in profile.sru.indexes.model_dump().items()
+        if index and role != "id"
+    }
+    return named | {
+        (index, key): f'Set sru.key_indexes."{key}" in the profile to the server\'s own index'
+        for key, index in profile.sru.key_indexes.items()
+        if index
+    }
+
+
 async def check_servers(settings: Settings, profile: Profile, database: Database) -> list[CheckResult]:
     """The catalogue is left alone in the offline period."""
     checks = [
@@ -83,8 +106,8 @@ async def examine() -> AsyncIterator[CheckResult]:
     try:
         settings = read_settings(Settings)
         profile = load_profile(settings.profile)
-        DuplicateFinder.configured(profile, settings)
-        Checker(profile)
+        await _build_pipeline(settings, profile)
+        names = [name for name, path in choices_in(settings.profile_folder).items() if path not in BUILT_IN]
         smtp_url = read_settings(HarvestSettings).smtp_url
         database = Database(settings.mongo_uri)
     except UsageError as error:
@@ -92,6 +115,16 @@ async def examine() -> AsyncIterator[CheckResult]:
             yield CheckResult("settings", False, line.rstrip("."), "Correct it, and run this again to try the servers")
         return
     yield CheckResult(f"settings, with profile {profile.name}")
+    indexes = _indexes_of(profile)
+    for name in names:
+        try:
+            load = for_catalogue_of(profile_named(name, settings.profile_folder), profile)
+            await _build_pipeline(settings, load)
+        except UsageError as error:
+            yield CheckResult(f"profile {name}", False, str(error).rstrip("."), "A job that names it will fail")
+        else:
+            indexes |= _indexes_of(load)
+            yield CheckResult(f"profile {name}")
     with closing(database):
         results = await check_servers(settings, profile, database)
     for result in results:
@@ -100,7 +133,5 @@ async def examine() -> AsyncIterator[CheckResult]:
         remedy = "Check SMTP_URL, with its scheme, user and password, and that the relay runs"
         yield await _tried("SMTP", asyncio.to_thread(_greet_relay, smtp_url), remedy)
     if results[-1] == CheckResult("SRU"):
-        for role, index in profile.sru.indexes.model_dump().items():
-            if index and role != "id":
-                remedy = f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'
-                yield await _tried(f"SRU index {index} ({role})", _ask(settings, profile, index), remedy)
+        for (index, role), remedy in indexes.items():
+            yield await _tried(f"SRU index {index} ({role})", _ask(settings, profile, index), remedy)

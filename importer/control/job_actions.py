@@ -1,15 +1,16 @@
 """Abort, retry and approve. Each refuses where a record could be loaded twice, or a job left half loaded."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from datetime import UTC, datetime, timedelta
 
 import msgspec
 
 from importer.broker.connection import connect
 from importer.broker.frames import OutgoingMessage, publish_one, unpack_headers
-from importer.control import enqueue
+from importer.control import enqueue, sent_rules
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
+from importer.decision.request import Decision
 from importer.jobs import endings, queues
 from importer.marc.entry import BrokenPayloadError
 from importer.settings import BrokerSettings, read_settings
@@ -83,8 +84,8 @@ async def _start_over(stores: JobStores, stored_job: StoredJob, state: State) ->
         raise changed
 
 
-async def approve(stores: JobStores, stored_job: StoredJob) -> str:
-    """The new job's id. It searches again, since the catalogue may have changed."""
+async def approve(stores: JobStores, stored_job: StoredJob, decisions: Mapping[int, Decision]) -> str:
+    """The new job's id. It follows the dry run's rules, but searches again, since the catalogue may have changed."""
     items, item = stored_job.items, stored_job.item
     if item.state != State.DONE or not item.settings.get("noop"):
         raise RefusalError(f"Job {item.id} is not a finished dry run, so there is nothing to approve.")
@@ -92,9 +93,12 @@ async def approve(stores: JobStores, stored_job: StoredJob) -> str:
         unreleased = await items.get(earlier)
         if unreleased is None or unreleased.state not in (State.UPLOADING, State.WAITING_FOR_RECORDS):
             raise RefusalError(f"Job {item.id} has been approved already, as {earlier}.")
+        if decisions:
+            await items.change(unreleased, (await sent_rules.for_approval(stores, item, decisions)).as_keys())
         await enqueue.release(items, unreleased)
         return unreleased.id
     more = {key: item.document[key] for key in _CARRIED_OVER if key in item.document} | {"approves": item.id}
+    more |= (await sent_rules.for_approval(stores, item, decisions)).as_keys()
     new_job = enqueue.NewJob(
         item.document["operation"], item.settings | {"noop": False}, item.document.get("cataloger"), more
     )

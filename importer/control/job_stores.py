@@ -12,6 +12,7 @@ from importer.store.files import Bucket
 from importer.store.items import Item, Items
 from importer.store.log_items import LogItems
 from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
+from importer.store.rule_copies import RuleCopies
 from importer.store.running_jobs import RunningJobs
 
 
@@ -34,6 +35,7 @@ class JobStores:
         self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
         self.payloads = Bucket(database, "bulk")
         self.running_jobs = RunningJobs(database)
+        self.rule_copies = RuleCopies(database)
 
     def close(self) -> None:
         self.database.close()

@@ -51,6 +51,10 @@ class Purge:
             return upload.last_written < min(self._before, datetime.now(UTC) - _LONGEST_SILENCE)
         return not is_running and upload.last_written < self._before
 
+    async def remove_unused_rules(self) -> None:
+        """A copy is stored before its job's file, whose upload may still be under way."""
+        await self._stores.rule_copies.remove_unused(min(self._before, datetime.now(UTC) - _LONGEST_SILENCE))
+
     async def remove(self, stored_job: StoredJob, connection: Connection) -> bool:
         """False if the job has changed since it was read, and so stays."""
         job = stored_job.item.id

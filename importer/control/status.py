@@ -32,6 +32,9 @@ async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
         "operationSettings": {
             name: value for name, value in item.settings.items() if isinstance(value, bool | int | str)
         },
+        "profile": item.part("rules").get("name") or str(item.settings.get("profile") or "") or None,
+        "loadDate": item.part("rules").get("loadDate"),
+        "hasDecisions": bool(item.part("rules").get("decisions")),
         "cataloger": _text(document.get("cataloger"), "id"),
         "submittedBy": str(document.get("submittedBy") or _text(document.get("cataloger"), "id")),
         "source": item.part("harvest").get("source"),
@@ -65,13 +68,14 @@ def facts_of(view: Document) -> Document:
     """What a report says of its job."""
     origin = {key: view[key] for key in ("correlationId", "state", "source", "fileName", "fileSize", "submittedBy")}
     failure = {key: view[key] for key in ("errorStatus", "errorMessage") if view[key]}
-    return origin | {"settings": ", ".join([view["operation"], *_settings(view)])} | failure
+    profile = [f"profile={view['profile']}"] if view["profile"] else []
+    return origin | {"settings": ", ".join([view["operation"], *_settings(view), *profile])} | failure
 
 
 def _settings(view: Document) -> list[str]:
     """A setting that is off goes without saying, unless the worker may have it on by default."""
     given = view["operationSettings"]
-    others = {name: value for name, value in given.items() if name not in (*_SHOWN_SETTINGS, "prio")}
+    others = {name: value for name, value in given.items() if name not in (*_SHOWN_SETTINGS, "prio", "profile")}
     words = list(view["settings"])
     for name, value in others.items():
         if value is True:
@@ -127,6 +131,11 @@ LIST_HEADING = f"{'JOB':36}  {'KIND':4}  {'STATE':19}  {'OPERATION':16}  {'RECOR
 def origin_lines(view: Document) -> Iterator[str]:
     yield f"From:     {_origin(view)}"
     yield f"Settings: {', '.join(_settings(view)) or 'none'}"
+    if view["profile"]:
+        began = f", as it was when the load began on {view['loadDate']}" if view["loadDate"] else ""
+        yield f"Profile:  {view['profile']}{began}"
+    if view["hasDecisions"]:
+        yield "Review:   it follows a reviewer's decisions"
 
 
 def detail_lines(view: Document) -> Iterator[str]:

@@ -21,6 +21,7 @@ from importer.marc.entry import MAX_RECORD_BYTES
 from importer.marc.reader import file_chunks
 from importer.store.database import Document
 from importer.store.files import Content
+from importer.store.rule_copies import KeptRules
 from importer.store.sources import keep_deletion, keep_problem
 from importer.store.states import State
 
@@ -30,10 +31,13 @@ _NO_CONTENT: Document = {"hash": None, "record": None, "links": []}
 
 
 class ChangeCollector:
-    def __init__(self, registry: SourceRegistry, source: Source, run: Document, epoch: int, source_tag: str) -> None:
+    def __init__(
+        self, registry: SourceRegistry, source: Source, run: Document, epoch: int, source_tag: str, rules: KeptRules
+    ) -> None:
         self._registry, self._documents = registry, registry.documents
         self._source, self._source_tag = source, source_tag
         self._run, self._epoch = run, epoch
+        self._rules = rules
         self._order = itertools.count()
 
     async def collect(self, position: str) -> str:
@@ -130,7 +134,8 @@ class ChangeCollector:
         settings = {"failOnError": False} | source.settings | {"prio": False, "noStream": False}
         settings |= {"encoding": encoding} if encoding else {}
         origin = {"source": source.name, "run": self._run["_id"], "epoch": self._epoch}
-        new_job = NewJob(source.operation, settings, source.cataloger, {"harvest": origin, "fileName": file_name})
+        more = {"harvest": origin, "fileName": file_name} | self._rules.as_keys()
+        new_job = NewJob(source.operation, settings, source.cataloger, more)
         # The item comes first, so that a payload left by a crash can be found and removed.
         item = await new_job.insert(stores.bulk, State.UPLOADING, contentType=content_type)
         fingerprint = Fingerprint()

@@ -23,6 +23,7 @@ from importer.runtime.logs import without_secrets
 from importer.settings import HarvestSettings
 from importer.store.database import Document
 from importer.store.leases import MAX_TRIES, Lease, LeaseLostError, MongoExpression
+from importer.store.rule_copies import KeptRules
 from importer.store.sources import new_run
 
 log = structlog.get_logger(__name__)
@@ -71,7 +72,8 @@ class HarvestRun:
         try:
             if lease.tries > MAX_TRIES:
                 raise HarvestError(f"{MAX_TRIES} harvesters in a row died on it, perhaps for lack of memory.")
-            collector = ChangeCollector(self._registry, source, run, lease.epoch, self._source_tag)
+            rules = KeptRules.of(lease.document)
+            collector = ChangeCollector(self._registry, source, run, lease.epoch, await self._tag_for(rules), rules)
             position = await collector.collect(lease.document["position"] if resumes else "{}")
         except OutageError:
             raise
@@ -83,6 +85,13 @@ class HarvestRun:
             run.update(jobs=[], error=without_secrets(str(error) or repr(error)), isGone=isinstance(error, GoneError))
             return {}
         return {"position": position, "scope": source.scope}
+
+    async def _tag_for(self, rules: KeptRules) -> str:
+        """A record's source id goes where the profile of its job will look for it."""
+        if not rules.sent:
+            return self._source_tag
+        copy = await self._registry.stores.rule_copies.read(rules.sent)
+        return (await asyncio.to_thread(copy.as_profile)).fields.source_id
 
     async def _deliver(self, run: Document) -> None:
         registry, source, exchange = self._registry, self._source, self._settings.event_exchange

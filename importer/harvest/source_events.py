@@ -13,6 +13,7 @@ from importer.harvest.source import source_of
 from importer.harvest.source_kinds import completed
 from importer.problem import UsageError
 from importer.runtime.logs import without_secrets
+from importer.store.database import Document
 
 log = structlog.get_logger(__name__)
 QUEUE, REFUSED = "HARVESTER", "HARVESTER.REFUSED"
@@ -50,4 +51,7 @@ async def _apply(registry: SourceRegistry, event: str, data: bytes) -> None:
         source_of((stored["definition"] if stored else {}) | given | {"name": name}), registry.stores.kinds
     )
     if not await registry.sources.add(source.model_dump(), source.first_run):
-        await registry.sources.change(name, {"definition": source.model_dump(), "nextRun": source.first_run})
+        changes: Document = {"definition": source.model_dump(), "nextRun": source.first_run}
+        if "settings" in given and "profile" in source.settings:  # A copy from `source add` would outweigh the name.
+            changes["rules"] = None
+        await registry.sources.change(name, changes)

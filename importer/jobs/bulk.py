@@ -121,7 +121,8 @@ class _ClaimedJob:
                 raise JobError(
                     500, f"Gave up after {MAX_TRIES} tries that got no further: {cause}. See the worker's log."
                 )
-            return await BulkJob(self._context, self._lease, self._progress).run()
+            rules = await self._context.rule_finder.rules_of(self._item, self._item.settings.get("profile"))
+            return await BulkJob(self._context, self._lease, self._progress, rules).run()
         except JobError as error:
             return await self._failed(error.status, str(error))
         except BrokerRefusalError as error:

@@ -12,10 +12,12 @@ from importer.decision.outcome import Outcome
 from importer.decision.request import Request
 from importer.jobs import queues
 from importer.jobs.batch import BatchIntake
+from importer.jobs.decision_check import DecisionCheck
 from importer.jobs.delivery import Delivery, emptied_queues
 from importer.jobs.item_reports import SplitterReport, payload_notes
+from importer.jobs.job_rules import JobRules
 from importer.jobs.progress import Phase, Progress
-from importer.jobs.requests import description_of, flag, request_of
+from importer.jobs.requests import batch_request_of, description_of, flag
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
 from importer.kinds.deciding import decide_all
@@ -26,16 +28,18 @@ from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
 from importer.store.outcomes import OutcomesExpiredError, OutcomeWriter, saved_runs
+from importer.store.rule_copies import KeptRules
 from importer.store.states import State
 
 
 class BulkJob:
-    def __init__(self, context: WorkerContext, lease: Lease, progress: Progress) -> None:
+    def __init__(self, context: WorkerContext, lease: Lease, progress: Progress, rules: JobRules) -> None:
         self._context = context
         self._lease = lease
         self._progress = progress
+        self._rules = rules
         self._item = item = Item(lease.document)
-        description = description_of(item)
+        description = description_of(item, rules)
         self._instructions = description.instructions
         size = item.document.get("blobSize")
         self._total = size if isinstance(size, int) else None
@@ -43,15 +47,24 @@ class BulkJob:
         # Without our note, a job that is past reading has its records in a queue.
         self._from_payload = not self._is_read or bool(item.work.get("fromPayload"))
         self._kind = context.kinds.of(item.content_type) if self._from_payload else context.kinds.records
-        self._new_steps = partial(self._kind.steps, description, context.pipeline)
+        if rules.decisions and self._kind is not context.kinds.records:
+            raise JobError(400, f"A {self._kind.name} takes no decisions. Send it without them.")
+        self._new_steps = partial(self._kind.steps, description, rules.pipeline)
         self._steps = self._new_steps()
 
     async def run(self) -> Document:
         """The ending to write. Raises JobError."""
         try:
+            await self._keep_rules()
             return await self._run_phases()
         finally:
             self._steps.close()
+
+    async def _keep_rules(self) -> None:
+        """Only now has the job begun. One that was refused before this can be retried once the profile is mended."""
+        if not KeptRules.of(self._item.document).in_force:
+            await self._context.rule_copies.keep(self._rules.copy)
+            await self._lease.write(self._rules.kept.as_keys())
 
     async def _run_phases(self) -> Document:
         runs = saved_runs(self._item)
@@ -96,6 +109,7 @@ class BulkJob:
         context, reader, report = self._context, self._reader(), SplitterReport()
         only_splits = not self._steps.needs_deciding
         fail_on_error = self._fails_on_error()
+        decisions = DecisionCheck(self._rules.decisions, self._instructions.operation)
         writer = OutcomeWriter(context.outcomes, self._lease, "read", [])
         async with emptied_queues(context, self._lease) as fenced:
             delivery = Delivery(context, self._lease, fenced, self._kind, self._steps, from_payload=True)
@@ -105,6 +119,7 @@ class BulkJob:
                     if only_splits and outcome.is_accepted and (refusal := self._steps.vet(outcome)):
                         outcome.verdict, outcome.result = refusal, None
                     report.add(outcome)
+                    decisions.add(outcome)
                     self._progress.count(outcome)
                     if not outcome.is_accepted:
                         delivery.responses.add(outcome)
@@ -121,7 +136,7 @@ class BulkJob:
             changes = await self._publish_report(report)
             if reader.notes:
                 changes["payloadNotes"] = payload_notes(reader.notes)
-            if failure := report.failure(fail_on_error=fail_on_error):
+            if failure := report.failure(fail_on_error=fail_on_error) or decisions.refusal:
                 return changes | await delivery.fail(422, failure)
             if only_splits:
                 return changes | await delivery.succeed()
@@ -215,5 +230,6 @@ class BulkJob:
             decided_position = held.position if held.is_decided else None
             count += 1
             if count > skipped:
-                request = request_of(self._item, unpack_headers(held.headers), held.body, held.position)
+                headers = unpack_headers(held.headers)
+                request = batch_request_of(self._item, self._rules, headers, held.body, held.position)
                 yield replace(request, envelope=held.headers, is_decided=held.is_decided, is_missing=held.is_missing)

@@ -14,12 +14,15 @@ from importer.broker.frames import pack_headers, publish_one
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
 from importer.decision.request import Request
 from importer.jobs import endings, queues, responses
+from importer.jobs.job_rules import JobRules
 from importer.jobs.messages import MessageMaker
 from importer.jobs.progress import Progress
 from importer.jobs.record_logs import logs_of
-from importer.jobs.requests import request_of, stated_position
+from importer.jobs.requests import profile_asked_for, request_of, stated_position
 from importer.jobs.worker_context import WorkerContext
+from importer.kinds.api import JobError
 from importer.pipeline.intake import identify
+from importer.pipeline.one_record import Pipeline
 from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item
@@ -112,6 +115,9 @@ class PrioJob:
             return await self._validate(item, lease)
         except OutageError:
             raise
+        except JobError as error:
+            log.warning("job refused", cause=str(error))
+            return endings.failed(item, error.status, {"message": str(error)})
         except Exception as error:
             log.exception("job failed")
             await self._withdraw()
@@ -119,16 +125,18 @@ class PrioJob:
 
     async def _validate(self, item: Item, lease: Lease) -> Document:
         headers = self._message.headers
-        request = request_of(item, headers, self._message.body, stated_position(headers) or 1)
+        rules = await self._context.rule_finder.rules_of(item, profile_asked_for(item, headers))
+        request = request_of(item, rules, headers, self._message.body, stated_position(headers) or 1)
         instructions = request.instructions
-        outcome = await self._decide_in_time(request, item)
+        outcome = await self._decide_in_time(rules.pipeline, request, item)
         outcome.envelope = pack_headers(headers)
         self._progress.count(outcome)
-        runs, _ = await asyncio.gather(
+        runs, kept, _ = await asyncio.gather(
             self._context.outcomes.save_one(item.id, lease.epoch, outcome),
+            self._keep(rules, dry_run=instructions.dry_run),
             self._context.logs.add(item, logs_of(outcome, instructions.cataloger.id, self._context.settings)),
         )
-        ending: Document = {"work.saved": runs}
+        ending: Document = {"work.saved": runs} | kept
         if outcome.is_accepted and outcome.operation is not instructions.operation:
             ending |= {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
         if outcome.is_accepted and not instructions.dry_run:
@@ -143,13 +151,21 @@ class PrioJob:
         error = {key: entry[key] for key in ("message", "recordMetadata", "ids") if key in entry}
         return ending | endings.failed(item, responses.http_status(outcome.verdict), error)
 
-    async def _decide_in_time(self, request: Request, item: Item) -> Outcome:
+    async def _keep(self, rules: JobRules, *, dry_run: bool) -> Document:
+        """The usual prio job has no rules of its own and cannot be approved, so it is spared the write."""
+        is_usual = rules.pipeline is self._context.pipeline and not rules.pipeline.profile.has_load_rules
+        if is_usual and not dry_run:
+            return {}
+        await self._context.rule_copies.keep(rules.copy)
+        return rules.kept.as_keys()
+
+    async def _decide_in_time(self, pipeline: Pipeline, request: Request, item: Item) -> Outcome:
         remaining = (TIME_LIMIT - item.idle).total_seconds() - _ANSWER_SECONDS
         try:
             async with asyncio.timeout(max(1.0, min(_CATALOGUE_SECONDS, remaining))):
-                return await self._context.pipeline.process(request)
+                return await pipeline.process(request)
         except TimeoutError:
-            outcome = identify(request, self._context.pipeline.profile)
+            outcome = identify(request, pipeline.profile)
             cause = self._context.sru.outage or "The catalogue did not answer in time"
             outcome.verdict = rejection(Reason.UNAVAILABLE, "unavailable", f"{cause}.", "Send the record again later")
             return outcome

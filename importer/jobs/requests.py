@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from importer.decision.request import Cataloger, Instructions, Operation, Request
+from importer.jobs.job_rules import JobRules
 from importer.kinds.api import JobDescription, JobError
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
@@ -39,14 +40,19 @@ def instructions_of(item: Item, headers: Document | None = None) -> Instructions
         skip_unchanged=bool(flag(settings.get("skipNoChangeUpdates"))),
         match_failures_as_new=flag(settings.get("matchFailuresAsNew")),
         fix_type=str(settings.get("fixType") or ""),
+        file_name=str(item.document.get("fileName") or ""),
     )
 
 
-def description_of(item: Item) -> JobDescription:
+def description_of(item: Item, rules: JobRules) -> JobDescription:
     """Raises JobError."""
-    return JobDescription(
-        instructions_of(item), item.content_type, str(item.document.get("fileName") or ""), item.settings
-    )
+    instructions = rules.applied_to(instructions_of(item))
+    return JobDescription(instructions, item.content_type, instructions.file_name, item.settings)
+
+
+def profile_asked_for(item: Item, headers: Document) -> object:
+    """By a message, or else by its item."""
+    return Item(headers).settings.get("profile") or item.settings.get("profile")
 
 
 def _cataloger(value: Any) -> Cataloger:
@@ -62,16 +68,26 @@ def stated_position(headers: Document) -> int | None:
     return int(sequence) if re.fullmatch("[1-9][0-9]{0,8}", sequence) else None
 
 
-def request_of(item: Item, headers: Document, body: bytes, position: int) -> Request:
+def request_of(item: Item, rules: JobRules, headers: Document, body: bytes, position: int) -> Request:
     """A message that cannot be understood becomes a request that will be refused."""
     try:
-        instructions = instructions_of(item, headers)
+        instructions = rules.applied_to(instructions_of(item, headers))
     except JobError as error:
         return Request(Instructions(), _unreadable(str(error), body, position))
     record_id = None if headers.get("id") is None else str(headers["id"])
     if instructions.operation is Operation.FIX and record_id:
         return Request(instructions, Entry(None, position=position), record_id)
     return Request(instructions, _entry(headers.get("format"), body, position), record_id)
+
+
+def batch_request_of(item: Item, rules: JobRules, headers: Document, body: bytes, position: int) -> Request:
+    """A batch's records are held against each other, so they must all follow one profile."""
+    asked_for = profile_asked_for(item, headers)
+    if asked_for == item.settings.get("profile"):
+        return request_of(item, rules, headers, body, position)
+    cause = f"The message asks for the profile {excerpt(str(asked_for))}, but its job does not"
+    problem = Problem("unreadable", "", cause, "Name the profile in the job's own operationSettings")
+    return Request(Instructions(), Entry(None, problem=problem, raw=body, position=position))
 
 
 def _entry(format_name: Any, body: bytes, position: int) -> Entry:

@@ -7,14 +7,12 @@ from contextlib import suppress
 
 import structlog
 
-from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.jobs.bulk import serve_bulk
+from importer.jobs.job_rules import pipeline_for
 from importer.jobs.prio import serve_prio
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import Kinds
-from importer.pipeline.duplicates import DuplicateFinder
-from importer.pipeline.one_record import Pipeline
 from importer.problem import OutageError
 from importer.profiles import load_profile
 from importer.runtime.backoff import pauses
@@ -33,8 +31,7 @@ def build_context(settings: Settings, kinds: Kinds) -> WorkerContext:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
     sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
-    finder = DuplicateFinder.configured(profile, settings)
-    pipeline = Pipeline(profile, finder, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
+    pipeline = pipeline_for(profile, settings, sru)
     return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri), kinds)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from importer.catalogue.sru_client import SruClient
+from importer.jobs.job_rules import RuleFinder
 from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
 from importer.settings import Settings
@@ -12,13 +13,14 @@ from importer.store.items import Items
 from importer.store.loaded_dates import LoadedDates
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
+from importer.store.rule_copies import RuleCopies
 from importer.store.running_jobs import RunningJobs
 
 
 @dataclass
 class WorkerContext:
     settings: Settings
-    pipeline: Pipeline
+    pipeline: Pipeline  # With the worker's own profile.
     sru: SruClient
     database: Database
     kinds: Kinds
@@ -30,3 +32,5 @@ class WorkerContext:
         self.loaded_dates = LoadedDates(self.database)
         self.payloads = Bucket(self.database, "bulk")
         self.running_jobs = RunningJobs(self.database)
+        self.rule_copies = RuleCopies(self.database)
+        self.rule_finder = RuleFinder(self.settings, self.pipeline, self.sru, self.rule_copies)

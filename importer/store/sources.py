@@ -7,6 +7,7 @@ from pymongo.errors import DuplicateKeyError
 
 from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.leases import IS_FREE, Lease
+from importer.store.rule_copies import KeptRules
 
 SOURCE_FORMAT = 1
 _MOST_LISTED = 100  # Of a run's problems, and of its deletions.
@@ -16,9 +17,10 @@ class Sources:
     def __init__(self, database: Database) -> None:
         self._collection = database["sources"]
 
-    async def add(self, definition: Document, first_run: datetime | None) -> bool:
+    async def add(self, definition: Document, first_run: datetime | None, rules: KeptRules | None = None) -> bool:
         """False if the name is taken."""
         document = {"_id": definition["name"], "version": SOURCE_FORMAT, "definition": definition}
+        document |= rules.as_keys() if rules else {}
         try:
             with outages():
                 await self._collection.insert_one(document | {"paused": False, "nextRun": first_run})
