@@ -12,7 +12,7 @@ import typer
 
 from importer.cli import output_files, terminal, waiting
 from importer.cli.outputs import Destinations, Outputs
-from importer.control import job_actions, repeats, status
+from importer.control import job_actions, repeats, sent_rules, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
 from importer.decision.request import Decision
 from importer.jobs.summaries import is_withheld
@@ -152,6 +152,7 @@ async def report(
     remark = _remark(stored_job, view)
     for line in filter(None, [*status.origin_lines(view), remark, *view["payloadNotes"]]):
         terminal.note(line)
+    rule_names = await sent_rules.rule_names_of(stores, item)
     with ExitStack() as stack:
         outputs = Outputs(
             stack,
@@ -163,6 +164,7 @@ async def report(
             quiet=destinations != Destinations(),
             job=status.facts_of(view),
             is_withheld=is_withheld(item),
+            rule_names=rule_names,
         )
         outputs.notes += view["payloadNotes"]
         async for outcome in stores.outcomes_of(item):

@@ -78,6 +78,7 @@ def test_on_one_worker_each_recipe_does_as_a_job_what_it_does_in_a_check(api, st
         assert api.item(job)["summary"]["statuses"] == Counter(expected)
         accepted = msgspec.json.decode((tmp_path / "o.json").read_bytes(), type=list[WireRecord])
         assert [each.with_id("1") for each in loaded] == [each.with_id("1") for each in accepted], name
+    assert "No microfiche" in run("report", job).stdout  # A rule that never fired is named too.
     assert "Profile:  government.toml, as it was when" in run("show", job).stdout
 
 
