@@ -94,7 +94,7 @@ def test_decisions_made_by_keyboard_are_saved_and_carried_out(check, page):
     assert page.saved() == [
         "position,decision,id,incoming_title",
         f"1,merge,#{fifth},“Tides 4”",
-        '2,skip,,"“=1+1 =2, ""<img src=x>"" 𝄞 盐 and then a title that goes on for”"',
+        "2,skip,,“=1+1 =2   <img src=x>  𝄞 盐 and then a title that goes on for”",
         "3,create,,“Ebb”",
     ]
     rows = check("--decisions", "decisions.csv", "--json", "--report", "again.html").rows
@@ -108,6 +108,19 @@ def test_decisions_made_by_keyboard_are_saved_and_carried_out(check, page):
     second_round = [line.split(",")[:3] for line in page.saved()[1:]]
     assert second_round[:3] == [["1", "merge", f"#{fifth}"], ["2", "skip", ""], ["3", "create", ""]]
     assert second_round[3:] == [["4", "merge", "#000000002"]]
+
+
+def test_a_replaced_record_is_told_by_its_rules(check, page, tmp_path):
+    (tmp_path / "rules.toml").write_text(RULES.replace('"hold"', '"replace"'))
+    check("--report", "r.html")
+    page.open()
+
+    page.browser.find_elements(By.CSS_SELECTOR, ".opener")[2].click()
+
+    page.browser.find_element(By.CSS_SELECTOR, ".detail .sides")
+    told = page.browser.find_element(By.CSS_SELECTOR, ".detail").text
+    assert "The rule “several_matches = replace” added “245 10 $a Ebb" in told
+    assert "The records say the same" not in told
 
 
 def test_choices_survive_a_reload_and_closing_warns_until_they_are_saved(check, page):

@@ -62,9 +62,9 @@ class Choices {
     const cell = (value) => (/[",;\t\r\n]/.test(value) ? `"${value.replaceAll('"', '""')}"` : value);
     const lines = [...this.byPosition].sort(([one], [other]) => one - other).map(([position, choice]) => {
       const start = [...this.rows.get(position).title].slice(0, summary.savedTitleLength).join("");
-      // Where ; separates cells, a spreadsheet would cut the title there.
-      const title = `“${start.replace(/[;\p{Cc}]/gu, " ")}”`;
-      return [position, choice.action, cell(choice.record_id ? `#${choice.record_id}` : ""), cell(title)].join(",");
+      // Without separators or quotes, a line stays whole in a spreadsheet that expects another separator.
+      const title = `“${start.replace(/[,;"\p{Cc}]/gu, " ")}”`;
+      return [position, choice.action, cell(choice.record_id ? `#${choice.record_id}` : ""), title].join(",");
     });
     return ["\ufeffposition,decision,id,incoming_title", ...lines, ""].join("\r\n");
   }

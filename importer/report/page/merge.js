@@ -24,9 +24,12 @@ function merge(detail) {
     make("p", "", detail.leader),
     make("p", "hint", "Yellow: not in the result in this form. Green: new to the catalogue's record, or changed."),
     mergeColumns(detail),
-    make("h3", "", "What the merge did"),
-    sentences.length ? make("ul", "account", ...sentences) : make("p", "", "The records say the same."),
   ];
+  // A record that was replaced or edited has no account but that of its rules.
+  if (sentences.length || !detail.rules.length) {
+    const account = sentences.length ? make("ul", "account", ...sentences) : make("p", "", "The records say the same.");
+    parts.push(make("h3", "", "What the merge did"), account);
+  }
   if (!detail.match) return parts;
   const { name, probability, package: by } = detail.match;
   const strength = `It matches ${name} with probability ${probability}, by ${by}`;

@@ -53,6 +53,11 @@ function candidateItem(found) {
   return make("li", "", choiceButton(key, { action: "merge", record_id: found.id }, "Merge into ", text(found.id)), ...about);
 }
 
+function numbered(found) {
+  const at = review.offered.indexOf(found);
+  return at < 0 ? found : { ...found, name: `candidate ${at + 1}, ${found.name}` };
+}
+
 async function showRecord(news) {
   const row = current();
   if (!review.isOpen || !row) return showProgress(news);
@@ -69,7 +74,9 @@ async function showRecord(news) {
     ...detail.alike.map(candidateItem),
   );
   byId("review-id").value = "";
-  byId("review-record").replaceChildren(...detailParts(detail, true));
+  const problems = detail.problems.filter((problem) => problem.code !== "held"); // The line above has said it.
+  const shown = { ...detail, problems, message: "", alike: detail.alike.map(numbered) };
+  byId("review-record").replaceChildren(...detailParts(shown, true));
   showProgress(news);
   byId("review-title").focus({ preventScroll: true });
   byId("review").scrollIntoView();
