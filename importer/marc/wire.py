@@ -29,7 +29,8 @@ class WireField(Struct, gc=False, omit_defaults=True, forbid_unknown_fields=True
         if self.value is not None:
             return f"{self.tag} {self.value}"
         indicators = (self.ind1 + self.ind2).replace(" ", "#")
-        return " ".join([self.tag, indicators, *(f"${sub.code} {sub.value}" for sub in self.subfields)])
+        subfields = "".join([f" ${sub.code} {sub.value}" for sub in self.subfields])
+        return f"{self.tag} {indicators}{subfields}"
 
 
 class WireRecord(Struct, gc=False, forbid_unknown_fields=True):

@@ -29,7 +29,7 @@ class RuleTally:
         self._counts = dict.fromkeys(rule_names, 0)
 
     def add(self, outcome: Outcome) -> None:
-        fired = dict.fromkeys(change.rule for change in outcome.rule_changes)
+        fired = {change.rule: None for change in outcome.rule_changes}
         if isinstance(outcome.verdict, Skipped) and outcome.verdict.rule:
             fired[outcome.verdict.rule] = None
         if outcome.merging and (rule := _BY_LEADING_REASON.get(outcome.merging.validation.reason)):

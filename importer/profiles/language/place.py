@@ -24,15 +24,14 @@ class Place(Expression):
         self.indicator = int(parts["indicator"] or 0)
         self.indicators = parts["indicators"] or ""
         self.codes = parts["codes"] or ""
+        self.is_control = is_control_tag(self.tag)
+        # How many characters a value here must have.
+        self.width = self.span.stop - self.span.start if self.span else 1 if self.indicator else None
         if self.is_control and (self.indicator or self.indicators or self.codes):
             raise ValueError(f"{self.tag} has no indicators or subfields")
         if self.tag == LEADER and not self.span:
             raise ValueError("Name the leader's positions, as in 'LDR/05'")
         self.selector = Selector(f"{self.tag} {self.indicators}", lists)
-
-    @property
-    def is_control(self) -> bool:
-        return is_control_tag(self.tag)
 
     @property
     def is_data_field(self) -> bool:
@@ -42,11 +41,6 @@ class Place(Expression):
     def indicators_or(self, usual: tuple[str, str]) -> tuple[str, str]:
         stated = self.indicators.replace("#", " ")
         return (stated[0], stated[1]) if stated else usual
-
-    @property
-    def width(self) -> int | None:
-        """How many characters a value here must have."""
-        return self.span.stop - self.span.start if self.span else 1 if self.indicator else None
 
     def values_in(self, field: WireField) -> list[str]:
         """One for each subfield. With several codes, the subfields are joined into one."""

@@ -36,6 +36,8 @@ class Selector(Expression):
             self._subfield_tests = [(test[0], _test_of(test[1:].strip(), lists)) for test in tests]
         else:
             raise ValueError(_EXAMPLES)
+        self._is_one_tag = self.tag.isdigit()
+        self._is_tag_alone = not (self._control_test or self._subfield_tests) and self._indicators == "**"
 
     def _read_control_value(self, value: str, lists: Lists) -> None:
         if re.match(r"\$\w( |$)", value):
@@ -52,6 +54,8 @@ class Selector(Expression):
     def matches(self, field: WireField) -> bool:
         if not self.fits_tag(field.tag):
             return False
+        if self._is_tag_alone:
+            return True
         if self._control_test:
             return field.value is not None and self._control_test(field.value[self.span or slice(None)])
         first, second = self._indicators[0], self._indicators[1]
@@ -72,6 +76,10 @@ class Selector(Expression):
 
     def among(self, fields: Iterable[WireField]) -> list[WireField]:
         """Those that it matches."""
+        if self._is_one_tag:  # The usual case, and where edits spend much of their time.
+            tag = self.tag
+            found = [field for field in fields if field.tag == tag]
+            return found if self._is_tag_alone else list(filter(self.matches, found))
         known = self._fitting_tags
         return [field for field in fields if known.get(field.tag, True) and self.matches(field)]
 

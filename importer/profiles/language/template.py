@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from msgspec import Struct
+
 from importer.marc.wire import WireField, WireSubfield
 from importer.profiles.language.place import Place
 from importer.profiles.language.syntax import LEADER, TAG, Expression, Lists, is_control_tag
@@ -26,8 +28,7 @@ class Load:
     file_name: str = ""
 
 
-@dataclass(frozen=True)
-class Scope:
+class Scope(Struct, frozen=True, gc=False):
     """What a template is filled in from."""
 
     load: Load
@@ -61,10 +62,10 @@ class _Slot:
             given = {"file": scope.load.file_name, "value": scope.value}
             return given[self.name] if self.name in given else scope.load.day.strftime(_DATES[self.name])
         fields = filter(None, [scope.field]) if self._is_own_subfield else scope.fields
-        values = (
-            value for field in filter(self._place.selector.matches, fields) for value in self._place.values_in(field)
-        )
-        return next(values, "").strip()
+        for field in self._place.selector.among(fields):
+            if values := self._place.values_in(field):
+                return values[0].strip()
+        return ""
 
 
 class Template(Expression):
@@ -77,10 +78,13 @@ class Template(Expression):
             is_slot = number % 2 and part not in ("{{", "}}")
             self._parts.append(_Slot(part[1:-1], lists) if is_slot else part[:1] if number % 2 else part)
         self.is_constant = all(isinstance(part, str) for part in self._parts)
+        self._constant = "".join(map(str, self._parts)) if self.is_constant else None
         self.is_dated = any(isinstance(part, _Slot) and part.name in _DATES for part in self._parts)
 
     def filled(self, scope: Scope) -> str | None:
         """None if the record lacks one of the values."""
+        if self._constant is not None:
+            return self._constant
         texts = [part if isinstance(part, str) else part.filled(scope) or None for part in self._parts]
         return None if None in texts else "".join(filter(None, texts))
 

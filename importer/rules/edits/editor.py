@@ -65,6 +65,8 @@ class Editor:
 
 
 def _applies(edit: Edit, draft: Draft) -> bool:
+    if not (edit.if_ or edit.if_any or edit.unless):
+        return True
     has_all = all(condition.among(draft.fields) for condition in edit.if_)
     has_one = not edit.if_any or any(condition.among(draft.fields) for condition in edit.if_any)
     return has_all and has_one and not any(condition.among(draft.fields) for condition in edit.unless)

@@ -56,7 +56,7 @@ def _within(field: WireField, source: Place, target: Place, values: list[str], *
 
 def _put(value: str, target: Place, draft: Draft) -> bool:
     """Whether the value now stands there. A subfield that is filled already is not overwritten."""
-    fields = [field for field in draft.fields if field.tag == target.tag]
+    fields = draft.with_tag(target.tag)
     if not target.codes:
         for field in fields:
             draft.swap(field, with_value(field, target, value))
@@ -71,4 +71,4 @@ def _put(value: str, target: Place, draft: Draft) -> bool:
     elif not any(subfield in field.subfields for field in fields):
         first, second = target.indicators_or((" ", " "))
         draft.add(WireField(target.tag, None, first, second, [subfield]))
-    return any(subfield in field.subfields for field in draft.fields if field.tag == target.tag)
+    return any(subfield in field.subfields for field in draft.with_tag(target.tag))

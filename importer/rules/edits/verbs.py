@@ -18,19 +18,22 @@ _GROUP = re.compile(r"\\(\d)")
 
 
 def _is_chosen(edit: Edit, field: WireField) -> bool:
+    if not (edit.where or edit.except_):
+        return True
     is_wanted = not edit.where or any(selector.matches(field) for selector in edit.where)
     return is_wanted and not any(selector.matches(field) for selector in edit.except_)
 
 
 def chosen_at(place: Place, edit: Edit, draft: Draft) -> list[WireField]:
-    return [field for field in place.selector.among(draft.fields) if _is_chosen(edit, field)]
+    fields = place.selector.among(draft.fields)
+    return [field for field in fields if _is_chosen(edit, field)] if edit.where or edit.except_ else fields
 
 
 def add(edit: Edit, draft: Draft, load: Load) -> None:
     assert edit.add
     for source in edit.for_each.among(draft.fields) if edit.for_each else [None]:
         scope = Scope(load, draft.fields, source)
-        is_there = any(edit.add.gave_on_some_day(field, scope) for field in draft.fields if field.tag == edit.add.tag)
+        is_there = any(edit.add.gave_on_some_day(field, scope) for field in draft.with_tag(edit.add.tag))
         if not is_there and (field := edit.add.filled(scope)):
             draft.add(field)
 
@@ -54,7 +57,8 @@ def set_(edit: Edit, draft: Draft, load: Load) -> None:
     assert edit.set and edit.to
     place, template = edit.set, edit.to
     for field in chosen_at(place, edit, draft):
-        scope = Scope(load, draft.fields, field, next(iter(place.values_in(field)), ""))
+        old = "" if template.is_constant else next(iter(place.values_in(field)), "")
+        scope = Scope(load, draft.fields, field, old)
         is_stamped = template.is_dated and template.gave_on_some_day(scope.value, scope) and not place.is_control
         if not is_stamped and (value := template.filled(scope)):
             draft.swap(field, with_value(field, place, value))
@@ -70,8 +74,10 @@ def with_value(field: WireField, place: Place, value: str) -> WireField:
     if place.is_control:
         return WireField(field.tag, value)
     codes = [subfield.code for subfield in field.subfields]
+    if place.codes not in codes:
+        return replace(field, subfields=[*field.subfields, WireSubfield(place.codes, value)])
     subfields = [subfield for subfield in field.subfields if subfield.code != place.codes]
-    subfields.insert(codes.index(place.codes) if place.codes in codes else len(codes), WireSubfield(place.codes, value))
+    subfields.insert(codes.index(place.codes), WireSubfield(place.codes, value))
     return replace(field, subfields=subfields)
 
 
