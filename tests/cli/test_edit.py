@@ -112,3 +112,11 @@ def test_a_profile_without_edits_says_so(importer):
 def test_the_input_is_not_overwritten(edit, tmp_path):
     assert edit("in.json", "--output", "in.json").returncode == 2
     assert (tmp_path / "in.json").read_bytes() == payload(INCOMING)
+
+
+def test_the_encoding_can_be_named(edit, tmp_path):
+    (tmp_path / "in.mrk").write_text("=LDR  00000nam  2200000 i 4500\n=938  \\\\$aСоль\n", encoding="koi8-r")
+
+    [row] = edit("in.mrk", "--encoding", "koi8-r", "--json").rows
+
+    assert row["rules"][0]["before"] == "938 ## $a Соль"
