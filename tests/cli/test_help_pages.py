@@ -66,7 +66,7 @@ def test_help_shows_placeholders_and_no_python_types(name):
     page = help_of(name)
     usage = page.splitlines()[0]
 
-    assert re.fullmatch(r"Usage: importer[a-z ]* \[OPTIONS\]( \[?[A-Z]+\]?(\.\.\.)?)*", usage)
+    assert re.fullmatch(r"Usage: importer[a-z -]* \[OPTIONS\]( \[?[A-Z]+\]?(\.\.\.)?)*", usage)
     assert not re.search(r"<[a-z][^>]*>", page)
 
 
