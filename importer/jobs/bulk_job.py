@@ -131,7 +131,7 @@ class BulkJob:
                     await writer.add(replace(outcome, incoming=None, result=None))
             except BrokenPayloadError as error:
                 report.broke_off(str(error))
-            report.warn(None, reader.notes)
+            report.warn_of_payload(reader.notes)
             await writer.flush()
             changes = await self._publish_report(report)
             if reader.notes:

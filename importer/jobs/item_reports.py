@@ -107,6 +107,11 @@ class SplitterReport:
         for problem in dict.fromkeys(problems):
             self._warnings.add({"sequenceNumber": position, "warning": str(problem)}.copy)
 
+    def warn_of_payload(self, notes: list[Problem]) -> None:
+        """A note that only repeats a record's warning, as a guessed encoding's does, is not listed again."""
+        listed = {entry["warning"] for entry in self._warnings.entries}
+        self.warn(None, [note for note in notes if str(note) not in listed])
+
     def broke_off(self, cause: str) -> None:
         self.breakage = cause
         self._add_error(self.total + 1, cause)
