@@ -1,24 +1,21 @@
 """Files through the steps of their kind of job, with no server: `importer check` and `importer kbart`."""
 
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import ExitStack, aclosing, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-from rich.progress import Progress
 
 from importer.cli import decision_fit, input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.decisions import DecisionLine, read_decision_lines
 from importer.cli.outputs import Destinations, Outputs
-from importer.containers.unpacking import members_of
 from importer.decision.request import Instructions, Request
 from importer.kinds.api import JobDescription, JobError, Kind, Steps
 from importer.kinds.deciding import decide_all
 from importer.kinds.kbart.steps import KbartSteps
 from importer.kinds.listed import KINDS
-from importer.kinds.payloads import PayloadReader, broken_off
-from importer.marc.entry import BrokenPayloadError, Entry
+from importer.kinds.payloads import PayloadReader
+from importer.marc.entry import Entry
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.pipeline.one_record import Pipeline
 from importer.problem import UsageError
@@ -74,9 +71,9 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
             steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
             for path in files:
                 reader = PayloadReader(KINDS, options.kind, steps.reader_for)
-                entries = _entries(reader, path, progress, outputs.statuses.total())
+                entries = input_files.entries_of(reader, path, progress, outputs.statuses.total())
                 for_file = replace(instructions, file_name=Path(input_files.shown(path)).name)
-                requests = (Request(for_file, entry) async for entry in entries)
+                requests = _requests(for_file, entries)
                 async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
                     async for outcome in outcomes:
                         if isinstance(steps, KbartSteps) and not outputs.own_columns:
@@ -108,17 +105,6 @@ def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
         raise UsageError(str(error)) from None
 
 
-async def _entries(reader: PayloadReader, path: Path, progress: Progress, before: int) -> AsyncIterator[Entry]:
-    """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
-    try:
-        with input_files.opened(path, progress) as file:
-            for entry in reader.read(members_of(file), past_breaks=True):
-                entry.position += before
-                yield entry
-        if not reader.count:
-            raise BrokenPayloadError("The file holds no records")
-    except BrokenPayloadError as error:
-        yield broken_off(error, before + reader.count + 1)
-    except JobError as error:
-        raise UsageError(str(error)) from None
-    input_files.tell_notes(input_files.shown(path), reader)
+async def _requests(instructions: Instructions, entries: Iterator[Entry]) -> AsyncIterator[Request]:
+    for entry in entries:
+        yield Request(instructions, entry)

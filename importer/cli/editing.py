@@ -6,19 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from rich.progress import Progress
-
 from importer.cli import input_files, output_files, terminal
 from importer.cli.outputs import Destinations, Outputs
-from importer.containers.unpacking import members_of
 from importer.decision.outcome import Outcome
 from importer.decision.request import Operation
-from importer.kinds.api import JobError
-from importer.kinds.payloads import PayloadReader, broken_off
-from importer.marc.entry import BrokenPayloadError, Entry
+from importer.marc.entry import Entry
 from importer.marc.wire import WireRecord
 from importer.pipeline.intake import refuse_unreadable
-from importer.problem import UsageError
 from importer.profiles import Profile
 from importer.profiles.language.template import Load
 from importer.profiles.load_rules import Stage
@@ -69,7 +63,7 @@ def edit_files(files: list[Path], options: EditOptions) -> bool:
         for path in files:
             name, reader = input_files.shown(path), input_files.record_reader(options.encoding)
             load = Load(today, Path(name).name)
-            for entry in _entries(reader, path, progress, outputs.statuses.total()):
+            for entry in input_files.entries_of(reader, path, progress, outputs.statuses.total()):
                 outputs.add(_edited(entry, editor, load, profile), name, name_source=len(files) > 1)
             outputs.notes += (f"{name}: {note}" for note in reader.notes)
         outputs.finish(inputs=files)
@@ -84,22 +78,6 @@ def _what_is_left_out(profile: Profile) -> Iterator[str]:
             f'The edits with on = "stored" were left out, since they work on your own records: {", ".join(stored)}. '
             "`importer check --catalogue` shows what they do."
         )
-
-
-def _entries(reader: PayloadReader, path: Path, progress: Progress, before: int) -> Iterator[Entry]:
-    """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
-    try:
-        with input_files.opened(path, progress) as file:
-            for entry in reader.read(members_of(file), past_breaks=True):
-                entry.position += before
-                yield entry
-        if not reader.count:
-            raise BrokenPayloadError("The file holds no records")
-    except BrokenPayloadError as error:
-        yield broken_off(error, before + reader.count + 1)
-    except JobError as error:
-        raise UsageError(str(error)) from None
-    input_files.tell_notes(input_files.shown(path), reader)
 
 
 def _edited(entry: Entry, editor: Editor, load: Load, profile: Profile) -> EditOutcome:

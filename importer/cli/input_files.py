@@ -17,9 +17,10 @@ from importer.cli.interrupts import interruptible
 from importer.cli.terminal import note
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
+from importer.kinds.api import JobError
 from importer.kinds.listed import KINDS
-from importer.kinds.payloads import PayloadReader
-from importer.marc.entry import BrokenPayloadError
+from importer.kinds.payloads import PayloadReader, broken_off
+from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
 from importer.marc.wire import WireRecord
 from importer.problem import UsageError
@@ -127,3 +128,19 @@ def only_record(file: IO[bytes], name: str, reader: PayloadReader) -> WireRecord
     for warning in entries[0].warnings:
         note(f"{name}: warning: {warning}")
     return entries[0].record
+
+
+def entries_of(reader: PayloadReader, path: Path, progress: Progress, before: int) -> Iterator[Entry]:
+    """Numbered on from the files before. A file that breaks off, or is empty, ends with an entry that says so."""
+    try:
+        with opened(path, progress) as file:
+            for entry in reader.read(members_of(file), past_breaks=True):
+                entry.position += before
+                yield entry
+        if not reader.count:
+            raise BrokenPayloadError("The file holds no records")
+    except BrokenPayloadError as error:
+        yield broken_off(error, before + reader.count + 1)
+    except JobError as error:
+        raise UsageError(str(error)) from None
+    tell_notes(shown(path), reader)

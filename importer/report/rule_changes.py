@@ -2,11 +2,11 @@
 
 from importer.decision.merging import Change
 from importer.decision.outcome import Outcome, RuleChange
+from importer.decision.request import REVIEWER
 from importer.report.account import with_new_fields
 from importer.report.coded_differences import coded_differences
 
 _CODED = ("LDR", "006", "007", "008")
-_REVIEWER = "the reviewer's decision"
 _KEEPING_OURS = "keep_ours "
 
 
@@ -35,7 +35,7 @@ def changes_by_the_merge(outcome: Outcome) -> list[Change]:
 
 def called(rule: str) -> str:
     """As the subject of a sentence."""
-    return rule.capitalize() if rule == _REVIEWER else f"The rule “{rule}”"
+    return rule.capitalize() if rule == REVIEWER else f"The rule “{rule}”"
 
 
 def rule_sentence(change: RuleChange) -> str:

@@ -3,6 +3,7 @@ from collections import Counter
 
 import pytest
 
+from matchers.points import BUILT_IN
 from tests.rig.catalogue import ISBN, SALT
 from tests.rig.generated import generated_books
 from tests.rig.records import book, payload, text, wire
@@ -57,7 +58,7 @@ def test_a_duplicate_is_refused_and_explained(api, start_worker):
     [match] = log["matchResult"]
     assert match["candidate"] == {"id": "000005001", "record": SALT.as_document()}
     isbns = {"feature": "ISBN", "finding": "same", "incoming": "9781861972712", "candidate": "9781861972712"}
-    assert isbns | {"points": 5.5} in match["explanation"]["features"]
+    assert isbns | {"points": BUILT_IN.points["ISBN", "same"]} in match["explanation"]["features"]
 
 
 @pytest.mark.parametrize("concurrency", [1, 16])
