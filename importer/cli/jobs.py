@@ -140,9 +140,9 @@ def approve(job: Job, decisions: options.Decisions = None, wait: Wait = False, a
       importer approve 3f2a --decisions decisions.csv
     """
     from importer.cli import operating
-    from importer.cli.decisions import read_decisions
+    from importer.cli.decisions import read_decision_lines
 
-    decided = read_decisions(decisions) if decisions else {}
+    decided = read_decision_lines(decisions) if decisions else {}
     operating.run(lambda stores: operating.approve(stores, job, decided, wait=wait, as_json=as_json))
 
 

@@ -11,10 +11,11 @@ from datetime import UTC, datetime, timedelta
 import typer
 
 from importer.cli import output_files, terminal, waiting
+from importer.cli.decision_fit import require_same_title
+from importer.cli.decisions import DecisionLine
 from importer.cli.outputs import Destinations, Outputs
 from importer.control import job_actions, repeats, sent_rules, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
-from importer.decision.request import Decision
 from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
 from importer.problem import OutageError, UsageError, counted
@@ -129,8 +130,12 @@ async def steer(
     await show(stores, stored_job.item.id, wait=wait, as_json=as_json)
 
 
-async def approve(stores: JobStores, job: str, decisions: dict[int, Decision], *, wait: bool, as_json: bool) -> None:
+async def approve(stores: JobStores, job: str, lines: dict[int, DecisionLine], *, wait: bool, as_json: bool) -> None:
     dry_run = await stores.locate(job)
+    if any(line.title for line in lines.values()):
+        async for outcome in stores.outcomes_of(dry_run.item):
+            require_same_title(lines, outcome)
+    decisions = {position: line.decision for position, line in lines.items()}
     new_id = await job_actions.approve(stores, dry_run, decisions)
     with suppress(OutageError):  # The job is made, and its id must be told.
         if (item := await dry_run.items.get(new_id)) and (notice := await repeats.notice_of(dry_run.items, item)):

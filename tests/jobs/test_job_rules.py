@@ -169,6 +169,9 @@ def test_an_approval_follows_the_dry_runs_rules_and_the_decisions(api, start_wor
     assert "position 4, but that record could not be read" in refused.stderr
     assert "position 5, but there is no such record among the job's 4 records" in refused.stderr
 
+    (tmp_path / "other.csv").write_text("position,decision,id,incoming_title\n1,create,,Diesel repair\n")
+    assert "is about 'Diesel repair'" in run("approve", dry_run, "--decisions", "other.csv").stderr
+
     (tmp_path / "right.csv").write_text("position,decision,id\n1,merge,4\n2,create,\n")
     job = run("approve", dry_run, "--decisions", "right.csv").stdout.strip()
     merged, created = queued(api, job)
