@@ -77,7 +77,11 @@ def request_of(item: Item, rules: JobRules, headers: Document, body: bytes, posi
     record_id = None if headers.get("id") is None else str(headers["id"])
     if instructions.operation is Operation.FIX and record_id:
         return Request(instructions, Entry(None, position=position), record_id)
-    return Request(instructions, _entry(headers.get("format"), body, position), record_id)
+    entry = _entry(headers.get("format"), body, position)
+    if entry.record and entry.id_is_line_number:  # In a message, it may name the record to update, but is no 001.
+        record_id = record_id or entry.record.control("001")
+        entry.record.fields = [field for field in entry.record.fields if field.tag != "001"]
+    return Request(instructions, entry, record_id)
 
 
 def batch_request_of(item: Item, rules: JobRules, headers: Document, body: bytes, position: int) -> Request:

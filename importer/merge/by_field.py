@@ -1,12 +1,13 @@
 """A profile's own word on single fields of an update: keep ours, take theirs, and so on."""
 
+from functools import partial
 from itertools import count
 
 from msgspec.structs import replace
 
 from importer.decision.outcome import RuleChange
 from importer.marc.wire import WireField, WireRecord, WireSubfield
-from importer.profiles.language.selector import Selector
+from importer.profiles.language.selector import Selector, comparable
 from importer.rules.edits.draft import other_scripts_of, place_for, script_link
 
 _Group = list[WireField]  # A field, and the 880s that stand for it.
@@ -27,11 +28,15 @@ class FieldChoices:
             own, incoming = _take_out(selector, self.ours), _take_out(selector, self.theirs)
             for tag in dict.fromkeys(group[0].tag for group in own + incoming):
                 of_tag = ([group for group in side if group[0].tag == tag] for side in (own, incoming))
-                self._choose(rule, f"{rule} {selector.text}", *of_tag)
+                self._choose(rule, selector, *of_tag)
 
-    def _choose(self, rule: str, name: str, ours: list[_Group], theirs: list[_Group]) -> None:
-        our_texts, their_texts = ({_text(group) for group in side} for side in (ours, theirs))
-        new = list({_text(group): group for group in theirs if _text(group) not in our_texts}.values())
+    def _choose(self, rule: str, selector: Selector, ours: list[_Group], theirs: list[_Group]) -> None:
+        name = f"{rule} {selector.text}"
+        their_texts = set(map(_text, theirs))
+        # Where ours stay, a full stop must not make a second field. Where they go, their correction counts.
+        likeness = partial(_likeness, selector) if rule == "append" else _text
+        known = set(map(likeness, ours))
+        new = list({likeness(group): group for group in theirs if likeness(group) not in known}.values())
         drops_ours = rule == "replace" or (rule == "take_theirs" and bool(theirs))
         takes_theirs = rule != "keep_ours" and not (rule == "add_if_absent" and ours)
         dropped = [group for group in ours if drops_ours and _text(group) not in their_texts]
@@ -39,10 +44,10 @@ class FieldChoices:
         self._kept += kept
         self._taken += new if takes_theirs else []
         self.changes += [RuleChange(name, str(group[0])) for group in dropped]
-        if takes_theirs:
+        if takes_theirs and (new or dropped):
             self.changes += [RuleChange(name, after=str(group[0])) for group in new]
         else:
-            spared = [str(group[0]) for group in kept if new or _text(group) not in their_texts]
+            spared = [str(group[0]) for group in kept]
             self.changes += [RuleChange(name, text, text) for text in spared]
             self.changes += [RuleChange(name)] if new and not kept else []
 
@@ -65,6 +70,16 @@ def _take_out(selector: Selector, record: WireRecord) -> list[_Group]:
 def _text(group: _Group) -> tuple[str, ...]:
     """Without the numbers in $6, which each record gives out in its own way."""
     return tuple(str(replace(field, subfields=field.subfields[bool(script_link(field)) :])) for field in group)
+
+
+def _likeness(selector: Selector, group: _Group) -> tuple[str, ...]:
+    """By the subfields that the pattern names with no value, such as a barcode, or else by all but the punctuation."""
+    field = group[0]
+    named = [subfield for subfield in field.subfields if subfield.code in selector.bare_codes]
+    if named and not any(subfield.code in "25" for subfield in named):  # Those two only say whose a field is.
+        return tuple(subfield.code + comparable(subfield.value) for subfield in named)
+    values = (subfield.code + comparable(subfield.value) for subfield in field.subfields if subfield.code != "6")
+    return (field.value or field.ind1 + field.ind2, *values)
 
 
 def _with_free_link(group: _Group, fields: list[WireField]) -> _Group:

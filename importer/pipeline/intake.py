@@ -49,8 +49,6 @@ def identify(request: Request, profile: Profile) -> Outcome:
 
 
 def describe(record: WireRecord, request: Request, profile: Profile) -> Description:
-    if request.entry.id_is_line_number:
-        record = WireRecord(record.leader, [field for field in record.fields if field.tag != "001"])
     return description.describe(
         record,
         source_tag=profile.fields.source_id,

@@ -1,5 +1,7 @@
 """What is done about a record's matches: what a reviewer decided, or the profile says, or the job asks."""
 
+from pymarc import Record
+
 from importer.catalogue import Catalogue
 from importer.decision.outcome import Reason, Rejected, RuleChange, SimilarRecord, Skipped, rejection
 from importer.decision.request import REVIEWER, Decision
@@ -15,6 +17,7 @@ from matchers.facts import Facts
 from matchers.features.titles import compare_titles
 
 _UPDATING = ("merge", "replace", "edit", "delete")
+_REVIEW_IT = "Decide in the HTML report, and give --decisions"
 _USUAL_ID_DIGITS = 9
 
 
@@ -34,6 +37,11 @@ class MatchSettler:
         ids = tuple(found.id for found in matches)
         found = f"it matches {', '.join(ids)}" if ids else "it matches no record in the catalogue"
         work.outcome.rule_changes = [*work.outcome.rule_changes, RuleChange(work.rule)]
+        if action in _UPDATING and (other_title := self._other_title_by_key(work, matches[0])):
+            if self._profile.actions.hold_other_titles:
+                message = f"Held for review by the rule “hold_other_titles”: {other_title.cause}."
+                return rejection(Reason.HELD, "held", message, _REVIEW_IT, ids=ids)
+            work.outcome.warnings = [*work.outcome.warnings, other_title]
         if action in _UPDATING:
             return self._update(work, action, matches)
         if action == "create":
@@ -43,11 +51,14 @@ class MatchSettler:
             return Skipped(f"Left out by the rule “{work.rule}”: {found}.", rule=work.rule)
         if action == "hold":
             message = f"Held for review by the rule “{work.rule}”: {found}."
-            return rejection(Reason.HELD, "held", message, "Decide in the HTML report, and give --decisions", ids=ids)
+            return rejection(Reason.HELD, "held", message, _REVIEW_IT, ids=ids)
         if matches:
             return duplicates.in_catalogue(matches)
         message = f"Refused by the rule “{work.rule}”: {found}."
         return rejection(Reason.NOT_FOUND, "no_match", message, "Check the record's match key")
+
+    def _other_title_by_key(self, work: RecordAtWork, match: SimilarRecord) -> Problem | None:
+        return _other_title(work.record, to_pymarc(match.record), match.id) if self._profile.matching.keys else None
 
     def _action_for(self, work: RecordAtWork, matches: int) -> tuple[str, str]:
         actions = self._profile.actions
@@ -90,7 +101,6 @@ class MatchSettler:
         return self._overlay(work, action)
 
     def _overlay(self, work: RecordAtWork, action: str) -> Skipped | Rejected | None:
-        _warn_of_another_title(work)
         if action == "replace":
             return self._updater.replace(work)
         return self._updater.edit(work, mark_deleted=action == "delete")
@@ -109,10 +119,11 @@ class MatchSettler:
         if refusal := await self._aim_at_chosen(work, decision.record_id, catalogue):
             return refusal
         assert work.stored is not None
+        if other_title := _other_title(work.record, work.stored, work.outcome.record_id):
+            work.outcome.warnings = [*work.outcome.warnings, other_title]
         _, action = self._action_for(work, 1)
         if action in ("replace", "edit", "delete"):
             return self._overlay(work, action)
-        _warn_of_another_title(work)
         validation = validate_match(work.record, work.stored, self._profile)
         return self._updater.merge(work, validation if validation.is_allowed else led_by("B", "decision"))
 
@@ -134,10 +145,10 @@ def _misfit(what: str) -> Rejected:
     return rejection(Reason.NOT_FOUND, "decision", f"The decision {what}.", "Correct that line of the decisions")
 
 
-def _warn_of_another_title(work: RecordAtWork) -> None:
+def _other_title(incoming: Record, stored: Record, record_id: str) -> Problem | None:
     """A key or a reviewer's word is followed whatever the title says, but a wrong number should not go unseen."""
-    titles = compare_titles(Facts(work.record), Facts(work.stored)) if work.stored is not None else None
-    if titles and titles.finding == "different":
-        cause = f"It updates {work.outcome.record_id}, whose title is {excerpt(titles.candidate)}"
-        problem = Problem("other_title", "245", cause, "Check that the two are the same publication")
-        work.outcome.warnings = [*work.outcome.warnings, problem]
+    titles = compare_titles(Facts(incoming), Facts(stored))
+    if titles is None or titles.finding != "different":
+        return None
+    cause = f"Its match, {record_id}, has the title {excerpt(titles.candidate)}"
+    return Problem("other_title", "245", cause, "Check that the two are the same publication")

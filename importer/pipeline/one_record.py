@@ -159,6 +159,8 @@ class Pipeline:
         verdict = self._check_history(work) or storable.check_organisation(record, profile) or self._skip_same(work)
         if verdict:
             return verdict
+        if work.rule and identity.is_deleted(record, profile) and (holdings := updates.holdings_in(record, profile)):
+            work.outcome.warnings = [*work.outcome.warnings, holdings]
         fixes.prepare_for_loading(record, profile, work.stored if work.outcome.merging else None)
         work.outcome.result = normalised(from_pymarc(record), profile)
         return storable.make_storable(work.outcome, profile.limits) or Accepted()

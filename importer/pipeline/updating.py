@@ -92,6 +92,7 @@ class Updater:
             result = WireRecord(f"{edited.leader[:5]}d{edited.leader[6:]}", edited.fields)
             _note_differences(work, edited, result)
         _settle(work, result, led_by("B", "edit"), [])
+        work.outcome.notes.append("Of the incoming record, only the fields that [actions] names were taken.")
         work.outcome.notes.append(f"{'Marked as deleted' if mark_deleted else 'Edited'} {work.outcome.record_id}.")
         return None
 

@@ -10,7 +10,7 @@ MAX_LIST_BYTES = 8 << 20
 
 
 def values_of_list(profile: str, name: str, given: Any) -> Any:
-    """A file has one value to a line. Blank lines, and those that start with #, are passed over."""
+    """A file has one value to a line. Blank lines, comments after #, and columns after a tab are passed over."""
     if not isinstance(given, str):
         return given
     path = Path(profile).parent / given
@@ -24,7 +24,8 @@ def values_of_list(profile: str, name: str, given: Any) -> Any:
     if len(content) > MAX_LIST_BYTES:
         raise UsageError(f"Profile {profile}: lists.{name}: {path} is over {MAX_LIST_BYTES >> 20} MiB. Shorten it.")
     # A spreadsheet saves a column with quotes, and with the separators of the empty columns beside it.
-    lines = (line.strip().rstrip(",;\t").strip('"') for line in decode_file(content).splitlines())
+    cells = (line.strip().partition("\t")[0].partition(" # ")[0] for line in decode_file(content).splitlines())
+    lines = (cell.strip().rstrip(",;").strip('"') for cell in cells)
     values = [line for line in lines if line and not line.startswith("#")]
     if not values:
         raise UsageError(f"Profile {profile}: lists.{name}: {path} holds no values. Put one on each line.")

@@ -92,11 +92,19 @@ class Edit(Section):
             raise ValueError(f"{self.set} takes {width}, not {self.to}. Write # for a blank")
         if any(each.tag == LEADER or each.span for each in self.delete):
             raise ValueError("The leader and single positions cannot be deleted. Use `set`, with # for a blank")
+        for each in self.delete:
+            if re.search(r" \$\w$", each.text.strip()) and each.text.count(" $") == 1:
+                raise ValueError(
+                    f"It would delete the whole field. For the subfield alone, write delete_subfields = {each}. "
+                    f"For each field that has the subfield, write '{each.text.strip()} *'"
+                )
         if not all(each.names_subfields for each in self.delete_subfields):
             raise ValueError("`delete_subfields` needs a subfield, as in '856 $z'. `delete` takes whole fields")
         if self.skip and not (self.if_ or self.if_any or self.unless):
             raise ValueError("It would skip every record. Give it `if` or `unless`")
         if self.find and self.with_:
+            if self.find.compiled.groups and (dollar := re.search(r"\$(\d)", self.with_.text)):
+                raise ValueError(f"`with` has {dollar[0]}. Write a group as \\{dollar[1]}, in 'single quotes'")
             groups = [int(number) for number in re.findall(r"\\(\d)", self.with_.text)]
             if max(groups, default=0) > self.find.compiled.groups:
                 raise ValueError(f"`with` uses group \\{max(groups)}, but `find` has fewer brackets")
@@ -130,11 +138,11 @@ class MatchKey(Expression):
         if system := re.fullmatch(r"035 (?:\$a )?\(([^()]+)\)\*?", self.text):
             self.kind, self.prefix = ("oclc", "") if system[1].lower() == "ocolc" else ("system number", system[1])
             return
-        if re.fullmatch(r"00[1-9]|[0-9A-Z]{3} \$\w", self.text):
+        if re.fullmatch(r"00[1-9]|[0-9A-Z]{3} \$\w+", self.text):
             self.kind, self.place = "field", Place(self.text, lists)
             return
         close = difflib.get_close_matches(self.kind, self.NAMED, n=1, cutoff=0.5)
-        known = f"Use {', '.join(self.NAMED)}, '035 (PREFIX)', a subfield such as '980 $a', or '001'"
+        known = f"Use {', '.join(self.NAMED)}, '035 (PREFIX)', subfields such as '980 $a' or '028 $ab', or '001'"
         raise ValueError(
             f"It is not a match key. Did you mean {close[0]}?" if close else f"It is not a match key. {known}"
         )
@@ -157,6 +165,7 @@ class Actions(Section):
     incoming_leads_if_ours_has: Selectors
     never_overlay_with: tuple[Literal["briefer", "older"], ...]
     keep_former_oclc_numbers: bool
+    hold_other_titles: bool
 
     @property
     def are_given(self) -> bool:

@@ -19,6 +19,8 @@ def explain(values: dict[str, Any], defaults: dict[str, Any], detail: ErrorDetai
         if close := difflib.get_close_matches(str(given).lower(), choices, n=1):
             cause = f"Did you mean {close[0]!r}?"
         cause = cause.replace("'', ", "")
+    if detail["type"] == "string_type":
+        cause = "It should be text. Put it in quotes"
     sentence = cause if cause.endswith("?") else f"{cause}."
     if detail["loc"] == ("edits",) and isinstance(given, dict):
         return f"{place} should be a list. Start each edit with [[edits]], in double brackets."

@@ -26,6 +26,11 @@ def values_of(key: MatchKey, facts: Facts) -> dict[str, str]:
     if key.place is None:
         return {}
     tag, code = key.place.tag, key.place.codes
+    if len(code) > 1:  # All of them must agree. The first is the one that an index knows.
+        fields = [field for field in facts.fields(tag) if field.get(code[0])]
+        return {
+            " | ".join(comparable(field.get(each) or "") for each in code): field[code[0]].strip() for field in fields
+        }
     stated = facts.values(tag, code) if code else [facts.control(tag)]
     return {comparable(value): value.strip().rstrip(" .,:;/=") for value in stated if comparable(value)}
 

@@ -8,6 +8,8 @@ from importer.problem import Problem
 from importer.profiles import Profile
 
 _Content = tuple[str, ...]
+# MARC 21's own, and those in which the common library systems keep items.
+_HOLDINGS_TAGS = ("852", "863", "866", "876", "945", "949", "952")
 
 
 def check_owners(record: Record, stored: Record | None, cataloger: Cataloger, profile: Profile) -> Rejected | None:
@@ -42,6 +44,13 @@ def check_history(record: Record, stored: Record, record_id: str, profile: Profi
         place=tag,
         ids=(record_id,),
     )
+
+
+def holdings_in(record: Record, profile: Profile) -> Problem | None:
+    """For a record that is about to be marked as deleted."""
+    tags = sorted({field.tag for field in record.fields} & {*_HOLDINGS_TAGS, profile.fields.owner})
+    cause = "The record is marked as deleted, but still has holdings or items"
+    return Problem("has_holdings", ", ".join(tags), cause, "Check that the library no longer has it") if tags else None
 
 
 def is_unchanged(record: Record, stored: Record, profile: Profile) -> bool:

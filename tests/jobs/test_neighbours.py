@@ -103,3 +103,13 @@ def test_the_brokers_refusal_ends_the_job_and_not_the_worker(mongo, api, start_w
         for job in (neighbours.bulk(payload([small])), neighbours.prio(text(small))):
             assert neighbours.ended(job)["queueItemState"] == "IN_QUEUE"
         neighbours.close()
+
+
+def test_the_number_of_an_aleph_line_in_a_message_is_not_among_the_source_ids(api, start_worker):
+    start_worker(POLL_REQUEST="1")
+    job = api.prio(
+        "000000007 LDR   L 00000nam^a2200000^i^4500\n000000007 24500 L $$aFog", headers={"format": "ALEPHSEQ"}
+    )
+
+    api.ended(job)
+    assert [message["headers"]["recordMetadata"]["sourceIds"] for message in api.drain(job)] == [[]]

@@ -166,6 +166,7 @@ async def test_the_government_recipe():
         ("isbn", ISBN, "020 ## $a 1-86197-271-7 (pbk.)", ISBN.replace("$a", "$z")),
         ("oclc", "035 ## $z (OCoLC)ocm00000007", "035 ## $a (OCoLC)7", "035 ## $a (XX)7"),
         ("035 (XX-Tern)", "035 ## $a (xx-tern) A7", "035 ## $a (XX-Tern)a7", "035 ## $a (XX-Gull)a7"),
+        ("028 $ab", "028 42 $a 1001 $b Reel", "028 40 $a 1001 $b REEL.", "028 02 $a 1001 $b Gull"),
         ("980 $a", "980 ## $a po-7.", "980 ## $a PO-7", "980 ## $a PO7"),
     ],
 )
@@ -205,9 +206,10 @@ async def test_each_action_gives_its_status(case, copies, action, status):
 
 async def test_a_withdrawal_can_delete_its_match_and_is_never_created():
     incoming = [book(leader("d"), KEY), book(leader("d"), "980 ## $a PO-2")]
-    deleted, unknown = await load(rules(withdrawal="delete"), incoming, [book(KEY)])
+    deleted, unknown = await load(rules(withdrawal="delete"), incoming, [book(KEY, "852 ## $b MAIN")])
 
     assert (deleted.result.leader[5], status_of(unknown)) == ("d", "SKIPPED")
+    assert [(warning.code, warning.place) for warning in deleted.warnings] == [("has_holdings", "852")]
 
 
 @pytest.mark.parametrize("action", ["merge", "replace", "edit"])
@@ -262,3 +264,19 @@ async def test_a_decision_outweighs_the_matcher_but_not_validity():
     found = await statuses(load_profile("marc21"), incoming, [book()], unique=True, decisions=decisions)
 
     assert found == ["CREATED", "CREATED", "SKIPPED", "UPDATED", "ERROR", "INVALID"]
+
+
+async def test_a_merge_by_key_into_another_title_is_warned_of_or_held():
+    incoming, ours = [book(KEY, title="Diesel repair")], [book(KEY)]
+    unchecked = {"name": "test", "matching": {"keys": ["980 $a"]}, "validation": {"checks": []}}
+
+    [warned] = await load(from_values(unchecked | {"actions": {"one_match": "merge"}}), incoming, ours)
+
+    assert [warning.code for warning in warned.warnings] == ["other_title"]
+    assert await statuses(rules(one_match="merge", hold_other_titles=True), incoming, ours) == ["CONFLICT"]
+
+
+async def test_append_adds_no_field_that_differs_only_in_punctuation_or_has_the_same_barcode():
+    ours, theirs = book(KEY, "650 #0 $a Owls", "952 ## $p 1 $o OLD"), book(KEY, "650 #0 $a Owls.", "952 ## $p 1 $o NEW")
+
+    assert await statuses(rules(one_match="edit", append=["650", "952 $p"]), [theirs], [ours]) == ["SKIPPED"]

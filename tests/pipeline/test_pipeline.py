@@ -3,10 +3,8 @@ import pytest
 from importer.decision.outcome import Description, Reason, Skipped
 from importer.decision.request import Cataloger, Instructions, Operation, Request
 from importer.marc.entry import Entry
-from importer.marc.reader import RecordReader
 from importer.marc.wire import to_pymarc
 from importer.pipeline.duplicates import DuplicateFinder
-from importer.pipeline.intake import identify
 from importer.pipeline.one_record import Pipeline
 from importer.profiles import load_profile
 from importer.settings import MatchSettings
@@ -122,10 +120,3 @@ async def test_a_deleted_record_is_a_withdrawal_unless_the_profile_lets_it_throu
 
     assert (outcome.verdict.is_withdrawal, outcome.result, outcome.warnings[0].code) == (True, None, "withdrawal")
     assert (await process(book(mark), str(tmp_path / "migration.toml"))).result == book(mark)
-
-
-def test_the_number_of_an_aleph_line_is_not_among_the_source_ids():
-    [entry] = RecordReader().read_all([b"000000007 LDR   L 00000nam^a2200000^i^4500\n000000007 24500 L $$aFog\n"])
-    outcome = identify(Request(Instructions(UPDATE), entry), load_profile("melinda"))
-
-    assert (outcome.record_id, outcome.description.source_ids) == ("000000007", [])

@@ -39,6 +39,7 @@ EDITS = {
     "move a control field": ({"move": "001", "to": "035 ## $a", "as": "({003}){value}"}, ["001 7", "003 V"], ["003 V", "035 ## $a (V)7"]),
     "move within a field": ({"move": "020 $a", "to": "020 $z", "where": "020 $q print"}, ["020 ## $a 1 $q print", "020 ## $a 2"], ["020 ## $z 1 $q print", "020 ## $a 2"]),
     "move a field and its 880": ({"move": "440", "to": "490 0#"}, ["440 #0 $6 880-01 $a A", "880 #0 $6 440-01 $a Б"], ["490 0# $6 880-01 $a A", "880 0# $6 490-01 $a Б"]),
+    "move each value": ({"move": "653 $a", "to": "690 $a"}, ["653 ## $a owls $a fog"], ["690 ## $a owls", "690 ## $a fog"]),
     "move nothing that finds no room": ({"move": "090 $a", "to": "050 $a"}, ["050 00 $a Q", "090 ## $a R"], ["050 00 $a Q", "090 ## $a R"]),
     "prefix one tag only": ({"prefix": "856 $u", "with": PROXY}, ["505 00 $u a", "856 40 $u a"], ["505 00 $u a", f"856 40 $u {PROXY}a"]),
     "replace with groups": ({"replace": "020 $a", "find": r"^(\d+) .*", "with": r"\1"}, ["020 ## $a 12 (pbk.)"], ["020 ## $a 12"]),

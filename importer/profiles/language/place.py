@@ -17,6 +17,8 @@ class Place(Expression):
         super().__init__(text, lists)
         parts = _SYNTAX.fullmatch(text.strip())
         if not parts:
+            if re.search(r"\S\$", text):
+                raise ValueError("Put a space before the $, as in '856 $u'")
             hint = ". To choose fields by their text, put the pattern in `where`" if "$" in text else ""
             raise ValueError(f"It is not a place such as '856 $u', '245 ind2', '001', '008/23' or 'LDR/05'{hint}")
         self.tag = parts["tag"].upper()

@@ -6,12 +6,14 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from importer.marc.wire import WireField, WireSubfield
+from importer.problem import counted
 from importer.profiles.language.syntax import POSITIONS, TAG, Expression, Lists, Regex, is_control_tag, span_of
 from importer.profiles.pattern import tag_matches
 
 _START = re.compile(rf"(?P<tag>{TAG})(?:{POSITIONS})?(?P<rest>(?: .*)?)", re.DOTALL)
 _DATA_TESTS = re.compile(r"(?: +(?P<indicators>[0-9a-z#*]{2}))?(?P<tests>(?: +\$\w(?: .*)?)?)", re.DOTALL)
 _EXAMPLES = "It is not a pattern such as '9XX', '650 #7', '856 $u *example.org*', '003 OCoLC' or 'LDR/05 d'"
+_NEEDS_SPACES = "Put a space before each $ and after its code, as in '856 $u *example.org*'"
 ANY_TAG = "XXX"
 _Test = Callable[[str], bool]
 
@@ -21,21 +23,23 @@ class Selector(Expression):
         super().__init__(text, lists)
         parts = _START.fullmatch(text.strip())
         if not parts:
-            raise ValueError(_EXAMPLES)
+            raise ValueError(_NEEDS_SPACES if re.search(r"\S\$|\$\w\S", text) else _EXAMPLES)
         self.tag = parts["tag"].upper()
         self.span = span_of(self.tag, parts)
         self._indicators = "**"
         self._control_test: _Test | None = None
         self._subfield_tests: list[tuple[str, _Test]] = []
+        self.bare_codes = ""  # Those that it names without a value.
         self._fitting_tags: dict[str, bool] = {}
         if is_control_tag(self.tag):
             self._read_control_value(parts["rest"].strip(), lists)
         elif data := _DATA_TESTS.fullmatch(parts["rest"]):
             self._indicators = (data["indicators"] or "**").replace("#", " ")
             tests = re.split(r" +\$(?=\w(?: |$))", data["tests"])[1:]
+            self.bare_codes = "".join(test[0] for test in tests if not test[1:].strip())
             self._subfield_tests = [(test[0], _test_of(test[1:].strip(), lists)) for test in tests]
         else:
-            raise ValueError(_EXAMPLES)
+            raise ValueError(_NEEDS_SPACES if re.search(r"\S\$|\$\w\S", text) else _EXAMPLES)
         self._is_one_tag = self.tag.isdigit()
         self._is_tag_alone = not (self._control_test or self._subfield_tests) and self._indicators == "**"
 
@@ -44,6 +48,10 @@ class Selector(Expression):
             raise ValueError(f"{self.tag} has no subfields. Write the value straight after the tag")
         if self.span and not value:
             raise ValueError("It needs a value after the positions, with # for a blank")
+        if value.startswith("= "):
+            raise ValueError("Write the value straight after the tag or positions, with no =")
+        if self.span and not value.startswith(("re:", "in:")):
+            _require_width(value, self.span.stop - self.span.start)
         if value:
             self._control_test = _test_of(value.replace("#", " ") if self.span else value, lists)
 
@@ -82,6 +90,15 @@ class Selector(Expression):
             return found if self._is_tag_alone else list(filter(self.matches, found))
         known = self._fitting_tags
         return [field for field in fields if known.get(field.tag, True) and self.matches(field)]
+
+
+def _require_width(value: str, width: int) -> None:
+    for choice in value.split("|"):
+        if len(choice.replace("*", "")) > width:
+            positions = counted(width, "position")
+            raise ValueError(
+                f"{choice!r} does not fit in {positions}. Give a range such as 35-37, and | between choices"
+            )
 
 
 def comparable(text: str) -> str:

@@ -13,6 +13,7 @@ from importer.rules.edits.verbs import chosen_at, with_value
 def transfer(edit: Edit, draft: Draft, load: Load) -> None:
     source, target = edit.copy_ or edit.move, edit.destination
     assert source
+    in_new_fields = bool(target.indicators) or not draft.with_tag(target.tag)
     for field in chosen_at(source, edit, draft):
         if source.is_data_field:
             _transfer_field(field, target, draft, is_move=bool(edit.move))
@@ -25,9 +26,10 @@ def transfer(edit: Edit, draft: Draft, load: Load) -> None:
         if target.codes and target.tag == field.tag and not target.indicators:
             draft.swap(field, _within(field, source, target, values, is_move=bool(edit.move)))
             continue
-        have_arrived = [_put(value, target, draft) for value in values]
-        if edit.move and all(have_arrived):  # A value that found no room stays where it is.
-            kept = [subfield for subfield in field.subfields if subfield.code not in source.codes]
+        have_arrived = [_put(value, target, draft, in_new_field=in_new_fields) for value in values]
+        if edit.move and any(have_arrived):
+            staying = {value for value, has_arrived in zip(found, have_arrived, strict=True) if not has_arrived}
+            kept = [sub for sub in field.subfields if sub.code not in source.codes or sub.value in staying]
             draft.swap(field, WireField(field.tag, None, field.ind1, field.ind2, kept))
 
 
@@ -54,7 +56,7 @@ def _within(field: WireField, source: Place, target: Place, values: list[str], *
     return replace(field, subfields=subfields)
 
 
-def _put(value: str, target: Place, draft: Draft) -> bool:
+def _put(value: str, target: Place, draft: Draft, *, in_new_field: bool) -> bool:
     """Whether the value now stands there. A subfield that is filled already is not overwritten."""
     fields = draft.with_tag(target.tag)
     if not target.codes:
@@ -64,7 +66,7 @@ def _put(value: str, target: Place, draft: Draft) -> bool:
             draft.add(WireField(target.tag, value))
         return bool(fields) or not target.width
     subfield = WireSubfield(target.codes, value)
-    if fields and not target.indicators:
+    if not in_new_field:
         for field in fields:
             if not target.values_in(field):
                 draft.swap(field, replace(field, subfields=[*field.subfields, subfield]))
