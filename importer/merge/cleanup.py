@@ -37,7 +37,7 @@ class Cleaner:
             self._drop_repeated_text(record, rules.redundant_title, ("245", "246"), "abnp")
         if rules.align_language:
             _set_language(record)
-        _set_indicators(record)
+        _set_indicators(record, self._profile)
 
     def _drop_other_authority_ids(self, record: TrackedRecord) -> None:
         """Where $0 names the library's own authority record, drop the other $0: that record holds them.
@@ -154,7 +154,7 @@ def _set_language(record: TrackedRecord) -> None:
         record.add_new(_LANGUAGE, Field("041", Indicators(" ", " "), [Subfield(code, fixed.data[35:38])]), "base")
 
 
-def _set_indicators(record: TrackedRecord) -> None:
+def _set_indicators(record: TrackedRecord, profile: Profile) -> None:
     tags = Counter(field.tag for field in record)
     traced = sum(tags[tag] for tag in ("800", "810", "811", "830"))
     language = next(((field.data or "")[35:38] for field in record.tagged("008")), "")
@@ -163,6 +163,8 @@ def _set_indicators(record: TrackedRecord) -> None:
             field.set_indicator(_INDICATORS, 0, str(int(any(tags[tag] for tag in ("100", "110", "111", "130")))))
         elif field.tag == "490" and traced in (0, tags["490"]):
             field.set_indicator(_INDICATORS, 0, "1" if traced else "0")
+            if profile.merge.keep_fuller:  # A 490 has no second indicator. One that was a 440 may still carry it.
+                field.set_indicator(_INDICATORS, 1, " ")
         elif field.tag == "776" and field.get("i"):
             field.set_indicator(_INDICATORS, 1, "8")
         elif field.tag == "041" and field.get("h"):

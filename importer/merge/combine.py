@@ -12,6 +12,7 @@ from importer.merge.order import FieldOrder
 from importer.merge.punctuation import lacks_marks, punctuated, with_subfield_in_order, without_final_mark
 from importer.merge.tables import is_among, row_for
 from importer.merge.tracked_fields import TrackedField
+from importer.merge.valid_codes import is_valid_indicator
 from importer.merge.wording import is_better_value, says_all_of
 from importer.profiles import Profile
 
@@ -86,6 +87,8 @@ class Combiner:
         offered, key = self._keys.of_code(offering, new.code), self._keys.of_value(tag, *new)
         if not key or not places:
             return None
+        if new.code == "d" and any(is_elaboration(tag, new.code, key, old) for old in held):
+            return None
         if key in held:
             if tag not in ("020", "035", "300") or new.code not in "az":  # Only their keys leave words out.
                 return None
@@ -138,7 +141,7 @@ class Combiner:
                 is_better = other > one and start_alike
             else:
                 is_better = (one == " " and str(which + 1) in fillable) or (ours.tag, which, other) == ("490", 0, "1")
-            if is_better:
+            if is_better and (not self._keeps_fuller or is_valid_indicator(ours.tag, which, other)):
                 ours.set_indicator(RULE, which, other)
 
 

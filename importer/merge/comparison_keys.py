@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+from importer.merge.life_dates import adds_birth, life_dates_key
 from importer.merge.tables import is_among
 from importer.merge.tracked_fields import SubfieldKey, TrackedField
 from importer.profiles import Profile
@@ -23,6 +24,7 @@ class ComparisonKeys:
     def __init__(self, profile: Profile) -> None:
         self._distinct_letters = profile.merge.decompose_except.lower()
         self._isbn_forms_differ = profile.merge.keep_fuller
+        self._reads_life_dates = profile.merge.keep_fuller
         self._company_words = frozenset(profile.merge.company_words)
         rewrites = [pair for by_prefix in profile.fixes.prefixes.values() for pair in by_prefix.items()]
         self._prefix_spellings = (profile.conventions.id_prefixes, profile.merge.authority_prefixes, *rewrites)
@@ -61,6 +63,8 @@ class ComparisonKeys:
             family, _, given = value.partition(",")
             value = f"{given} {family}"
         words = _WORD.findall(text.fold(value, self._distinct_letters))
+        if tag in NAME_TAGS and code == "d" and words and self._reads_life_dates:
+            return life_dates_key(value, words)
         key = " ".join(self._distinguishing_words(tag, code, value, words) or words) or value.strip(" .,:;/")
         return "" if tag in ("260", "264") and (key in _UNKNOWN or key.endswith("not identified")) else key
 
@@ -91,5 +95,6 @@ def without_qualifier(name: str) -> str:
 
 def is_elaboration(tag: str, code: str, brief: str, full: str) -> bool:
     """Whether the second key is the first with more to it: a year of death, more of a subtitle."""
-    may_grow = (tag in NAME_TAGS and code == "d") or (tag == "245" and code in "bc")
-    return may_grow and full.startswith(f"{brief} ")
+    if tag in NAME_TAGS and code == "d":
+        return full.startswith(f"{brief} ") or adds_birth(brief, full)
+    return tag == "245" and code in "bc" and full.startswith(f"{brief} ")

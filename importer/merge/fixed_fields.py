@@ -1,6 +1,6 @@
 """The leader and the control fields."""
 
-from importer.merge import fixed_gaps, prepublication
+from importer.merge import fixed_gaps, prepublication, valid_codes
 from importer.merge.tables import ENCODING_LEVELS
 from importer.merge.tracked_fields import TrackedField, TrackedRecord, give_way, remove
 from importer.profiles import Profile
@@ -10,6 +10,7 @@ RULE = "fixed-field"
 IDENTITY_TAGS = ("001", "003", "005")
 _FILL = "|"
 _MOST_COMPARED = 20
+_NO_DATE = "9"
 # For each type of material, the positions of 008/18-34 that hold a code of one character.
 _SINGLE_CODES = {
     "book": (22, 23, 28, 29, 30, 31, 33, 34),
@@ -63,6 +64,11 @@ def _merge_008(base: TrackedRecord, source: TrackedRecord, keeps_fuller: bool) -
             merged = fixed_gaps.with_dates_and_place(merged, theirs.data or "")
             if material(base.leader) == material(source.leader):
                 merged = _with_uncoded_filled(merged, ours.data or "", theirs, material(base.leader))
+            stored = (theirs.data if source.is_stored else ours.data) or ""
+            shared_material = material(base.leader) if material(base.leader) == material(source.leader) else ""
+            merged = valid_codes.fixed_with_valid_codes(merged, stored, shared_material)
+            if _date_entered(stored) != _NO_DATE:  # It says when the record came into this catalogue.
+                merged = stored[:6] + merged[6:]
         _absorb(ours, theirs, merged)
     elif _has_full_length(theirs) and not ours.is_protected:
         remove(ours, "malformed-008")
@@ -106,6 +112,8 @@ def _merge_leader(base: TrackedRecord, source: TrackedRecord, profile: Profile) 
         leader[17] = source.leader[17]
         prepublication.drop_notes(base, profile.prepublication)
     base.leader = "".join(leader)
+    if profile.merge.keep_fuller and source.is_stored:
+        base.leader = valid_codes.leader_with_valid_codes(base.leader, source.leader)
 
 
 def _absorb(ours: TrackedField, theirs: TrackedField, merged: str) -> None:
@@ -164,7 +172,7 @@ def _says_more(code: str, than: str) -> bool:
 def _date_entered(fixed: str) -> str:
     """008/00-05 with its century, for sorting. An invalid date sorts last."""
     if not fixed[:6].isdigit() or fixed[2:6] == "0000":
-        return "9"
+        return _NO_DATE
     century = "19" if fixed[:2] >= "50" else "20"
     return century + fixed[:6]
 

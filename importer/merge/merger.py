@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from pymarc import Field, Leader, Record
 
 from importer.decision.merging import Change, Side
-from importer.merge import incoming, loading_conventions, prepublication
+from importer.merge import incoming, loading_conventions, prepublication, valid_codes
 from importer.merge.account import account_for
 from importer.merge.cleanup import Cleaner
 from importer.merge.combine import Combiner
@@ -80,6 +80,8 @@ class Merger:
         merge_fixed_fields(ours, theirs, profile)
         self._data_fields.merge(ours, theirs)
         self._cleaner.clean(ours)
+        if profile.merge.keep_fuller:
+            valid_codes.inherit_valid_indicators(theirs.fields + ours.fields)
         if for_loading:
             loading_conventions.prepare_for_catalogue(ours, profile)
 

@@ -41,8 +41,12 @@ def by_content(a: Facts, b: Facts, profile: Profile) -> Choice:
     return _greater(lead, 0) if abs(lead) >= margin else None
 
 
+def are_both_provisional(a: Facts, b: Facts) -> bool:
+    return a.leader[17] == b.leader[17] in "28"
+
+
 def _leader(a: Facts, b: Facts, profile: Profile) -> Choice:
-    if not a.leader[17] == b.leader[17] in "28":
+    if not are_both_provisional(a, b):
         return _greater(level_rank(b.leader), level_rank(a.leader))
     ours, theirs = (record_rank(side.record, profile.prepublication) for side in (a, b))
     if ours == theirs:  # Of two prepublication records, the later knows more.

@@ -63,6 +63,8 @@ class Rivals:
         offered, held = self._elements(theirs), self._elements(ours)
         is_held, is_offered = says_all_of(_text(ours), _text(theirs)), says_all_of(_text(theirs), _text(ours))
         adds_form = bool((offered - held) & {"script", "lower case"})
+        if is_held and is_offered and theirs.tag in _TRANSCRIBED and (offered > held or offered < held):
+            return offered > held  # Of the same words, those that are coded in more subfields tell more.
         if is_held and not adds_form:  # Of the same words, the catalogue's stay if they are less abbreviated.
             return is_offered and theirs.is_stored and theirs.tag == ours.tag and _letters(theirs) > _letters(ours)
         if theirs.is_stored:

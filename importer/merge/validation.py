@@ -4,7 +4,7 @@ from pymarc import Record
 
 from importer.decision.leading import why_it_leads
 from importer.decision.merging import Validation
-from importer.merge.preferences import OVERRIDE, PREFERENCES, by_content
+from importer.merge.preferences import OVERRIDE, PREFERENCES, are_both_provisional, by_content
 from importer.merge.vetoes import VETOES
 from importer.profiles import Profile
 from matchers.facts import Facts
@@ -22,5 +22,6 @@ def validate_match(incoming: Record, stored: Record, profile: Profile) -> Valida
     preferences += [(name, PREFERENCES[name]) for name in checks if name in PREFERENCES]
     for reason, prefer in preferences:
         if choice := prefer(a, b, profile):
-            return Validation(True, choice, reason, why_it_leads(choice, reason))
+            ground = "prepublication" if reason == "leader" and are_both_provisional(a, b) else reason
+            return Validation(True, choice, reason, why_it_leads(choice, ground))
     return Validation(True, None, "no-preference", why_it_leads(None, "no-preference"))

@@ -26,6 +26,9 @@ _CARRIER_CODES = {
     "DVD": "v...v",
     "Blu-ray": "v...s",
 }
+_ANALOGUE_DISC = re.compile(r"sd.[a-e]")  # 007/03 has the speed of a turntable.
+_TURNTABLE_SPEED = re.compile(r"(?<![a-z])(?:rpm|r p m|analog(?:ue)?)\b")
+_VIDEODISC = re.compile(r"\bvideo ?dis[ck]")
 
 
 def _contrast(incoming: set[str], stored: set[str]) -> str:
@@ -176,16 +179,34 @@ def _carriers(facts: Facts, profile: Profile) -> set[str]:
     return found | {"disc"} if found & {"CD", "LP"} else found
 
 
+def _is_analogue(facts: Facts) -> bool:
+    details = _plain_words(" ".join(facts.values("300", "a") + facts.values("300", "b")))
+    is_coded = any(_ANALOGUE_DISC.match(field.data or "") for field in facts.fields("007"))
+    return is_coded or bool(_TURNTABLE_SPEED.search(details))
+
+
+def _is_just_a_videodisc(facts: Facts, profile: Profile) -> bool:
+    """Whether the record says that it is a videodisc, and not of what kind."""
+    coded = [field.data or "" for field in facts.fields("007") if (field.data or "").startswith("v")]
+    if _carriers(facts, profile) & {"DVD", "Blu-ray"} or any(value[4:5].strip(" |uz") for value in coded):
+        return False
+    extent = _plain_words(" ".join(facts.values("300", "a")))
+    return bool(_VIDEODISC.search(extent)) or any(value.startswith("vd") for value in coded)
+
+
 def audio_carrier(a: Facts, b: Facts, profile: Profile) -> str:
     ours, theirs = (_carriers(side, profile) - {"DVD", "Blu-ray"} for side in (a, b))
     kinds = [side & {"disc", "cassette", "reel"} for side in (ours, theirs)]
     kinds_clash = kinds[0] != kinds[1] and len(kinds[0] | kinds[1]) > 1
-    has_other_disc = any("disc" in side and "CD" not in side for side in (ours, theirs))
+    other_discs = [facts for facts, side in ((a, ours), (b, theirs)) if "disc" in side and "CD" not in side]
+    has_other_disc = any(not profile.validation.general_carrier_fits or _is_analogue(facts) for facts in other_discs)
     discs_clash = "CD" in ours | theirs and ("LP" in ours ^ theirs or has_other_disc)
     return f"their carriers differ: {_contrast(ours, theirs)}" if kinds_clash or discs_clash else ""
 
 
 def video_disc(a: Facts, b: Facts, profile: Profile) -> str:
+    if profile.validation.general_carrier_fits and any(_is_just_a_videodisc(side, profile) for side in (a, b)):
+        return ""
     differing = (_carriers(a, profile) ^ _carriers(b, profile)) & {"DVD", "Blu-ray"}
     return f"only one is a {' or '.join(sorted(differing))}" if differing else ""
 

@@ -81,7 +81,10 @@ def vetoes(matches: list[SimilarRecord]) -> str:
 
 def all_vetoed(matches: list[SimilarRecord], *, is_held: bool) -> Rejected:
     message = f"MatchValidation for all {len(matches)} matches failed. {vetoes(matches)}"
-    remedy = "Compare the records. If they are different things, send it again with matchFailuresAsNew"
+    remedy = (
+        "Compare the records. If they are different things, send it again with matchFailuresAsNew. "
+        "If they are the same, choose the merge in the HTML report and pass the saved file with --decisions"
+    )
     reason = Reason.HELD if is_held else Reason.CONFLICT
     return rejection(reason, "merge_vetoed", message, remedy, ids=tuple(found.id for found in matches))
 

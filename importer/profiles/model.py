@@ -126,6 +126,7 @@ class ValidationRules(Section):
     checks: tuple[CheckName, ...]
     fuller_by: NonNegativeInt
     any_host_makes_a_part: bool
+    general_carrier_fits: bool
     always_prefer: Patterns
     never_prefer: Patterns
     test_record: Patterns

@@ -1,6 +1,7 @@
 """The account of a merge in sentences. They are made from its codes, so an outcome saved long ago has them too."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -8,12 +9,14 @@ import msgspec
 from importer.decision.leading import why_it_leads
 from importer.decision.merging import Change, Fate, Merging
 from importer.report.account_reasons import HOW_CHANGED, WHY_LEFT_OUT, WHY_NEW
-from importer.report.coded_differences import coded_differences
+from importer.report.coded_differences import ENTERED, coded_differences
 
 _IDENTITY = {"001": "id", "003": "organisation code", "005": "time of last change"}
 _OURS = "the catalogue's record"
 _CODED = ("LDR", "006", "007", "008")
 _RIVALRY = frozenset(("says-no-more", "less-full", "disagrees", "base-has-one", "protected"))
+_WITHHOLDING = ("price", "foreign-link", "not-rda")
+_SUBFIELD_START = re.compile(r" (?=\$\w )")
 
 
 def incoming_leads(merging: Merging) -> bool:
@@ -42,7 +45,11 @@ def with_new_fields(merging: Merging) -> list[Change]:
 def leading_sentence(merging: Merging) -> str:
     if verb := overlay_verb(merging):
         return f"The incoming record {verb.format(_OURS)}."
-    return why_it_leads(merging.validation.preference, merging.validation.reason)
+    validation = merging.validation
+    by_prepublication = why_it_leads(validation.preference, "prepublication")
+    if validation.message == by_prepublication:  # The check `leader` has two grounds, and only its message tells which.
+        return by_prepublication
+    return why_it_leads(validation.preference, validation.reason)
 
 
 def told_in_full(merging: Merging, changes: list[Change]) -> str:
@@ -62,14 +69,22 @@ def account_with_sentences(merging: Merging) -> list[dict[str, Any]]:
 def sentences_worth_reading(account: list[Change], is_led_by_incoming: bool) -> Iterator[tuple[Fate, str]]:
     """In tag order, without the fields that both records had, and without telling one combination twice."""
     changed = {change.after for change in account if change.fate == "changed"}
+    reworded = {change.after for change in account if change.fate == "changed" and not _has_same_text(change)}
+    replacements = {change.after for change in account if change.fate == "removed" and _lost_to_rival(change)}
     for change in sorted(account, key=lambda change: _tag(change).replace("LDR", "")):
+        if change.fate == "added" and change.after in replacements and set(change.rules).isdisjoint(_WITHHOLDING):
+            continue  # The sentence about the field that it replaced quotes it.
         is_told_by_base = change.fate == "combined" and change.after in changed and not _not_taken(change)
         is_unremarkable = _is_kept(change, is_led_by_incoming) or (
-            change.fate == "present" and (not is_led_by_incoming or change.after in changed)
+            change.fate == "present" and (not is_led_by_incoming or change.after in reworded)
         )
         has_no_new_code = change.rules[-1:] == ("base-wins",) and change.after and not _not_taken(change)
         if not is_told_by_base and not is_unremarkable and not has_no_new_code:
             yield change.fate, sentence_for(change, is_led_by_incoming)
+
+
+def _lost_to_rival(change: Change) -> bool:
+    return bool(change.after and change.rules) and change.rules[-1] in _RIVALRY
 
 
 def sentence_for(change: Change, is_led_by_incoming: bool) -> str:
@@ -107,8 +122,11 @@ def _quoted(line: str) -> str:
 def _is_kept(change: Change, is_led_by_incoming: bool) -> bool:
     """Whether it is a field of the catalogue's record that simply stays."""
     is_catalogues = is_led_by_incoming and change.side == "source"
-    is_same = change.before[7:] == change.after[7:] and not _is_retagged(change)
-    return is_catalogues and is_same and change.fate in ("added", "present")
+    return is_catalogues and _has_same_text(change) and change.fate in ("added", "present")
+
+
+def _has_same_text(change: Change) -> bool:
+    return change.before[7:] == change.after[7:] and not _is_retagged(change)
 
 
 def _is_retagged(change: Change) -> bool:
@@ -131,21 +149,42 @@ def _how(rules: tuple[str, ...], other: str) -> str:
 
 def _changed(change: Change, field: str, other: str) -> str:
     if _tag(change) in _CODED:
-        differences = coded_differences(change.before, change.after)
-        told = "; ".join(f"{name} “{old}” became “{new}”" for name, old, new in differences)
-        origin = "its 041" if change.rules == ("language",) else f"the {other} record"
-        return f"{field} was completed from {origin}: {told}."
-    if change.before[7:] == change.after[7:] and change.before[:3] == change.after[:3]:
-        return (
-            f"{field} now has the indicators {change.after[4:6]} in place of {change.before[4:6]}, to fit the result."
-        )
+        return _codes_changed(change, field, other)
+    if _has_same_text(change):
+        why = f": {_how(change.rules, other)}" if "valid-indicator" in change.rules else ", to fit the result"
+        return f"{field} now has the indicators {change.after[4:6]} in place of {change.before[4:6]}{why}."
     retagged = f"the {change.after[:3]} " if _is_retagged(change) else ""
     return f"{field} {_quoted(change.before)} became {retagged}{_quoted(change.after)}: {_how(change.rules, other)}."
 
 
+def _codes_changed(change: Change, field: str, other: str) -> str:
+    differences = coded_differences(change.before, change.after)
+    told = "; ".join(f"{name} “{old}” became “{new}”" for name, old, new in differences if name != ENTERED)
+    origin = "its 041" if change.rules == ("language",) else f"the {other} record"
+    sentences = [f"{field} was completed from {origin}: {told}."] if told else []
+    for name, old, new in differences:
+        if name == ENTERED:
+            sentences.append(f"The result has the {other} date entered (008/00-05), “{new}”, and not “{old}”.")
+    return " ".join(sentences) or f"{field} changed only in its trailing blanks."
+
+
+def _quoted_subfields(subfields: Iterable[str]) -> str:
+    return ", ".join(f"“{subfield.rstrip(' :;/,')}”" for subfield in subfields)
+
+
+def _why_not_taken(change: Change, other: str) -> str:
+    if withheld := [WHY_LEFT_OUT[rule] for rule in change.rules if rule in _WITHHOLDING]:
+        return "; ".join(withheld)
+    codes = {subfield[:2] for subfield in change.left_out}
+    staying = [subfield for subfield in _SUBFIELD_START.split(change.after)[1:] if subfield[:2] in codes]
+    if not staying:
+        return f"the {other} field does not take such a subfield over"
+    return f"the records differ there, and the result keeps {_quoted_subfields(staying)}"
+
+
 def _not_taken(change: Change) -> str:
     if _tag(change) not in _CODED:
-        return ", ".join(f"“{subfield.rstrip(' :;/,')}”" for subfield in change.left_out)
+        return _quoted_subfields(change.left_out)
     differences = coded_differences(change.before, change.after, only_known=True)
     return ", ".join(f"{name} “{old}” (the result has “{new}”)" for name, old, new in differences)
 
@@ -157,9 +196,7 @@ def _combined(change: Change, field: str, other: str) -> str:
     combined = f"{field} was combined with the {other} one into {_quoted(change.after)}."
     if not change.left_out:
         return combined
-    withheld = [WHY_LEFT_OUT[rule] for rule in change.rules if rule in ("price", "foreign-link", "not-rda")]
-    why = "; ".join(withheld) or "the field has room for only one wording"
-    return f"{combined} Not taken: {_not_taken(change)}, because {why}."
+    return f"{combined} Not taken: {_not_taken(change)}, because {_why_not_taken(change, other)}."
 
 
 def _left_out(change: Change, field: str, other: str, is_incoming: bool) -> str:
@@ -172,7 +209,7 @@ def _left_out(change: Change, field: str, other: str, is_incoming: bool) -> str:
             return f"{field} adds nothing to the {other} one."
         return f"{field} disagrees with the {other} one, so these were not taken: {_not_taken(change)}."
     why = WHY_LEFT_OUT.get(rule, f"the rule {rule} says so").replace("{other}", other)
-    if change.after and rule in _RIVALRY:
+    if _lost_to_rival(change):
         verb = "was left out in favour of" if is_incoming else "was replaced by"
         return f"{field} {_quoted(change.before)} {verb} the {other} {change.after[:3]} {_quoted(change.after)}: {why}."
     return f"{field} {_quoted(change.before)} was {verb}: {why}."

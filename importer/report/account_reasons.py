@@ -62,6 +62,7 @@ HOW_CHANGED = {
     "second-lccn": "the catalogue's LCCN stays in $a, and any other is kept in $z",
     "source-codes": "the code in $2 was corrected",
     "uniform-title": "a uniform title under a name belongs in 240",
+    "valid-indicator": "an invalid indicator gave way to the {other} record's valid one",
     "white-space": "extra spaces were removed",
 }
 WHY_NEW = {

@@ -1,11 +1,11 @@
 """Where two leaders, or two coded fields, differ, with the positions named."""
 
-_ENTERED = "date entered"
+ENTERED = "date entered"
 _UNDEFINED = "position 32"  # Old records still have a code there.
 _NAMED_SPANS = {
     "LDR": {(5, 6): "record status", (17, 18): "encoding level"},
     "008": {
-        (0, 6): _ENTERED,
+        (0, 6): ENTERED,
         (6, 15): "dates",
         (15, 18): "place",
         (18, 22): "positions 18-21",
@@ -35,7 +35,7 @@ def coded_differences(before: str, after: str, *, only_known: bool = False) -> l
 
 
 def _is_contradicted(name: str, old: str, new: str) -> bool:
-    if name in (_ENTERED, "cataloguing source", _UNDEFINED) or old.strip() in ("0", "xx", "und"):
+    if name in (ENTERED, "cataloguing source", _UNDEFINED) or old.strip() in ("0", "xx", "und"):
         return False
     if name.startswith("positions"):  # A list of codes, in any order.
         return bool(set(filter(str.isalnum, old)) - set(new))

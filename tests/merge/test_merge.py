@@ -104,7 +104,9 @@ def test_the_encoding_level_never_gets_worse(base, source, level):
 def test_the_fixed_field_takes_what_the_base_does_not_know():
     vague = fixed(2019, language="und").replace("enk", "xx ").replace("240101", "240601")
 
-    assert lines(PLAIN.merge(marc(vague), marc(fixed(2019))).record, "008") == [fixed(2019)]
+    with_own_date_entered = vague[:10] + fixed(2019)[10:]
+
+    assert lines(PLAIN.merge(marc(vague), marc(fixed(2019))).record, "008") == [with_own_date_entered]
 
 
 def test_local_rules_are_off_in_marc21():

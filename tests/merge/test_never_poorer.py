@@ -55,8 +55,32 @@ CASES = {
     "holdings": (
         ["852 0# $b main $8 22400500600"],
         ["852 0# $b annex $8 22100200300", "866 ## $8 1 $a v.1-3"],
-        ["852 0# $b main $8 22400500600", "852 0# $b annex $8 22100200300"],
+        ["852 0# $b main $8 22400500600"],
     ),
+    "the same words, coded worse": ([IMPRINT], [IMPRINT.replace(" $b", "")], [IMPRINT]),
+    "the same words, coded better": ([IMPRINT.replace(" $b", "")], [IMPRINT], [IMPRINT]),
+    "an invalid code": ([fixed(2019)], [fixed(2019).replace("eng d", "engmd")], [fixed(2019)]),
+    "an invalid form of item": ([fixed(2019)], [fixed(2019, form="7")], [fixed(2019)]),
+    "an invalid language": ([fixed(2019)], [fixed(2019, language="xqz")], [fixed(2019)]),
+    "an invalid indicator": (["490 0# $a Tern books"], ["490 #0 $a Tern books"], ["490 0# $a Tern books"]),
+    "an invalid indicator in both": (
+        ["490 #0 $a Tern books"],
+        ["490 #0 $a Tern books ; $v 3"],
+        ["490 0# $a Tern books ; $v 3"],
+    ),
+    "an invalid indicator for a blank": (
+        ["588 ## $a From cover."],
+        ["588 7# $a From cover."],
+        ["588 ## $a From cover."],
+    ),
+    "a fuller field with an obsolete indicator": (
+        ["260 ## $a Whitby : $b Tern, $c 2019."],
+        [IMPRINT.replace("##", "0#")],
+        [IMPRINT],
+    ),
+    "an earlier date entered": ([fixed(2019)], [fixed(2019).replace("240101", "820101")], [fixed(2019)]),
+    "a later date entered": ([fixed(2019)], [fixed(2019).replace("240101", "250101")], [fixed(2019)]),
+    "no date entered": ([fixed(2019).replace("240101", "000000")], [fixed(2019)], [fixed(2019)]),
     "links by number": (
         ["650 #0 $a Salt. $9 12"],
         ["650 #0 $a Salt. $9 77", "650 #0 $a Roads. $9 78 $0 (X)1"],
@@ -104,6 +128,60 @@ def test_what_is_never_copied_is_not_taken_from_the_catalogue(tmp_path):
     merged = merged_with(Merger(load_profile(str(tmp_path / "p.toml"))), stored, titled([]), "source")
 
     assert lines(merged.record) == lines(stored)
+
+
+def test_an_invalid_code_in_a_leading_leader_gives_way():
+    stored, incoming = marc("LDR 00000nam a2200000 i 4500", TITLE), marc("LDR 00000nam a2200000 x 4500", TITLE)
+
+    assert merged_with(MERGER, stored, incoming, "source").record.leader[18] == "i"
+
+
+@EITHER_LEADS
+@pytest.mark.parametrize(
+    ("ours", "theirs", "results"),
+    [
+        ("b. 1897.", "1897-", [["b. 1897"], ["1897-"]]),
+        ("d. 1950.", "-1950.", [["d. 1950"], ["-1950"]]),
+        ("fl. 1620.", "active 1620.", [["fl. 1620"], ["active 1620"]]),
+        ("b. 1897.", "1897-1950.", [["1897-1950"]]),
+        ("d. 1950.", "1897-1950.", [["1897-1950"]]),
+        ("1897-1950.", "d. 1950.", [["1897-1950"]]),
+        ("b. 1897.", "1898-", [["1898-", "b. 1897"]]),
+        ("d. 1897.", "1897-", [["1897-", "d. 1897"]]),
+    ],
+)
+def test_a_person_is_known_by_dates_in_either_form(ours, theirs, results, side):
+    stored, incoming = (titled([f"100 1# $a Marsh, Edith, $d {dates}"]) for dates in (ours, theirs))
+
+    merged = merged_with(MERGER, stored, incoming, side).record
+
+    assert sorted(field["d"].rstrip(".") for field in merged.get_fields("100", "700")) in results
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "is_allowed"),
+    [
+        (["300 ## $a 1 Compact Disc"], ["007 sd f||g|||||||", "300 ## $a 1 disque compact"], True),
+        (["300 ## $a 1 audio CD"], ["300 ## $a 1 audio disc"], True),
+        (["300 ## $a 1 audio CD"], ["300 ## $a 1 sound disc : $b 33 1/3 rpm"], False),
+        (["300 ## $a 1 audio CD"], ["007 sd b"], False),
+        (["300 ## $a 1 audio CD"], ["300 ## $a 1 LP record"], False),
+        (["300 ## $a 1 DVD video"], ["300 ## $a 1 videodisc"], True),
+        (["300 ## $a 1 DVD video"], ["007 vd cs", "300 ## $a 1 videodisc"], False),
+        (["300 ## $a 1 DVD video"], ["300 ## $a 1 videocassette"], False),
+    ],
+)
+def test_a_general_carrier_does_not_contradict_a_particular_one(ours, theirs, is_allowed):
+    one, other = titled(ours), titled(theirs)
+
+    assert validate_match(one, other, PROFILE).is_allowed == is_allowed
+    assert validate_match(other, one, PROFILE).is_allowed == is_allowed
+
+
+def test_melinda_tells_a_plain_disc_from_a_cd():
+    plain, compact = titled(["300 ## $a 1 äänilevy"]), titled(["300 ## $a 1 CD-äänilevy"])
+
+    assert validate_match(plain, compact, load_profile("melinda")).reason == "audio-carrier"
 
 
 def test_an_estimated_extent_gives_way():

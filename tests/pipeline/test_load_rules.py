@@ -234,6 +234,15 @@ async def test_a_rule_for_a_tag_outweighs_the_action(action, rule, notes):
     assert [line.replace(" ## $a", "") for line in lines(outcome.result, "500", "504", "520")] == notes
 
 
+@pytest.mark.parametrize(("by_tag", "places"), [({}, ["MAIN"]), ({"append": ["852"]}, ["MAIN", "ANNEX"])])
+async def test_incoming_holdings_come_in_only_by_a_rule(by_tag, places):
+    ours, theirs = book(KEY, "852 ## $b MAIN"), book(KEY, "852 ## $b ANNEX", "650 #0 $a Salt")
+
+    [outcome] = await load(rules(one_match="merge", **by_tag), [theirs], [ours])
+
+    assert lines(outcome.result, "852") == [f"852 ## $b {place}" for place in places]
+
+
 async def test_kept_fields_bring_their_other_scripts_under_a_free_number():
     ours = book(KEY, "590 ## $6 880-01 $a Dar.", "880 ## $6 590-01 $a Дар.")
     theirs = book(KEY, "500 ## $6 880-01 $a Sol.", "880 ## $6 500-01 $a Соль.")

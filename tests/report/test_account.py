@@ -7,11 +7,13 @@ import pytest
 
 from importer import merge
 from importer.decision.leading import why_it_leads
-from importer.decision.merging import Change
+from importer.decision.merging import Change, Merging
+from importer.marc.wire import from_pymarc
 from importer.merge.merger import Merger
 from importer.merge.preferences import PREFERENCES
+from importer.merge.validation import validate_match
 from importer.profiles import load_profile
-from importer.report.account import sentence_for
+from importer.report.account import leading_sentence, sentence_for
 from importer.report.account_reasons import HOW_CHANGED, WHY_LEFT_OUT, WHY_NEW
 from importer.report.text import account_lines
 from tests.rig.merge_invariants import merged_with
@@ -41,8 +43,38 @@ def test_a_value_that_was_not_taken_is_named():
     [extent] = told(["300 ## $a 148 p. ; $c 24 cm"], ["300 ## $a 148 p. ; $c 23 cm"])
     [coded] = told([fixed(2019)], [fixed(2020)])
 
-    assert "Not taken: “$c 23 cm”" in extent
+    assert extent.endswith("Not taken: “$c 23 cm”, because the records differ there, and the result keeps “$c 24 cm”.")
     assert coded.endswith("not taken: dates “s2020####” (the result has “s2019####”).")
+
+
+def test_a_new_indicator_does_not_hide_a_new_wording():
+    sentences = told(["260 ## $a Whitby : $b Tern press"], ["260 0# $a Whitby : $b Tern Press"], "source")
+
+    assert ["now reads" in sentences[0], "an invalid indicator gave way" in sentences[1]] == [True, True]
+
+
+def test_a_replacement_is_told_once():
+    [sentence] = told(["260 ## $a Whitby : $b Tern, $c 2019."], ["260 ## $a Whitby : $b Tern Press, $c 2019."])
+
+    assert "was replaced by the incoming 260" in sentence
+
+
+def test_the_date_entered_is_not_called_a_completion():
+    assert told([fixed(2019)], [fixed(2019).replace("240101", "820101")], "source") == [
+        "The result has the catalogue's date entered (008/00-05), “240101”, and not “820101”."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("levels", "ending"),
+    [("47", "its encoding level (leader/17) is fuller."), ("88", "the more advanced of two prepublication records.")],
+)
+def test_the_reason_for_leading_is_the_one_that_held(levels, ending):
+    fields = "245 00 $a Salt.", "500 ## $a Tarkistettu ennakkotieto."
+    incoming, stored = (marc(f"LDR 00000nam a2200000{level}i 4500", *fields) for level in levels)
+    validation = validate_match(incoming, stored, load_profile("melinda"))
+
+    assert leading_sentence(Merging(from_pymarc(stored), from_pymarc(incoming), validation, [])).endswith(ending)
 
 
 def test_a_change_saved_with_codes_alone_gets_a_sentence():

@@ -73,6 +73,21 @@ def test_a_duplicate_or_a_merge_is_opened_by_keyboard(check, tmp_path, browser, 
     assert shown in " ".join(browser.find_element(By.CSS_SELECTOR, ".detail").text.split())
 
 
+@pytest.mark.parametrize("flags", [[], ["--merge"]])
+def test_a_key_match_is_shown_without_a_probability(check, tmp_path, browser, flags):
+    (tmp_path / "p.toml").write_text('[matching]\nkeys = ["isbn"]')
+    check("--report", "r.html", "--profile", "p.toml", *flags)
+    browser.get((tmp_path / "r.html").as_uri())
+
+    browser.find_element(By.ID, "search").send_keys("SALT 000005001")
+    browser.find_element(By.CSS_SELECTOR, ".opener").click()
+
+    shown = browser.find_element(By.CSS_SELECTOR, ".detail").text
+    assert "on the key " in shown
+    assert "probability" not in shown.lower()
+    assert "The incoming record is shown as it came" in shown
+
+
 def test_the_csv_keeps_text_as_text(check, tmp_path):
     check("--report", "r.csv")
 

@@ -23,6 +23,7 @@ function merge(detail) {
     make("h3", "", "The merge"),
     make("p", "", detail.leader),
     make("p", "hint", "Yellow: not in the result in this form. Green: new to the catalogue's record, or changed."),
+    make("p", "hint", AS_IT_CAME),
     mergeColumns(detail),
   ];
   // A record that was replaced or edited has no account but that of its rules.
@@ -31,8 +32,6 @@ function merge(detail) {
     parts.push(make("h3", "", "What the merge did"), account);
   }
   if (!detail.match) return parts;
-  const { name, probability, package: by } = detail.match;
-  const strength = `It matches ${name} with probability ${probability}, by ${by}`;
-  parts.splice(1, 0, make("p", "", `${strength}.`));
+  parts.splice(1, 0, make("p", "", `It matches ${detail.match.name} ${strength(detail.match)}.`));
   return [...parts, make("h3", "", "Why they match"), reasonsTable(detail.match)];
 }

@@ -52,11 +52,20 @@ function reasonsTable(found) {
   return table(["Points", "Feature", "Incoming", found.name], reasons);
 }
 
+const AS_IT_CAME = "The incoming record is shown as it came, before the profile's edits.";
+
+// A match key is the same or not, so it has no probability.
+function strength(found) {
+  if (found.package.startsWith("the key ")) return `on ${found.package}`;
+  return `with probability ${found.probability}, by ${found.package}`;
+}
+
 function resemblance(found, incoming) {
   return [
-    make("h3", "", `Why it resembles ${found.name}: probability ${found.probability}, by ${found.package}`),
+    make("h3", "", `Why it resembles ${found.name}, ${strength(found)}`),
     make("p", "", found.verdict),
     reasonsTable(found),
+    make("p", "hint", AS_IT_CAME),
     sideBySide("Incoming record", incoming, found.name, found.lines),
   ];
 }

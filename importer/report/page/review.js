@@ -46,7 +46,7 @@ function choiceButton(key, choice, ...label) {
 }
 
 function candidateItem(found) {
-  const about = [" ", text(found.title), make("span", "hint", ` Probability ${found.probability}.`)];
+  const about = [" ", text(found.title), make("span", "hint", ` Found ${strength(found)}.`)];
   const at = review.offered.indexOf(found);
   if (at < 0) return make("li", "", `Like ${found.name}, which is not in the catalogue to merge into:`, ...about);
   const key = at < NUMBERED ? String(at + 1) : "";
