@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 JOB_ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 AGE = re.compile(r"\d+ (?:s|min) old")
 SENDER = re.compile(r"sent by .+")
+FIRST_DAY = re.compile(r"began on \d{4}-\d\d-\d\d")
 SHORT_ID_LENGTH = 8
 
 
@@ -30,6 +31,7 @@ def commands_with_output(page):
 
 
 def without_particulars(output):
+    output = FIRST_DAY.sub("began today", output)
     return AGE.sub("a moment old", SENDER.sub("sent by you", output)).rstrip("\n")
 
 
