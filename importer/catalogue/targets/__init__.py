@@ -1,0 +1,1 @@
+"""The catalogues that records can be written to."""

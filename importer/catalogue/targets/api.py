@@ -1,0 +1,38 @@
+"""What a target provides. It knows nothing of jobs, and need not guard against being asked twice."""
+
+from typing import Protocol
+
+from importer.marc.wire import WireRecord
+from importer.problem import OutageError
+
+
+class TargetAwayError(OutageError):
+    """The call certainly did nothing: the target is away, or asks us to slow down. It is made again later."""
+
+    def __init__(self, cause: str, wait_seconds: float = 0) -> None:
+        super().__init__(cause)
+        self.wait_seconds = wait_seconds
+
+
+class RecordRefusedError(Exception):
+    """The target will not take this record. The others go on."""
+
+
+class ReplyLostError(Exception):
+    """The call may or may not have taken effect."""
+
+
+class Target(Protocol):
+    """Each call may raise the three errors above, and UsageError if no record could succeed, as for a wrong login."""
+
+    async def fetch(self, record_id: str) -> WireRecord | None:
+        """The target's own copy. None if there is none, or if the target cannot be read from."""
+
+    async def create(self, record: WireRecord) -> str:
+        """The new record's id. Empty if the target gives none."""
+
+    async def update(self, record_id: str, record: WireRecord) -> None: ...
+
+    async def delete(self, record_id: str) -> None: ...
+
+    async def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Loading decided records into a target, each of them once."""
