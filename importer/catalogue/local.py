@@ -1,6 +1,7 @@
-"""A catalogue in a SQLite file, searched with FTS5."""
+"""A catalogue in a SQLite file, searched with FTS5. embedded.py writes to one that others may be searching."""
 
 import hashlib
+import os
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
@@ -9,39 +10,74 @@ from pathlib import Path
 import msgspec
 from pymarc import Record
 
+from importer.catalogue import filing
+from importer.catalogue.filing import FilingRules
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.problem import UsageError
 from importer.profiles import Profile
-from importer.rules import match_keys
 from importer.rules.identity import is_deleted
-from matchers.api import Role, Term
+from matchers.api import Term
 from matchers.engine import Candidate, Hits
 from matchers.facts import Facts
-from matchers.searches import filed_under
-from matchers.text import fold, search_text
 
-INDEX_FORMAT = 1
-# Raise this when `filed_under` or `_tokens` changes. An older index then has its keys made again from its records.
-KEYS_VERSION = 2
-_APPLICATION_ID = 0x494D5052
-_SCHEMA = f"""
-    PRAGMA journal_mode = OFF;
-    PRAGMA synchronous = OFF;
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {INDEX_FORMAT};
-    CREATE TABLE about (keyed_by TEXT);
-    CREATE TABLE records (id TEXT UNIQUE, data BLOB);
-    CREATE VIRTUAL TABLE keys USING fts5(tokens, content='', detail=none, columnsize=0, tokenize='ascii');
-"""
-_TEXT_ROLES = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
-_HEADING_LENGTH = 80
+INDEX_FORMAT = 1  # As `importer index` makes it.
+LOADED_FORMAT = 2  # Once it has been opened for loading.
+APPLICATION_ID = 0x494D5052
+INDEX_TABLES = (
+    "CREATE TABLE about (keyed_by TEXT)",
+    "CREATE TABLE records (id TEXT UNIQUE, data BLOB)",
+    "CREATE VIRTUAL TABLE keys USING fts5(tokens, content='', detail=none, columnsize=0, tokenize='ascii')",
+)
 _SAMPLE_OF_TOO_MANY = 10
+_LOCK_SECONDS = 60
 _DECODER = msgspec.json.Decoder(WireRecord)
 
 
 def is_index(path: Path) -> bool:
+    """Not for a file that this process has open as a database: closing it here would drop SQLite's locks."""
     with path.open("rb") as file:
         return file.read(16) == b"SQLite format 3\x00"
+
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    # A read-only connection would leave SQLite's two working files behind, and needs a folder to make them in.
+    path = path.resolve()
+    is_frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
+    mode = "immutable=1" if is_frozen and path.exists() else "mode=rw"
+    database = sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True, timeout=_LOCK_SECONDS, check_same_thread=False)
+    database.execute("PRAGMA query_only = ON")
+    return database
+
+
+def format_of(database: sqlite3.Connection) -> int:
+    """0 for a file with nothing in it. Raises DatabaseError."""
+    query = "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    program, version, tables = database.execute(query).fetchone()
+    if (program, version, tables) == (0, 0, 0):
+        return 0
+    if program != APPLICATION_ID or version not in (INDEX_FORMAT, LOADED_FORMAT):
+        raise sqlite3.DatabaseError("it is another program's, or from a later release")
+    return int(version)
+
+
+def stored_rules(database: sqlite3.Connection) -> FilingRules:
+    """Of a catalogue in the loaded format."""
+    return msgspec.json.decode(database.execute("SELECT keyed_by FROM about").fetchone()[0], type=FilingRules)
+
+
+def index_rules_hash(profile: Profile) -> str:
+    """All that an index in the first format knows of how its keys were made."""
+    rules = msgspec.json.encode([profile.conventions, [pattern.text for pattern in profile.fields.deleted]])
+    rules += "".join(FilingRules.of(profile).keys).encode()
+    return f"{filing.KEYS_VERSION}:{hashlib.sha256(rules).hexdigest()}"
+
+
+def packed(record: WireRecord) -> bytes:
+    return zlib.compress(msgspec.json.encode(record), 1)
+
+
+def unpacked(data: bytes) -> WireRecord:
+    return _DECODER.decode(zlib.decompress(data))
 
 
 class LocalIndex:
@@ -49,56 +85,61 @@ class LocalIndex:
         self._database = database
         self._profile = profile
         self._conventions = profile.conventions
-        self._keys = list(filter(match_keys.needs_own_filing, profile.matching.keys))
+        self._rules = FilingRules.of(profile)
 
     @classmethod
     def create(cls, profile: Profile, path: Path | None = None) -> "LocalIndex":
         """Without a path it is a temporary file, which is gone as soon as it is closed or the process dies."""
-        index = cls(sqlite3.connect(path or ""), profile)
-        index._database.executescript(_SCHEMA)
-        index._database.execute("INSERT INTO about VALUES (?)", (index._key_rules_hash(),))
-        return index
+        database = sqlite3.connect(path or "", check_same_thread=False)
+        marks = (f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {INDEX_FORMAT}")
+        for statement in ("PRAGMA journal_mode = OFF", "PRAGMA synchronous = OFF", *marks, *INDEX_TABLES):
+            database.execute(statement)
+        database.execute("INSERT INTO about VALUES (?)", (index_rules_hash(profile),))
+        return cls(database, profile)
 
     @classmethod
     def open(cls, path: Path, profile: Profile) -> "LocalIndex":
-        index = cls(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True), profile)
+        """For reading. No lock is held between queries, so each sees what has been loaded until then."""
         try:
-            format_marks = index._database.execute(
-                "SELECT * FROM pragma_application_id, pragma_user_version"
-            ).fetchone()
-            if format_marks != (_APPLICATION_ID, INDEX_FORMAT):
-                raise sqlite3.DatabaseError("it is another program's, or from a later release")
-            index._database.execute("BEGIN")  # Or the file would be locked and checked anew for each query.
-            index._database.execute("SELECT 1 FROM about, records LIMIT 1")
+            database = connect_to_read(path)
+            format_of(database)
+            database.execute("SELECT 1 FROM about, records LIMIT 1").fetchall()
         except sqlite3.DatabaseError as error:
             raise UsageError(f"{path} is not a usable index: {error}. Make one with `importer index`.") from None
-        return index
+        return cls(database, profile)
+
+    @property
+    def is_loaded_into(self) -> bool:
+        return bool(self._database.execute("PRAGMA user_version").fetchone()[0] == LOADED_FORMAT)
 
     def fits_profile(self) -> bool:
         """Whether its search keys were made by the rules of this release and this profile."""
-        return bool(self._database.execute("SELECT keyed_by FROM about").fetchone()[0] == self._key_rules_hash())
+        if self.is_loaded_into:
+            stored = stored_rules(self._database)
+            return stored.joined_with(self._rules) == stored
+        keyed_by = self._database.execute("SELECT keyed_by FROM about").fetchone()[0]
+        return bool(keyed_by == index_rules_hash(self._profile))
 
-    def _key_rules_hash(self) -> str:
-        rules = msgspec.json.encode([self._conventions, [pattern.text for pattern in self._profile.fields.deleted]])
-        rules += "".join(sorted(key.text for key in self._keys)).encode()
-        return f"{KEYS_VERSION}:{hashlib.sha256(rules).hexdigest()}"
+    def refiled_copy(self) -> "LocalIndex":
+        """A temporary one, whose keys fit the profile."""
+        copy = LocalIndex.create(self._profile)
+        for record_id, record in self.records():
+            copy.add(record_id, record)
+        return copy
 
     def records(self) -> Iterator[tuple[str, WireRecord]]:
         for record_id, data in self._database.execute("SELECT id, data FROM records ORDER BY rowid"):
-            yield record_id, _unpacked(data)
+            yield record_id, unpacked(data)
 
     def __contains__(self, record_id: str) -> bool:
         return self._database.execute("SELECT 1 FROM records WHERE id = ?", (record_id,)).fetchone() is not None
 
     def add(self, record_id: str, record: WireRecord, facts: Facts | None = None) -> None:
         facts = facts or Facts(to_pymarc(record), self._conventions)
-        data = zlib.compress(msgspec.json.encode(record), 1)
-        row = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, data)).lastrowid
+        row = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, packed(record))).lastrowid
         if not is_deleted(facts.record, self._profile):
-            key_values = [value for key in self._keys for value in match_keys.values_of(key, facts).values()]
-            filed = filed_under(facts) | {Role.KEY: key_values}
-            tokens = {token for role, values in filed.items() for value in values for token in _tokens(role, value)}
-            self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, " ".join(tokens)))
+            tokens = self._rules.tokens_of(facts)
+            self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, tokens))
 
     def save(self) -> None:
         self._database.execute("INSERT INTO keys (keys) VALUES ('optimize')")
@@ -108,54 +149,29 @@ class LocalIndex:
         self._database.close()
 
     async def fetch(self, record_id: str) -> Record | None:
-        row = self._database.execute("SELECT data FROM records WHERE id = ?", (record_id,)).fetchone()
-        return to_pymarc(_unpacked(row[0])) if row else None
+        data = self._data_of(record_id)
+        return to_pymarc(unpacked(data)) if data else None
 
     def can_search(self, term: Term) -> bool:
-        return any(map(_key, term.values))
+        return filing.is_searchable(term)
 
     async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
-        query = "SELECT id FROM keys JOIN records ON records.rowid = keys.rowid WHERE keys MATCH ? LIMIT ?"
-        rows = self._database.execute(query, (" AND ".join(map(_fts_query, terms)), limit + len(known) + 1))
-        ids = [record_id for (record_id,) in rows if record_id not in known]
+        found = self._ids_matching(filing.fts_query(terms), limit + len(known) + 1)
+        ids = [record_id for record_id in found if record_id not in known]
         hits = Hits(is_complete=len(ids) <= limit)
         if not hits.is_complete:
             ids = ids[:_SAMPLE_OF_TOO_MANY]
-        for record_id in ids:
-            if (record := await self.fetch(record_id)) is not None:
+        for record_id in dict.fromkeys(ids):
+            record = await self.fetch(record_id)
+            # A catalogue that is loaded into also files what only some profiles hold to be deleted.
+            if record is not None and not is_deleted(record, self._profile):
                 hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
         return hits
 
+    def _data_of(self, record_id: str) -> bytes | None:
+        row = self._database.execute("SELECT data FROM records WHERE id = ?", (record_id,)).fetchone()
+        return row[0] if row else None
 
-def _unpacked(data: bytes) -> WireRecord:
-    return _DECODER.decode(zlib.decompress(data))
-
-
-def _words(value: str) -> list[str]:
-    return search_text(fold(value)).split()
-
-
-def _key(value: str) -> str:
-    return "".join(_words(value))
-
-
-def _prefix(role: Role, kind: str) -> str:
-    return role.replace("_", "") + kind
-
-
-def _tokens(role: Role, value: str) -> list[str]:
-    """The whole value, and for text each of its words."""
-    words = _words(value)
-    if role not in _TEXT_ROLES:
-        return [_prefix(role, "0") + "".join(words)] if words else []
-    return [_prefix(role, "0") + "".join(words)[:_HEADING_LENGTH], *(_prefix(role, "1") + word for word in words)]
-
-
-def _fts_query(term: Term) -> str:
-    # A token holds only letters and digits, so nothing in it is FTS5 syntax.
-    star = "*" if term.truncated else ""
-    choices = set()
-    for whole, *words in (_tokens(term.role, value) for value in term.values if _key(value)):
-        chosen = [whole] if term.anchored or not words else words
-        choices.add("(" + " AND ".join(f'"{token}"' for token in chosen) + f"{star})")
-    return f"({' OR '.join(sorted(choices))})"
+    def _ids_matching(self, query: str, most: int) -> list[str]:
+        select = "SELECT id FROM keys JOIN records ON records.rowid = keys.rowid WHERE keys MATCH ? LIMIT ?"
+        return [record_id for (record_id,) in self._database.execute(select, (query, most))]

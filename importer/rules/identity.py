@@ -6,6 +6,7 @@ from importer.marc.wire import WireRecord
 from importer.profiles import Profile
 from importer.profiles.pattern import first_matching_tag, has_any
 
+DELETED_STATUSES = "dsx"  # In leader/05.
 _MAX_ID_LENGTH = 200
 
 
@@ -27,7 +28,7 @@ def stated_id(record: WireRecord, profile: Profile) -> str:
 
 
 def is_deleted(record: Record, profile: Profile) -> bool:
-    return record.leader[5] in "dsx" or has_any(record, profile.fields.deleted)
+    return record.leader[5] in DELETED_STATUSES or has_any(record, profile.fields.deleted)
 
 
 def deletion_mark(record: WireRecord, profile: Profile) -> str:

@@ -1,0 +1,77 @@
+"""The search keys under which a record is filed in an SQLite catalogue, and the queries that find them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from importer.profiles import Profile
+from importer.profiles.load_rules import MatchKey
+from importer.rules import match_keys
+from matchers.api import Role, Term
+from matchers.facts import Conventions, Facts
+from matchers.searches import filed_under
+from matchers.text import fold, search_text
+
+# Raise this when `filed_under` or `_tokens` changes. An older index then has its keys made again from its records.
+KEYS_VERSION = 2
+_TEXT_ROLES = (Role.TITLE, Role.AUTHOR, Role.PUBLISHER)
+_HEADING_LENGTH = 80
+
+
+@dataclass(frozen=True)
+class FilingRules:
+    """What the keys depend on. A catalogue that serves several profiles files each record for all of them."""
+
+    version: int
+    conventions: tuple[Conventions, ...]
+    keys: tuple[str, ...]
+
+    @classmethod
+    def of(cls, profile: Profile) -> "FilingRules":
+        keys = sorted(key.text for key in profile.matching.keys if match_keys.needs_own_filing(key))
+        return cls(KEYS_VERSION, (profile.conventions,), tuple(keys))
+
+    def joined_with(self, other: "FilingRules") -> "FilingRules":
+        """Equal to these rules if they serve the other's searches already."""
+        conventions = tuple(dict.fromkeys(self.conventions + other.conventions))
+        return FilingRules(other.version, conventions, tuple(dict.fromkeys(self.keys + other.keys)))
+
+    @cached_property
+    def _match_keys(self) -> list[MatchKey]:
+        return [MatchKey(text, {}) for text in self.keys]
+
+    def tokens_of(self, facts: Facts) -> str:
+        filed = {(Role.KEY, value) for key in self._match_keys for value in match_keys.values_of(key, facts).values()}
+        for conventions in self.conventions:
+            seen_so = facts if facts.conventions == conventions else Facts(facts.record, conventions)
+            filed.update((role, value) for role, values in filed_under(seen_so).items() for value in values)
+        return " ".join({token for role, value in filed for token in _tokens(role, value)})
+
+
+def is_searchable(term: Term) -> bool:
+    return any(map(_words, term.values))
+
+
+def fts_query(terms: tuple[Term, ...]) -> str:
+    return " AND ".join(map(_query_for, terms))
+
+
+def _words(value: str) -> list[str]:
+    return search_text(fold(value)).split()
+
+
+def _tokens(role: Role, value: str) -> list[str]:
+    """The whole value, and for text each of its words."""
+    words, prefix = _words(value), role.replace("_", "")
+    if role not in _TEXT_ROLES:
+        return [f"{prefix}0{''.join(words)}"] if words else []
+    return [f"{prefix}0{''.join(words)[:_HEADING_LENGTH]}", *[f"{prefix}1{word}" for word in words]]
+
+
+def _query_for(term: Term) -> str:
+    # A token holds only letters and digits, so nothing in it is FTS5 syntax.
+    star = "*" if term.truncated else ""
+    choices = set()
+    for whole, *words in (_tokens(term.role, value) for value in term.values if _words(value)):
+        chosen = [whole] if term.anchored or not words else words
+        choices.add("(" + " AND ".join(f'"{token}"' for token in chosen) + f"{star})")
+    return f"({' OR '.join(sorted(choices))})"
