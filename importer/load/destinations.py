@@ -6,7 +6,9 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from importer.catalogue import Catalogue
+from importer.catalogue.targets import open_target
 from importer.load.embedded import EmbeddedDestination
+from importer.load.remote import RemoteDestination
 from importer.load.writes import Destination, Journal
 from importer.problem import UsageError
 from importer.profiles import Profile
@@ -34,4 +36,4 @@ async def open_destination(
     """An embedded catalogue is made if it is absent, and needs neither the journal nor the catalogue to search."""
     if path := embedded_path(url):
         return await EmbeddedDestination.open(path, profile)
-    raise UsageError("The target must be the path or the file: URL of an embedded catalogue.")
+    return RemoteDestination(open_target(url, profile), journal, profile, catalogue)

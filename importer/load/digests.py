@@ -5,6 +5,7 @@ import unicodedata
 
 import msgspec
 
+from importer.catalogue.targets.shaping import split_off_differing
 from importer.marc.wire import WireField, WireRecord
 from importer.profiles import Profile
 
@@ -16,6 +17,8 @@ def digest_of(record: WireRecord, profile: Profile) -> str:
     def holds_the_id(field: WireField) -> bool:
         return field.tag == id_tag and (not id_code or any(sub.code == id_code for sub in field.subfields))
 
-    fields = [field for field in record.fields if field.tag != "005" and not holds_the_id(field)]
+    # A copy from a search must give the same digest as the stored record.
+    common = split_off_differing(record, profile)[0]
+    fields = [field for field in common.fields if field.tag != "005" and not holds_the_id(field)]
     content = msgspec.json.encode([record.leader[5:9], record.leader[17:20], fields]).decode()
     return hashlib.sha256(unicodedata.normalize("NFC", content).encode()).hexdigest()[:32]

@@ -49,4 +49,5 @@ class Journal(Protocol):
     async def withdraw(self, load: str, key: str) -> None:
         """The call certainly did nothing, and may be made again."""
 
-    async def save(self, load: str, receipt: Receipt) -> None: ...
+    async def save(self, load: str, receipt: Receipt) -> None:
+        """It replaces any that its key has."""

@@ -66,6 +66,7 @@ def for_catalogue_of(load: Profile, worker: Profile) -> Profile:
     inherit(values["sru"], defaults["sru"], own["sru"])
     inherit(values["limits"], defaults["limits"], own["limits"])
     inherit(values["identity"], defaults["identity"], {"id_field": worker.identity.id_field})
+    inherit(values["fields"], defaults["fields"], {"differ_in_search": own["fields"]["differ_in_search"]})
     return from_values(values)
 
 

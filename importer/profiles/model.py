@@ -37,6 +37,7 @@ class LocalFields(Section):
     hosts: tuple[Tag, ...]
     deleted: Patterns
     not_a_change: tuple[Tag, ...]
+    differ_in_search: Patterns
 
 
 class Fixes(Section):

@@ -1,6 +1,7 @@
 """What a target provides. It knows nothing of jobs, and need not guard against being asked twice."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from importer.marc.wire import WireRecord
 from importer.problem import OutageError
@@ -25,8 +26,10 @@ class ReplyLostError(Exception):
 class Target(Protocol):
     """Each call may raise the three errors above, and UsageError if no record could succeed, as for a wrong login."""
 
+    can_fetch: bool  # False for a target that can only be written to. `fetch` is then not called.
+
     async def fetch(self, record_id: str) -> WireRecord | None:
-        """The target's own copy. None if there is none, or if the target cannot be read from."""
+        """The target's own copy. None if there is none."""
 
     async def create(self, record: WireRecord) -> str:
         """The new record's id. Empty if the target gives none."""
@@ -36,3 +39,17 @@ class Target(Protocol):
     async def delete(self, record_id: str) -> None: ...
 
     async def close(self) -> None: ...
+
+
+class Change(NamedTuple):
+    key: str
+    kind: Literal["new", "updated", "deleted"]
+    record: WireRecord
+
+
+@runtime_checkable
+class KeyedTarget(Protocol):
+    """A target that remembers the keys it has written, so that asking again is safe and no intent is needed."""
+
+    async def write_once(self, load: str, changes: Sequence[Change]) -> dict[str, str]:
+        """Why each refused change was refused, by its key."""
