@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from importer.marc.wire import WireRecord
-from importer.problem import OutageError
+from importer.marc.wire import WireField, WireRecord, WireSubfield
+from importer.problem import OutageError, UsageError
+
+__all__ = [
+    "RecordRefusedError", "ReplyLostError", "Target", "TargetAwayError", "UsageError",
+    "WireField", "WireRecord", "WireSubfield",
+]  # fmt: skip
 
 
 class TargetAwayError(OutageError):
