@@ -8,7 +8,7 @@ from itertools import pairwise
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.merge.merger import Merger
 from importer.merge.validation import validate_match
-from importer.profiles import BUILT_IN, load_profile
+from importer.profiles import load_profile
 
 
 def merge(records: Sequence[WireRecord]) -> Iterator[dict[str, object]]:
@@ -18,7 +18,7 @@ def merge(records: Sequence[WireRecord]) -> Iterator[dict[str, object]]:
         own = [field for field in record.fields if field.tag[0] not in "567"]
         source = WireRecord(record.leader, own + [field for field in neighbour.fields if field.tag[0] in "567"])
         pairs.append((to_pymarc(record), to_pymarc(source)))
-    for name in BUILT_IN:
+    for name in ("marc21", "melinda"):
         profile = load_profile(name)
         merger, times = Merger(profile), []
         for base, source_record in pairs:

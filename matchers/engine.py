@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Protocol
 
 from pymarc import Record
 
-from matchers.api import MatcherPackage, Search, Term
+from matchers.api import MatcherPackage, Role, Search, Term
 from matchers.facts import Conventions, Facts
 from matchers.features.numbers import shared_standard_numbers
 from matchers.scoring import NEAR_MISS, Pair, Score
 
 NO_QUERIES = "Generated query list contains no queries"
 _MOST_NEAR_MISSES = 3
+_TOO_BROAD_ALONE = (Role.YEAR, Role.PUBLISHER, Role.HOST)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Hits:
     candidates: list[Candidate] = field(default_factory=list)
     is_complete: bool = True
     unusable: int = 0  # Hits that cannot be read, or have no id.
+    server_reasons: list[str] = field(default_factory=list)  # Why, for those of them that the server explains.
+
+    @property
+    def explanation(self) -> str:
+        """To follow a mention of the unusable hits."""
+        return f" (the server says: {self.server_reasons[0]})" if self.server_reasons else ""
 
 
 class Searchable(Protocol):
@@ -127,7 +134,7 @@ class _MatchRun:
         searched, is_complete, failures_before = False, True, len(self.failures)
         for make_searches in package.searches:
             wanted = self._incoming.derived(_as_list(make_searches))
-            searches = [search for search in wanted if self._can_search(search.terms)]
+            searches = list(filter(None, map(self._as_far_as_possible, wanted)))
             if not searches:
                 continue
             searched = True
@@ -181,6 +188,13 @@ class _MatchRun:
     def _can_search(self, terms: tuple[Term, ...]) -> bool:
         return bool(terms) and all(map(self._catalogue.can_search, terms))
 
+    def _as_far_as_possible(self, search: Search) -> Search | None:
+        """Without the terms that the catalogue has no index for. That finds more records, and never fewer."""
+        usable = tuple(filter(self._catalogue.can_search, search.terms))
+        if usable and usable == search.terms:
+            return search
+        return None if all(term.role in _TOO_BROAD_ALONE for term in usable) else replace(search, terms=usable)
+
     async def _search_and_narrow(self, search: Search, limit: int) -> bool:
         """Search, narrowing while there are too many hits. Returns whether all hits were read in the end."""
         terms = search.terms
@@ -195,7 +209,8 @@ class _MatchRun:
 
     async def _search_once(self, terms: tuple[Term, ...], limit: int) -> bool:
         hits = await self._catalogue.search(terms, limit=limit, known=self._pairs.keys())
-        self.failures += ["a hit is not readable MARC, or has no id"] * hits.unusable
+        self.failures += [f"a hit has no record, and the server says: {reason}" for reason in hits.server_reasons]
+        self.failures += ["a hit is not readable MARC, or has no id"] * (hits.unusable - len(hits.server_reasons))
         for candidate in hits.candidates:
             if candidate.id not in self._pairs:
                 self._pairs[candidate.id] = Pair(self._incoming, candidate.facts)

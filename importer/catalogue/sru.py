@@ -44,6 +44,10 @@ class SruCatalogue:
         for query in cql.queries(terms, self._profile.sru):
             fetched = [*known, *(candidate.id for candidate in hits.candidates)]
             await self._read_pages(cql.excluding(query, fetched, self._profile.sru), limit, hits)
+            if not hits.is_complete and not self._profile.sru.brackets:
+                break  # Its many queries are better spent on the narrower search that follows.
+        # Two queries may find the same record.
+        hits.candidates = list({candidate.id: candidate for candidate in hits.candidates}.values())
         return hits
 
     async def _read_pages(self, query: str, limit: int, hits: Hits) -> None:
@@ -69,6 +73,7 @@ class SruCatalogue:
         record_id = valid_id(stated_id(wire, self._profile), self._profile) if wire else None
         if not wire or not record_id:
             hits.unusable += 1
+            hits.server_reasons += filter(None, [hit.server_reason])
         elif not is_deleted(record := to_pymarc(wire), self._profile):
             candidate = Candidate(record_id, Facts(record, self._conventions))
             hits.candidates.append(candidate)
@@ -84,5 +89,7 @@ class SruCatalogue:
             if record and valid_id(stated_id(record, self._profile), self._profile) == record_id:
                 return to_pymarc(record)
         if None in records or (reply.total and not records):
-            raise SearchError(f"SRU error for query: {query}: the record is not readable MARCXML", is_refusal=False)
+            reasons = (f"the server says: {hit.server_reason}" for hit in reply.hits if hit.server_reason)
+            cause = next(reasons, "the record is not readable MARCXML")
+            raise SearchError(f"SRU error for query: {query}: {cause}", is_refusal=False)
         return None

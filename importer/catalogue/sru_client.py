@@ -111,7 +111,7 @@ class SruClient:
         self.outage = ""
         if diagnostic and diagnostic.number != _PAST_THE_END and not reply.hits:
             metrics.SRU_ERRORS.inc()
-            raise _refusal(query, diagnostic.message)
+            raise _refusal(query, diagnostic.message, diagnostic.number)
         return reply
 
     async def _request(self, query: str, start: int, count: int) -> SruReply:
@@ -134,5 +134,7 @@ class SruClient:
         return reply
 
 
-def _refusal(query: str, diagnostic: str) -> SearchError:
-    return SearchError(f"SRU SruSearchError for query: {query}: Error: {diagnostic}", is_refusal=True)
+def _refusal(query: str, diagnostic: str, number: int = 0) -> SearchError:
+    return SearchError(
+        f"SRU SruSearchError for query: {query}: Error: {diagnostic}", is_refusal=True, diagnostic=number
+    )

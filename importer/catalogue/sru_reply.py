@@ -14,6 +14,7 @@ from importer.marc.safexml import Element, local_name
 from importer.marc.wire import WireRecord
 
 _SET_ASIDE = "already-read"
+_XML_DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
 
 
 class NotSruError(Exception):
@@ -32,6 +33,7 @@ class Hit:
 
     xml: bytes
     read: Callable[[], WireRecord | None]  # None: it cannot be read as MARC.
+    server_reason: str = ""  # A surrogate diagnostic: what the server sent in the record's place.
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,28 @@ def parse_reply(body: bytes) -> SruReply:
 
 
 def _hit(container: Element, plain: list[bytes]) -> Hit:
-    element = unpack(container.find("{*}recordData"))
+    data = container.find("{*}recordData")
+    element = unpack(data)
     if element is None:
-        return Hit(b"", lambda: None)
+        return Hit(b"", lambda: None, _surrogate(data))
     place = element.get(_SET_ASIDE)
     if place is None:
         return Hit(etree.tostring(element, encoding="utf-8"), lambda: read_element(element).record)
     xml = plain[int(place)]
     return Hit(xml, lambda: read_plain(xml).record)
+
+
+def _surrogate(data: Element | None) -> str:
+    """Like a record, the diagnostic may be packed as XML or as a string."""
+    if data is None:
+        return ""
+    if not len(data):
+        try:
+            data = safexml.parse_document(_XML_DECLARATION.sub("", data.text or "").encode())
+        except BrokenPayloadError:
+            return ""
+    element = next(data.iter("{*}diagnostic"), None)
+    return "" if element is None else " ".join(_diagnostic(element).message.split())
 
 
 def _diagnostic(element: Element) -> Diagnostic:

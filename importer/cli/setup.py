@@ -12,31 +12,57 @@ profiles = typer.Typer(
 )
 
 
-def doctor(as_json: AsJson = False) -> None:
-    """Check the worker's settings, each server, and each SRU index that the profile names.
+def doctor(
+    catalogue: Annotated[
+        str | None, typer.Option(metavar="URL", help="Try only this SRU server. No other server or setting is needed.")
+    ] = None,
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            envvar="PROFILE",
+            help="A profile's name or TOML file. [default: the worker's, or marc21 with --catalogue]",
+        ),
+    ] = None,
+    record: Annotated[
+        str, typer.Option(metavar="ID", show_default=False, help="A catalogue record to try, besides those it finds.")
+    ] = "",
+    as_json: AsJson = False,
+) -> None:
+    """Check the worker's settings and each server, and prove that the profile fits the catalogue.
+
+    It reads real records, finds them again by their ids and by each index, and names the profile key to change.
 
     \b
     Exits with 1 if anything fails.
     Example:
-      importer doctor
+      importer doctor --catalogue http://koha.example.org:9998/biblios --profile koha
     """
     import asyncio
     import sys
 
     from importer.cli import terminal
-    from importer.control.health import CheckResult, examine
+    from importer.control.check_result import CheckResult
+    from importer.control.health import examine, examine_catalogue
     from importer.runtime.logs import configure_logging
 
     async def findings() -> list[CheckResult]:
-        return [finding async for finding in examine()]
+        if catalogue is None:
+            results = examine(profile, record)
+        else:
+            results = examine_catalogue(catalogue, profile or "marc21", record)
+        found = []
+        async for finding in results:
+            found.append(finding)
+            if not as_json:
+                print(finding, flush=True)  # A slow catalogue takes a minute or more.
+        return found
 
     configure_logging("error", sys.stderr)
     found = asyncio.run(findings())
     is_well = all(finding.ok for finding in found)
     if as_json:
         terminal.print_json({"ok": is_well, "checks": found})
-    else:
-        print(*found, sep="\n")
     raise typer.Exit(0 if is_well else 1)
 
 

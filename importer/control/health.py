@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import closing
 
-from msgspec import Struct
-
 from importer.broker.connection import connect
 from importer.catalogue import SearchError
 from importer.catalogue.sru_client import SruClient
+from importer.control.check_result import CheckResult
+from importer.control.proof.checks import OWN_PROFILES, prove
 from importer.jobs.job_rules import pipeline_for
 from importer.jobs.named_profiles import choices_in, profile_named
 from importer.problem import OutageError, UsageError
@@ -16,28 +16,19 @@ from importer.profiles import BUILT_IN, Profile, for_catalogue_of, load_profile
 from importer.runtime.logs import without_secrets
 from importer.runtime.mail import relay
 from importer.runtime.tls import tls_failure
-from importer.settings import HarvestSettings, Settings, read_settings
+from importer.settings import HarvestSettings, Settings, http_url, read_settings
 from importer.store.database import Database
 
 _SECONDS = 5.0
+_CATALOGUE_SECONDS = 12.0  # For the doctor, who can wait for a slow catalogue longer than a readiness probe can.
 _ANY_TERM = "19991999"  # Digits suit every kind of index, and these find next to nothing.
 
 
-class CheckResult(Struct):
-    check: str
-    ok: bool = True
-    cause: str = ""
-    remedy: str = ""
-
-    def __str__(self) -> str:
-        return f"ok      {self.check}" if self.ok else f"FAILED  {self.check}: {self.cause}. {self.remedy}."
-
-
-async def _tried(check: str, attempt: Awaitable[object], remedy: str) -> CheckResult:
+async def _tried(check: str, attempt: Awaitable[object], remedy: str, seconds: float = _SECONDS) -> CheckResult:
     try:
-        await asyncio.wait_for(attempt, _SECONDS)
+        await asyncio.wait_for(attempt, seconds)
     except (OutageError, SearchError, TimeoutError) as error:
-        cause = str(error) or f"No answer in {_SECONDS:g} s"
+        cause = str(error) or f"No answer in {seconds:g} s"
         if (failure := tls_failure(error)) and "TLS greeting" not in cause:
             cause = failure
         return CheckResult(check, False, without_secrets(cause).rstrip("."), remedy)
@@ -57,12 +48,17 @@ def _greet_relay(url: str) -> None:
         pass
 
 
-async def _ask(settings: Settings, profile: Profile, index: str) -> None:
-    client = SruClient(settings.sru_url, profile.sru, concurrency=1, timeout=_SECONDS, patience=0)
+async def _ask(url: str, profile: Profile, seconds: float) -> None:
+    client = SruClient(url, profile.sru, concurrency=1, timeout=seconds, patience=0)
     try:
-        await client.search(f"{index}={_ANY_TERM}")
+        await client.search(f"{profile.sru.indexes.id}={_ANY_TERM}")
     finally:
         await client.close()
+
+
+async def _greet_catalogue(url: str, profile: Profile, setting: str, seconds: float) -> CheckResult:
+    remedy = f"Check {setting} with its database name, that the server runs, and sru.indexes.id in the profile"
+    return await _tried("SRU", _ask(url, profile, seconds), f"{remedy}. {OWN_PROFILES}", seconds)
 
 
 async def _build_pipeline(settings: Settings, profile: Profile) -> None:
@@ -74,21 +70,9 @@ async def _build_pipeline(settings: Settings, profile: Profile) -> None:
         await client.close()
 
 
-def _indexes_of(profile: Profile) -> dict[tuple[str, str], str]:
-    """From each index and what it is for, to the remedy if it fails."""
-    named = {
-        (index, role): f'Set sru.indexes.{role} in the profile to the server\'s own index, or to "" if it has none'
-        for role, index in profile.sru.indexes.model_dump().items()
-        if index and role != "id"
-    }
-    return named | {
-        (index, key): f'Set sru.key_indexes."{key}" in the profile to the server\'s own index'
-        for key, index in profile.sru.key_indexes.items()
-        if index
-    }
-
-
-async def check_servers(settings: Settings, profile: Profile, database: Database) -> list[CheckResult]:
+async def check_servers(
+    settings: Settings, profile: Profile, database: Database, catalogue_seconds: float = _SECONDS
+) -> list[CheckResult]:
     """The catalogue is left alone in the offline period."""
     checks = [
         _tried("MongoDB", database.ping(), "Check MONGO_URI, that the server runs, and that the user may use rest-api"),
@@ -97,15 +81,14 @@ async def check_servers(settings: Settings, profile: Profile, database: Database
         ),
     ]
     if not settings.is_offline():
-        remedy = "Check SRU_URL with its database name, that the server runs, and sru.indexes.id in the profile"
-        checks.append(_tried("SRU", _ask(settings, profile, profile.sru.indexes.id), remedy))
+        checks.append(_greet_catalogue(settings.sru_url, profile, "SRU_URL", catalogue_seconds))
     return list(await asyncio.gather(*checks))
 
 
-async def examine() -> AsyncIterator[CheckResult]:
+async def examine(profile_name: str | None = None, record_id: str = "") -> AsyncIterator[CheckResult]:
     try:
         settings = read_settings(Settings)
-        profile = load_profile(settings.profile)
+        profile = load_profile(profile_name or settings.profile)
         await _build_pipeline(settings, profile)
         names = [name for name, path in choices_in(settings.profile_folder).items() if path not in BUILT_IN]
         smtp_url = read_settings(HarvestSettings).smtp_url
@@ -115,7 +98,7 @@ async def examine() -> AsyncIterator[CheckResult]:
             yield CheckResult("settings", False, line.rstrip("."), "Correct it, and run this again to try the servers")
         return
     yield CheckResult(f"settings, with profile {profile.name}")
-    indexes = _indexes_of(profile)
+    loads = []
     for name in names:
         try:
             load = for_catalogue_of(profile_named(name, settings.profile_folder), profile)
@@ -123,15 +106,29 @@ async def examine() -> AsyncIterator[CheckResult]:
         except UsageError as error:
             yield CheckResult(f"profile {name}", False, str(error).rstrip("."), "A job that names it will fail")
         else:
-            indexes |= _indexes_of(load)
+            loads.append(load)
             yield CheckResult(f"profile {name}")
     with closing(database):
-        results = await check_servers(settings, profile, database)
+        results = await check_servers(settings, profile, database, _CATALOGUE_SECONDS)
     for result in results:
         yield result
     if smtp_url:
         remedy = "Check SMTP_URL, with its scheme, user and password, and that the relay runs"
         yield await _tried("SMTP", asyncio.to_thread(_greet_relay, smtp_url), remedy)
     if results[-1] == CheckResult("SRU"):
-        for (index, role), remedy in indexes.items():
-            yield await _tried(f"SRU index {index} ({role})", _ask(settings, profile, index), remedy)
+        async for result in prove(settings.sru_url, profile, loads, record_id):
+            yield result
+
+
+async def examine_catalogue(url: str, profile_name: str, record_id: str = "") -> AsyncIterator[CheckResult]:
+    """Needs no setting and no other server. Raises UsageError."""
+    try:
+        url = http_url(url)
+    except ValueError as error:
+        raise UsageError(f"--catalogue is not the address of an SRU server. {error}.") from None
+    profile = load_profile(profile_name)
+    yield CheckResult(f"profile {profile.name}")
+    yield (greeting := await _greet_catalogue(url, profile, "--catalogue", _CATALOGUE_SECONDS))
+    if greeting.ok:
+        async for result in prove(url, profile, record_id=record_id):
+            yield result

@@ -14,6 +14,7 @@ from matchers.engine import Candidate, PackageReport, Searchable
 from matchers.facts import Facts
 from matchers.scoring import Evidence, Score
 
+_SPECIMENS = {"isbn": "9780000000002", "issn": "0000-0000"}  # The form of a number may choose its index.
 _MOST_HITS = 50
 _CERTAIN = 20.0  # Points.
 _DESCRIPTION = "description"
@@ -31,7 +32,7 @@ class KeyFinder:
     def require_indexes(self, catalogue: Searchable) -> None:
         """Raises UsageError. Without an index, every record would seem to be new."""
         for key in self._keys:
-            term = match_keys.term_for(key, ["1"])
+            term = match_keys.term_for(key, [_SPECIMENS.get(key.kind, "1")])
             if key.kind == _DESCRIPTION or catalogue.can_search(term):
                 continue
             setting = f"sru.indexes.{Role.SYSTEM_NUMBER if key.prefix else term.role}"
@@ -73,7 +74,11 @@ class KeyFinder:
         )
         doubt = None
         if not hits.is_complete or hits.unusable:
-            cause = "a record that cannot be read" if hits.unusable else f"more than {_MOST_HITS} records"
+            cause = (
+                f"a record that cannot be read{hits.explanation}"
+                if hits.unusable
+                else f"more than {_MOST_HITS} records"
+            )
             message = f"The search by the match key {key.text!r} found {cause}."
             doubt = rejection(Reason.CONFLICT, "key_search", message, "Look the record up in the catalogue yourself")
         return Matching(matches, [], [report]), doubt

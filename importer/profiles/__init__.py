@@ -19,7 +19,7 @@ from importer.profiles.model import Profile
 
 __all__ = ["BUILT_IN", "Profile", "as_values", "for_catalogue_of", "from_values", "load_profile", "profile_text"]
 
-BUILT_IN = ("marc21", "melinda")
+BUILT_IN = ("marc21", "melinda", "koha", "alma", "folio", "evergreen")
 # Codes of readers' repairs, which are no misspelling of a check.
 _LOOKALIKE_CODES = ("bad_indicator", "doubtful_encoding")
 # A plug-in may have had a code like one of these before they were built in, and its profiles must still open.

@@ -67,6 +67,8 @@ class Indexes(Section):
     source_id: IndexName
     system_number: IndexName
     identifier: IndexName
+    isbn: IndexName
+    issn: IndexName
     publisher_number: IndexName
     oclc: IndexName
     lccn: IndexName
@@ -88,6 +90,8 @@ class Sru(Section):
     shortest_truncated: NonNegativeInt
     identifier_characters: PositiveInt
     exclusions: NonNegativeInt
+    brackets: bool
+    hyphenated_isbns: bool
     indexes: Indexes
     key_indexes: dict[str, IndexName]
 

@@ -102,7 +102,8 @@ def test_the_rest_api_names_a_profile_for_a_stream_a_batch_or_a_prio_job(api, st
         for name in ("green", "../worker", str(tmp_path / "loads/red.toml"), ["red"], "wrong"):
             item = api.ended(send(book(), profile=name))
             assert (item["queueItemState"], item["errorStatus"]) == ("ERROR", 400)
-            assert "The worker has: marc21, melinda, blue, held, red, unindexed, wrong." in str(item["errorMessage"])
+            choices = "marc21, melinda, koha, alma, folio, evergreen, blue, held, red, unindexed, wrong"
+            assert f"The worker has: {choices}." in str(item["errorMessage"])
         assert "Profile wrong.toml" in str(item["errorMessage"])
         item = api.ended(send(book(), profile="unindexed"))
         assert "no SRU index for the match key" in str(item["errorMessage"])

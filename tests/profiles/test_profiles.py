@@ -24,7 +24,7 @@ def test_a_profile_needs_only_what_differs(tmp_path, encoding, newline):
         ("[limits]\nrecord_bytes = -1", "limits.record_bytes is -1"),
         ("[fixes]\nremove_fields = ['9X']", "not a field pattern"),
         ("version = 2", "version is 2"),
-        ("extends = 'koha'", "extends is 'koha'"),
+        ("extends = 'kohha'", "extends is 'kohha'"),
         ("[limits", "not valid TOML"),
     ],
 )

@@ -98,7 +98,7 @@ class Lookups:
             return []
         hits = await self._catalogue.search(terms, limit=_MOST_HITS, known=())
         if must_be_whole and (hits.unusable or not hits.is_complete):
-            cause = "an unreadable record" if hits.unusable else f"more than {_MOST_HITS} records"
+            cause = f"an unreadable record{hits.explanation}" if hits.unusable else f"more than {_MOST_HITS} records"
             raise SearchError(f"The lookup of {terms[0].values[0]!r} found {cause}", is_refusal=True)
         return list({hit.id: CatalogueRecord(hit.id, hit.facts) for hit in hits.candidates}.values())
 

@@ -1,0 +1,1 @@
+"""Proves, with records of the catalogue itself, that a profile fits an SRU server."""
