@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import check, edit, jobs, kbart, matching, merging, purge, setup, sources, worker
+from importer.cli import check, edit, jobs, kbart, load, matching, merging, purge, setup, sources, worker
 from importer.cli.help_pages import Command, Group
 from importer.problem import InterruptionError, OutageError, UsageError
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 
 _INTERRUPTED = 130  # What a shell, and typer, make of Ctrl-C.
+LOAD_FILES = "Load files"
 TRY_FILES, RUN_SERVICE, OPERATE_JOBS, HARVEST = "Try files", "Run the service", "Operate jobs", "Harvest"
 
 
@@ -32,6 +33,7 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
         app.command(cls=Command, rich_help_panel=heading)(command)
 
 
+_add_commands(LOAD_FILES, load.load, load.undo)
 _add_commands(
     TRY_FILES,
     check.check,

@@ -3,19 +3,20 @@
 import sqlite3
 import tempfile
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
-from importer.catalogue.local import LocalIndex, is_index
+from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, format_of, is_index
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
+from importer.load.destinations import embedded_path
 from importer.marc.entry import BrokenPayloadError
 from importer.problem import UsageError, counted
 from importer.profiles import Profile
@@ -31,6 +32,8 @@ _EMPTY = "The catalogue {} holds no records, so nothing can match it. Check that
 async def opened_catalogue(
     source: str | None, profile: Profile, settings: MatchSettings, progress: Progress
 ) -> AsyncIterator[Catalogue | None]:
+    if source and source.lower().startswith("file:"):
+        source = str(embedded_path(source) or source)
     async with AsyncExitStack() as stack:
         if source is None:
             yield None
@@ -86,14 +89,23 @@ def _stored(stored: LocalIndex, name: str, profile: Profile) -> LocalIndex:
         terminal.note(_EMPTY.format(name))
     if stored.fits_profile():
         return stored
-    terminal.note(
-        f"{name} was made with another profile or release, so it is read anew. `importer index` saves that time."
-    )
+    remedy = "A load with this profile" if stored.is_loaded_into else "`importer index`"
+    terminal.note(f"{name} was made with another profile or release, so it is read anew. {remedy} saves that time.")
     with closing(stored):
-        index = LocalIndex.create(profile)
-        for record_id, record in stored.records():
-            index.add(record_id, record)
-    return index
+        return stored.refiled_copy()
+
+
+def refuse_replacing_loaded(path: Path) -> None:
+    """An index can be made again from its files. What was loaded into it cannot."""
+    if path.is_file() and is_index(path):
+        with closing(connect_to_read(path)) as database, suppress(sqlite3.DatabaseError):
+            if format_of(database) == LOADED_FORMAT:
+                raise UsageError(
+                    f"{path} is a catalogue that has been loaded into, and an index would replace all its records. "
+                    "Add to it with `importer load`, choose another --output, or delete it first."
+                )
+    if not path.exists():  # SQLite would take the log of a deleted catalogue for the new file's.
+        Path(f"{path}-wal").unlink(missing_ok=True)
 
 
 def fill_index(

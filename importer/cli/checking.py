@@ -1,14 +1,21 @@
-"""Files through the steps of their kind of job, with no server: `importer check` and `importer kbart`."""
+"""Files through the steps of their kind of job, with no server: `importer check`, `load` and `kbart`."""
 
-from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import ExitStack, aclosing, closing
+import tempfile
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping
+from contextlib import AsyncExitStack, ExitStack, aclosing, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Protocol
 
+import msgspec
+from rich.progress import Progress
+
+from importer.catalogue import Catalogue
 from importer.cli import decision_fit, input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.decisions import DecisionLine, read_decision_lines
 from importer.cli.outputs import Destinations, Outputs
+from importer.decision.outcome import Outcome
 from importer.decision.request import Instructions, Request
 from importer.kinds.api import JobDescription, JobError, Kind, Steps
 from importer.kinds.deciding import decide_all
@@ -19,7 +26,10 @@ from importer.marc.entry import Entry
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.pipeline.one_record import Pipeline
 from importer.problem import UsageError
+from importer.profiles import Profile
 from importer.settings import MatchSettings, read_settings
+
+SourcedOutcome = tuple[Outcome, str]  # With the name of its file.
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,22 @@ class CheckOptions:
     decisions: Path | None = None
 
 
-async def check_files(files: list[Path], options: CheckOptions) -> bool:
+class Loading(Protocol):
+    """What `importer load` adds to a check."""
+
+    writes: bool
+
+    def remark(self, profile: Profile) -> str:
+        """For the report's heading."""
+
+    async def start(self, profile: Profile, settings: MatchSettings, progress: Progress) -> Catalogue | None:
+        """Opens the target, and gives the catalogue to match against."""
+
+    def written(self, outcomes: AsyncIterator[SourcedOutcome]) -> AsyncGenerator[SourcedOutcome, None]:
+        """Each outcome, once the target has had it."""
+
+
+async def check_files(files: list[Path], options: CheckOptions, loading: Loading | None = None) -> bool:
     """Whether every record passed."""
     inputs = [*files, Path(options.catalogue or ""), *filter(None, [options.decisions])]
     output_files.refuse_overwriting(inputs, *vars(options.destinations).values())
@@ -56,7 +81,7 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
     job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)
     with ExitStack() as stack:
         title = ", ".join(Path(input_files.shown(path)).name for path in files)
-        remark = f"Checked with profile {profile.name}. Nothing was loaded."
+        remark = loading.remark(profile) if loading else f"Checked with profile {profile.name}. Nothing was loaded."
         outputs = Outputs(
             stack,
             options.destinations,
@@ -65,23 +90,41 @@ async def check_files(files: list[Path], options: CheckOptions) -> bool:
             as_json=options.as_json,
             lists_all=options.lists_all,
             rule_names=profile.rule_names,
+            is_loaded=bool(loading and loading.writes),
         )
         progress = stack.enter_context(terminal.progress_bar())
-        async with opened_catalogue(options.catalogue, profile, settings, progress) as catalogue:
+        async with AsyncExitStack() as searching:
+            if loading:
+                catalogue = await loading.start(profile, settings, progress)
+            else:
+                opening = opened_catalogue(options.catalogue, profile, settings, progress)
+                catalogue = await searching.enter_async_context(opening)
             steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
-            for path in files:
-                reader = PayloadReader(KINDS, options.kind, steps.reader_for)
-                entries = input_files.entries_of(reader, path, progress, outputs.statuses.total())
-                for_file = replace(instructions, file_name=Path(input_files.shown(path)).name)
-                requests = _requests(for_file, entries)
-                async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
-                    async for outcome in outcomes:
-                        if isinstance(steps, KbartSteps) and not outputs.own_columns:
-                            outputs.own_columns = steps.columns
-                        decision_fit.require_same_title(decided, outcome)
-                        outputs.add(outcome, input_files.shown(path), name_source=len(files) > 1)
-                outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
-        decision_fit.require_positions(decided, outputs.statuses.total())
+
+            async def decided_outcomes() -> AsyncGenerator[SourcedOutcome, None]:
+                count = 0
+                for path in files:
+                    reader = PayloadReader(KINDS, options.kind, steps.reader_for)
+                    entries = input_files.entries_of(reader, path, progress, count)
+                    for_file = replace(instructions, file_name=Path(input_files.shown(path)).name)
+                    requests = _requests(for_file, entries)
+                    async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
+                        async for outcome in outcomes:
+                            decision_fit.require_same_title(decided, outcome)
+                            count += 1
+                            yield outcome, input_files.shown(path)
+                    outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
+                decision_fit.require_positions(decided, count)
+
+            outcomes = await searching.enter_async_context(aclosing(decided_outcomes()))
+            if loading and loading.writes and decided:  # Decisions made for another file must load nothing.
+                outcomes = await searching.enter_async_context(aclosing(_once_all_have_come(outcomes)))
+            if loading:
+                outcomes = await searching.enter_async_context(aclosing(loading.written(outcomes)))
+            async for outcome, source in outcomes:
+                if isinstance(steps, KbartSteps) and not outputs.own_columns:
+                    outputs.own_columns = steps.columns
+                outputs.add(outcome, source, name_source=len(files) > 1)
         outputs.finish(all_or_nothing=steps.must_be_whole, inputs=inputs)
     return not outputs.refused
 
@@ -108,3 +151,12 @@ def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
 async def _requests(instructions: Instructions, entries: Iterator[Entry]) -> AsyncIterator[Request]:
     for entry in entries:
         yield Request(instructions, entry)
+
+
+async def _once_all_have_come(outcomes: AsyncIterator[SourcedOutcome]) -> AsyncGenerator[SourcedOutcome, None]:
+    with tempfile.TemporaryFile() as file:
+        async for outcome in outcomes:
+            file.write(msgspec.json.encode(outcome) + b"\n")
+        file.seek(0)
+        for line in file:
+            yield msgspec.json.decode(line, type=tuple[Outcome, str])

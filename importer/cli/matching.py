@@ -10,7 +10,9 @@ from importer.cli.options import AsJson, Encoding, InputFiles, ProfileName, inpu
 
 def index(
     files: InputFiles,
-    output: Annotated[Path, typer.Option(help="The index to write. An existing file is replaced.", show_default=False)],
+    output: Annotated[
+        Path, typer.Option(help="The index to write. It replaces any not loaded into.", show_default=False)
+    ],
     profile: ProfileName = "marc21",
     encoding: Encoding = "",
 ) -> None:
@@ -24,11 +26,12 @@ def index(
 
     from importer.catalogue.local import LocalIndex
     from importer.cli import input_files, output_files, terminal
-    from importer.cli.catalogues import fill_index, room_for_index
+    from importer.cli.catalogues import fill_index, refuse_replacing_loaded, room_for_index
     from importer.cli.output_names import OutputName
     from importer.problem import counted
 
     output_files.refuse_overwriting(files, output)
+    refuse_replacing_loaded(output)
     input_files.refuse_reading_twice(files)
     rules = terminal.announced_profile(profile)
     with (
@@ -38,6 +41,7 @@ def index(
         terminal.progress_bar() as progress,
     ):
         count, unreadable = fill_index(made, files, rules, progress, encoding)
+        refuse_replacing_loaded(output)  # A load may have begun meanwhile.
     name = OutputName.parse(output)
     tell = terminal.note if name.is_standard_output else print
     tell(f"Indexed {counted(count, 'record')} in {name}.")

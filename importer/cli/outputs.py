@@ -51,6 +51,7 @@ class Outputs:
         rule_names: Sequence[str] = (),
         lists_changes: bool | None = None,
         sets_refused_aside: bool = False,
+        is_loaded: bool = False,
     ) -> None:
         """`job` holds the facts about a job that its report names. `is_withheld` is for one that queued nothing.
 
@@ -65,6 +66,7 @@ class Outputs:
         self._listing = Listing(lists_all=lists_all, lists_changes=lists_changes)
         self._sets_refused_aside = sets_refused_aside
         self._is_withheld = is_withheld
+        self._is_loaded = is_loaded
         self._rules = RuleTally(rule_names)
         self._destinations = destinations
         names = map(OutputName.parse, filter(None, vars(destinations).values()))
@@ -167,11 +169,14 @@ class Outputs:
     def _tell(self, line: str) -> None:
         print(line, file=sys.stderr if self._as_json or self._is_stdout_taken else sys.stdout)
 
-    @staticmethod
-    def _write_accepted(writer: RecordWriter, outcome: Outcome, record: WireRecord) -> None:
+    def _write_accepted(self, writer: RecordWriter, outcome: Outcome, record: WireRecord) -> None:
         try:
             if warning := writer.write(record):
                 outcome.warnings = [*outcome.warnings, warning]
         except UnwritableError as error:
             message = f"The output's format cannot hold this record: {error}."
-            outcome.verdict = rejection(Reason.INVALID, "unwritable", message, "Write to .json instead")
+            refusal = rejection(Reason.INVALID, "unwritable", message, "Write to .json instead")
+            if self._is_loaded:  # It is in the catalogue, whatever the output can hold.
+                outcome.warnings = [*outcome.warnings, *refusal.problems]
+            else:
+                outcome.verdict = refusal

@@ -20,6 +20,8 @@ def embedded_path(url: str) -> Path | None:
     """The file of the embedded catalogue that a path or a `file:` URL names. None for any other target."""
     if url.lower().startswith("file:"):
         parts = urlsplit(url)
+        if parts.query and (parts.path.endswith("/") or Path(url2pathname(parts.path)).is_dir()):
+            return None  # A folder, with its format.
         if parts.netloc not in ("", "localhost") or parts.query or parts.fragment:
             raise UsageError(f"{url} names no file on this machine. Write file:///whole/path.db or file:name.db.")
         url = url2pathname(parts.path)

@@ -44,3 +44,12 @@ class ReceiptBook:
     def open_intents(self, load: str) -> list[str]:
         rows = self._database.execute("SELECT key FROM receipts WHERE load = ? AND receipt IS NULL", (load,))
         return [key for (key,) in rows]
+
+    def has_changed_something(self, load: str) -> bool:
+        return any(receipt.result == "done" for page in self.latest_first(load) for receipt in page)
+
+    def forget_failures(self, load: str) -> None:
+        """So that what certainly was not written is tried again."""
+        for page in self.latest_first(load):
+            failed = [(load, receipt.key) for receipt in page if receipt.result in ("refused", "conflict")]
+            self._database.executemany("DELETE FROM receipts WHERE load = ? AND key = ?", failed)

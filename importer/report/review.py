@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from importer.decision.outcome import Outcome, Reason, Rejected, Skipped
-from importer.decision.request import Decision
+from importer.decision.request import Decision, Operation
 
 SAVED_TITLE_LENGTH = 60  # Enough to tell whether a saved decision is about this record.
 _UNSETTLED = {"merge_vetoed", "too_many_candidates", "unusable_candidate", "second_merge", "decision"}
@@ -34,6 +34,6 @@ def review_case(outcome: Outcome) -> ReviewCase | None:
 
 
 def _followed_decision(outcome: Outcome) -> Decision:
-    if outcome.record_id:
+    if outcome.record_id and outcome.operation is not Operation.CREATE:
         return Decision("merge", outcome.record_id)
     return Decision("skip" if isinstance(outcome.verdict, Skipped) else "create")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from importer.decision.merging import Change, Fate, Merging
 from importer.decision.outcome import Outcome, Skipped
+from importer.decision.request import Operation
 from importer.problem import counted
 from importer.report.account import incoming_leads, leading_sentence, overlay_verb, sentences_worth_reading
 from importer.report.rows import graded_problems, status_of, title_of
@@ -31,7 +32,8 @@ def outcome_lines(
         return
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else _own_id(outcome)
     place = f"{outcome.noun} {outcome.position}"
-    yield printable(f"{source + ': ' if source else ''}{place}{title}: {status or status_of(outcome)}")
+    new_id = f" as {outcome.record_id}" if outcome.operation is Operation.CREATE and outcome.record_id else ""
+    yield printable(f"{source + ': ' if source else ''}{place}{title}: {status or status_of(outcome)}{new_id}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
     if isinstance(outcome.verdict, Skipped) and outcome.verdict.rule:
