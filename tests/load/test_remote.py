@@ -273,3 +273,11 @@ async def test_lost_replies_and_kills_never_send_a_create_twice(koha, journal, s
     assert kills
     assert any(receipt.result == "unknown" for receipt in receipts)
     assert any("a search found" in receipt.message for receipt in receipts)
+
+
+@pytest.mark.parametrize(("name", "tag"), [("koha", "952"), ("alma", "AVA"), ("alma", "AVE"), ("evergreen", "852")])
+def test_what_a_systems_search_adds_or_removes_is_no_change(name, tag):
+    plain, other = book(), book(f"{tag} ## $a Main")
+
+    assert digest_of(plain, load_profile(name)) == digest_of(other, load_profile(name))
+    assert digest_of(plain, load_profile("marc21")) != digest_of(other, load_profile("marc21"))
