@@ -59,11 +59,20 @@ class RemoteDestination:
                 await self._journal.save(load, receipt)
                 receipts[receipt.key] = receipt
         else:
+            await self._look_again(load, writes, receipts)
             for write in waiting:
                 receipt = await self._write_one(load, write)
                 await self._journal.save(load, receipt)
                 receipts[write.key] = await self._with_stored_digest(load, receipt)
         return [receipts[write.key] for write in writes]
+
+    async def _look_again(self, load: str, writes: Sequence[Write], receipts: dict[str, Receipt]) -> None:
+        """The search index may have caught up with a create that an earlier run reported as unknown."""
+        for write in writes:
+            is_open = write.action == "create" and write.key in receipts and receipts[write.key].result == "unknown"
+            if is_open and (found := await patiently(partial(self._look_for_new, write))):
+                await self._journal.save(load, found)
+                receipts[write.key] = await self._with_stored_digest(load, found)
 
     async def _write_one(self, load: str, write: Write) -> Receipt:
         cause = ""

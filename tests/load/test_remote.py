@@ -145,6 +145,16 @@ async def test_a_lost_create_is_found_by_a_search(koha, journal):
     assert (receipt.result, receipt.record_id, receipt.digest) == ("done", "2", digest_of(koha.records["2"], PROFILE))
 
 
+async def test_an_unknown_create_is_found_once_the_index_has_caught_up(koha, journal):
+    koha.fail("POST", "lose")
+
+    early = await load(koha, journal, create(1), search=KohaSearch(koha, lambda record_id: False))
+    later = await load(koha, journal, create(1), search=KohaSearch(koha))
+
+    assert results(early + later) == [("unknown", ""), ("done", "1")]
+    assert koha.calls["POST"] == 1
+
+
 async def test_an_earlier_copy_in_the_same_load_is_not_taken_for_a_lost_one(koha, journal):
     koha.fail("POST", None, "drop")
 
