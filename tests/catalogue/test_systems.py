@@ -14,7 +14,7 @@ from matchers import Role, Term
 from matchers.engine import Matcher
 from matchers.facts import Facts
 from matchers.packages import CONTENT, STANDARD_IDS
-from tests.rig.records import book
+from tests.rig.records import book, payload
 from tests.rig.sru_systems import PLAIN, SYSTEMS, StandIn, diagnostic
 from tests.rig.web import WebServer
 
@@ -74,6 +74,15 @@ async def test_a_year_is_never_searched_for_alone(tmp_path):
     (tmp_path / "p.toml").write_text('sru.indexes.title = ""')
     async with catalogue_of(StandIn(PLAIN, [book("001 7")]), str(tmp_path / "p.toml")) as catalogue:
         assert not (await matched(book("100"), catalogue)).could_search
+
+
+def test_what_alma_adds_for_display_is_not_merged_back(importer, tmp_path):
+    (tmp_path / "in.json").write_bytes(payload([book("650 #0 $a Salt.")]))
+    with WebServer(StandIn(SYSTEMS["alma"], [book("001 991", "AVA ## $e available")])) as server:
+        importer("check", "in.json", "--catalogue", server.url, "--profile", "alma", "--merge", "--output", "out.mrk")
+
+    merged = (tmp_path / "out.mrk").read_text()
+    assert ("=001  991" in merged, "Salt." in merged, "AVA" in merged) == (True, True, False)
 
 
 @pytest.mark.parametrize("pack", [str, escape])

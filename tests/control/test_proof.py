@@ -5,7 +5,7 @@ import pytest
 from importer.control.health import examine_catalogue
 from tests.rig.records import book
 from tests.rig.sru_systems import PLAIN, SYSTEMS, StandIn, diagnostic
-from tests.rig.web import WebServer
+from tests.rig.web import Answer, WebServer
 
 KOHA = SYSTEMS["koha"]
 OLD_IMPRINT = ("264", "260 ## $a Leeds : $b Moorland, $c 2019.")
@@ -88,6 +88,16 @@ async def test_nothing_is_proved_without_a_record_until_one_is_named(examined):
     assert ["--record" in remedy for remedy in remedies(await examined(answer))] == [True]
     assert remedies(await examined(answer, record_id="77")) == []
     assert len(remedies(await examined(StandIn(PLAIN, shelf(PLAIN)), record_id="77"))) == 1
+
+
+async def test_a_guess_that_is_too_much_for_the_server_is_passed_over_but_an_outage_is_not(examined):
+    answer = StandIn(PLAIN, shelf(PLAIN))
+
+    def busy_for(text):
+        return lambda asked: Answer(status=503) if text in asked.query["query"] else answer(asked)
+
+    assert remedies(await examined(busy_for("allRecords"))) == []
+    assert ["were not made" in remedy for remedy in remedies(await examined(busy_for(" or ")))] == [True]
 
 
 def test_the_command_needs_no_other_server_or_setting(importer):

@@ -17,6 +17,7 @@ from matchers.facts import Facts
 PAGE = 10
 SECONDS = 20.0  # Alma may take seven for one reply.
 _ENOUGH = 30
+_MOST_UNANSWERED = 2
 _DEEPEST = 1000  # Some servers refuse to page further.
 _SCHEMA_DIAGNOSTICS = range(63, 73)  # Those of SRU's list that are about giving out records.
 _TITLE_WORDS = ("history report life world book", "the of und der la de ja och", "new art music guide a in")
@@ -41,6 +42,7 @@ class Sample:
 class Sampling:
     samples: list[Sample] = field(default_factory=list)
     unreadable: str = ""  # Why a search that had hits gave no record.
+    unanswered: int = 0
 
 
 class Prober:
@@ -85,6 +87,11 @@ class Prober:
             if error.diagnostic in _SCHEMA_DIAGNOSTICS:
                 found.unreadable = str(error)
             return 0
+        except OutageError:  # So broad a search may be too much for a server that is well.
+            found.unanswered += 1
+            if found.unanswered > _MOST_UNANSWERED:
+                raise
+            return 0
         samples = self.samples_in(reply)
         if reply.total and not samples:
             reasons = (f"the server says: {hit.server_reason}" for hit in reply.hits if hit.server_reason)
@@ -99,9 +106,9 @@ class Prober:
         indexes, this_year = self.profile.sru.indexes, date.today().year
         if record_id:
             yield self.by_id(valid_id(record_id, self.profile) or record_id)
+        yield "cql.allRecords=1"
         for words in _TITLE_WORDS if indexes.title else ():
             yield " or ".join(f"{indexes.title}={cql.quoted(word)}" for word in words.split())
-        yield "cql.allRecords=1"
         for last in range(this_year, this_year - 40, -10) if indexes.year else ():
             yield " or ".join(f"{indexes.year}={year}" for year in range(last, last - 10, -1))
         yield " or ".join(self.by_id(valid_id(number, self.profile) or number) for number in ("1", "2", "10", "100"))
