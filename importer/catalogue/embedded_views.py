@@ -8,7 +8,7 @@ from pymarc import Record
 
 from importer.catalogue import filing
 from importer.catalogue.embedded import EmbeddedCatalogue
-from importer.catalogue.local import LocalIndex, connect_to_read
+from importer.catalogue.local import LocalIndex, connect_to_read, is_unmade
 from importer.profiles import Profile
 from matchers.api import Term
 from matchers.engine import Hits
@@ -24,7 +24,7 @@ class LiveCatalogue:
     def __init__(self, path: Path, profile: Profile) -> None:
         self._path = path
         self._profile = profile
-        if not path.exists() or not path.stat().st_size:
+        if is_unmade(path):
             self._add_own_keys()
         self._file = LocalIndex.open(path, profile)
         self._copy: LocalIndex | None = None

@@ -5,6 +5,7 @@ import os
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 
 import msgspec
@@ -58,6 +59,15 @@ def format_of(database: sqlite3.Connection) -> int:
     if program != APPLICATION_ID or version not in (INDEX_FORMAT, LOADED_FORMAT):
         raise sqlite3.DatabaseError("it is another program's, or from a later release")
     return int(version)
+
+
+def is_unmade(path: Path) -> bool:
+    """Whether the file is absent, or its maker has not got as far as its tables."""
+    if not path.exists():
+        return True
+    with suppress(sqlite3.DatabaseError), closing(connect_to_read(path)) as database:
+        return not format_of(database)
+    return False  # Opening it will say what is wrong.
 
 
 def stored_rules(database: sqlite3.Connection) -> FilingRules:

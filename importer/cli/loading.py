@@ -12,7 +12,7 @@ from rich.progress import Progress
 
 from importer.catalogue import Catalogue
 from importer.catalogue.embedded_views import CatalogueWithoutLoad
-from importer.catalogue.local import LocalIndex
+from importer.catalogue.local import LocalIndex, is_unmade
 from importer.catalogue.targets import open_target
 from importer.cli import input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
@@ -80,7 +80,7 @@ class _DryRun:
         if path is None:
             await open_target(self._target.url, profile).close()  # A wrong name is refused, as in a real run.
             return await self._stack.enter_async_context(opened_catalogue(self._source, profile, settings, progress))
-        if not path.exists() or not path.stat().st_size:
+        if is_unmade(path):
             return self._stack.enter_context(closing(LocalIndex.create(profile)))
         index = self._stack.enter_context(closing(LocalIndex.open(path, profile)))
         return index if index.fits_profile() else self._stack.enter_context(closing(index.refiled_copy()))

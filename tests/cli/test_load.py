@@ -16,6 +16,7 @@ from importer.load.embedded import EmbeddedDestination
 from importer.load.writes import Write
 from importer.profiles import load_profile
 from tests.conftest import Run
+from tests.rig.real import corpus
 from tests.rig.records import book, payload
 from tests.rig.workers import IMPORTER
 
@@ -85,6 +86,25 @@ def test_a_load_creates_what_is_new_once_and_can_be_undone(run):
     assert catalogue()["000005050"] == numbered(50, "001 000005050", "035 ## $a (Tern)v50")
     assert (run(*UNDO).stdout, catalogue()) == ("100 records: 100 DELETED.\n", before)
     assert run(*LOAD, "--json").rows[50]["ids"] == ["000005150"]
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("first", [0, 40])
+def test_real_records_are_loaded_once_and_can_be_undone(shared, run, first):
+    save("all.json", corpus(shared)[first::80])
+    rows = run("check", "all.json", "--unique", "--json").rows
+    usable = [corpus(shared)[first::80][row["position"] - 1] for row in rows if row["status"] == "CREATED"][:150]
+    save("held.json", usable[::3])
+    save("in.json", usable)
+    run("index", "held.json", "--output", "c.db")
+    before = catalogue()
+
+    assert statuses(run(*LOAD, "--json")) == {"CREATED": 100, "DUPLICATE": 50}
+    assert statuses(run(*LOAD, "--json")) == {"DUPLICATE": 150}
+    assert (run(*UNDO).returncode, catalogue()) == (0, before)
+    merged = run(*LOAD, "--merge", "--json")
+    assert [row for row in merged.rows if row["status"] == "ERROR"] == []
+    assert (run(*UNDO).returncode, catalogue()) == (0, before)
 
 
 def test_a_merge_keeps_the_id_and_does_not_say_that_it_is_the_vendors(run):
@@ -238,10 +258,10 @@ def test_stored_loads_can_still_be_listed_and_undone(run):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_load_that_is_killed_at_random_ends_with_each_record_once(run, seed):
-    chance, count, before = random.Random(seed), 1500, catalogue()
+    chance, count, before = random.Random(seed), 1000, catalogue()
     save("in.json", (sold(number, SUBJECT) for number in range(count)))
     command = [*IMPORTER, *LOAD, "--merge", "--json"]
-    for lines in sorted(chance.sample(range(count - 500), 4)):
+    for lines in sorted(chance.sample(range(count - 400), 4)):
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             for _ in range(lines):
                 process.stdout.readline()

@@ -131,6 +131,14 @@ async def test_a_reader_sees_each_commit(path):
         assert await found(live, "tides") == [FIRST]
 
 
+async def test_a_catalogue_whose_maker_was_killed_is_made_again(path):
+    sqlite3.connect(path).execute("PRAGMA journal_mode = WAL").connection.close()
+
+    with closing(LiveCatalogue(path, PROFILE)) as live:
+        await write(path, Write("1", "create", book()))
+        assert await found(live, "salt") == [FIRST]
+
+
 async def test_a_load_sees_every_change_but_its_own(path):
     await write(path, Write("1", "create", book()))
     await write(path, Write("1", "update", book(title="Tides"), FIRST), Write("2", "create", book()), load="own")
