@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import edits, fields, harvest, index, jobs, kbart, merge, publish
+from benchmarks import edits, fields, harvest, index, jobs, kbart, load, merge, publish
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -23,7 +23,12 @@ USUAL = {
     "edits": edits.edits,
     "index": lambda _: index.index(),
 }
-SLOW = {"unique": jobs.unique, "kbart": lambda _: kbart.kbart(), "harvest": lambda _: harvest.harvest()}
+SLOW = {
+    "unique": jobs.unique,
+    "kbart": lambda _: kbart.kbart(),
+    "harvest": lambda _: harvest.harvest(),
+    "load": lambda _: load.load(),
+}
 
 
 def _records(path: Path | None) -> list[WireRecord]:

@@ -8,7 +8,7 @@ COPY matchers matchers
 RUN UV_PROJECT_ENVIRONMENT=/opt/importer uv sync --frozen --no-dev --no-editable --compile-bytecode
 
 FROM python:3.11-slim
-RUN useradd --system --uid 10001 importer
+RUN useradd --system --uid 10001 importer && install -d -o importer /data
 COPY --from=build /opt/importer /opt/importer
 ENV PATH=/opt/importer/bin:$PATH PYTHONUNBUFFERED=1 HTTP_PORT=8080
 USER 10001

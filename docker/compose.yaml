@@ -1,11 +1,15 @@
-# SRU_URL=https://catalogue.example.org/bib docker compose -f docker/compose.yaml up --build
+# From a file to loaded records, in an embedded catalogue:
+#   docker compose -f docker/compose.yaml up --build --detach
+#   docker compose -f docker/compose.yaml exec bulk importer submit /examples/incoming.mrk --unique
+#   docker compose -f docker/compose.yaml exec bulk importer jobs
+# For your own catalogue, set SRU_URL, LOAD_URL and PROFILE. With SRU_URL alone, the jobs wait for your own loader.
 # The servers are reachable from this machine only. Change the password before you open them further.
 name: importer
 
 x-settings: &settings
   AMQP_URL: amqp://importer:${RABBITMQ_PASSWORD:-importer}@rabbitmq/
   MONGO_URI: mongodb://mongodb:27017/db
-  SRU_URL: ${SRU_URL:?Set SRU_URL to the SRU address of your catalogue}
+  SRU_URL: ${SRU_URL:-file:///data/catalogue.db}
   RECORD_TYPE: bib
   PROFILE: ${PROFILE:-melinda}
 
@@ -15,6 +19,7 @@ x-importer: &importer
     dockerfile: docker/Dockerfile
   restart: unless-stopped
   depends_on: [mongodb, rabbitmq]
+  volumes: ["catalogue:/data", "../examples:/examples:ro"]
 
 services:
   prio:
@@ -26,6 +31,20 @@ services:
   bulk:
     <<: *importer
     environment: *settings
+
+  loader:
+    <<: *importer
+    # It never fills the embedded catalogue while the workers search another one.
+    command:
+      - sh
+      - -c
+      - >-
+        case "$$SRU_URL" in file:*) export LOAD_URL="$${LOAD_URL:-$$SRU_URL}";; esac;
+        if [ -n "$$LOAD_URL" ]; then exec importer loader; else echo "LOAD_URL is not set: nothing is loaded."; fi
+    restart: on-failure
+    environment:
+      <<: *settings
+      LOAD_URL: ${LOAD_URL:-}
 
   harvester:
     <<: *importer
@@ -53,5 +72,6 @@ services:
     volumes: ["rabbitmq:/var/lib/rabbitmq"]
 
 volumes:
+  catalogue:
   mongodb:
   rabbitmq:

@@ -1,7 +1,9 @@
-"""`make demo`: workers on real servers, with the invented records beside this file."""
+"""`make demo`: workers and a loader on real servers, with the invented records beside this file."""
 
 import signal
+import subprocess
 import sys
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,10 +14,11 @@ from importer.marc import formats
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from importer.report.text import account_lines
-from tests.rig.neighbours import OPERATIONS, Neighbours
+from tests.rig.loaders import LOADER, loaded, stored_records
+from tests.rig.neighbours import Neighbours
 from tests.rig.records import payload, text
-from tests.rig.servers import MongoDb, RabbitMq, Zebra
-from tests.rig.workers import Worker
+from tests.rig.servers import MongoDb, RabbitMq
+from tests.rig.workers import IMPORTER, Worker
 
 
 def records(name: str) -> list[WireRecord]:
@@ -24,15 +27,11 @@ def records(name: str) -> list[WireRecord]:
 
 
 def show(api: Neighbours, heading: str, job: str) -> None:
-    item = api.ended(job)
+    item = loaded(api, job)
     print(f"\n{heading}: {item['queueItemState']}")
-    if item["queueItemState"] != "IN_QUEUE":
+    if item["queueItemState"] != "DONE":
         raise SystemExit(f"The job did not go through: {item['errorMessage']}")
     fates = [(entry["recordMetadata"], f"{entry['recordStatus']}: {entry['message']}") for entry in item["records"]]
-    for operation in OPERATIONS:
-        for message in api.drain(job, operation):
-            headers = message["headers"]
-            fates.append((headers["recordMetadata"], f"queued for the loader as {operation} {headers['id']}"))
     for metadata, fate in sorted(fates, key=lambda pair: pair[0]["blobSequence"]):
         print(f"  {metadata['blobSequence']}. {metadata.get('title', '')}\n     {fate}")
 
@@ -58,10 +57,14 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     incoming = records("incoming.mrk")
     with ExitStack() as stack:
-        print("Starting MongoDB, RabbitMQ, Zebra and two workers on loopback.", flush=True)
+        print("Starting MongoDB, RabbitMQ, two workers and a loader on loopback.", flush=True)
         mongo, rabbit = stack.enter_context(MongoDb()), stack.enter_context(RabbitMq())
-        zebra = stack.enter_context(Zebra(records("catalogue.mrk")))
-        settings = {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url, "SRU_URL": zebra.url}
+        catalogue = Path(stack.enter_context(tempfile.TemporaryDirectory()), "catalogue.db")
+        held = Path(__file__).with_name("catalogue.mrk")
+        subprocess.run([*IMPORTER, "index", held, "--output", catalogue], check=True, capture_output=True)
+        print(f"The embedded catalogue holds {len(stored_records(catalogue))} records.", flush=True)
+        settings = {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url, "SRU_URL": catalogue.as_uri()}
+        stack.enter_context(Worker(settings | {"LOAD_URL": catalogue.as_uri()}, LOADER))
         for prio in "01":
             stack.enter_context(Worker(settings | {"POLL_REQUEST": prio}))
         api = Neighbours(mongo.url, rabbit.url)
@@ -75,6 +78,9 @@ def main() -> None:
         job = api.bulk(file, content_type="application/marc", merge=True)
         show(api, "The same file, with merging", job)
         explain_merges(api, job)
+        print("\nThe catalogue now holds:")
+        for record_id, record in sorted(stored_records(catalogue).items()):
+            print(f"  {record_id}  {next(field for field in record.fields if field.tag == '245')}")
     print("\nAll that the demo started has been stopped.")
 
 

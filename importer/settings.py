@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
-from urllib.parse import parse_qs, quote, urlsplit
+from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -50,6 +50,28 @@ def _checked_url(text: str, *schemes: str) -> str:
 
 def http_url(text: str) -> str:
     return _checked_url(text, "http", "https")
+
+
+def file_of(url: str) -> Path | None:
+    """The path in a `file:` URL. None for any other URL."""
+    parts = urlsplit(url)
+    return Path(unquote(parts.path)) if parts.scheme == "file" else None
+
+
+def _checked_file_url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.netloc not in ("", "localhost") or not parts.path or parts.query or parts.fragment:
+        raise ValueError("It should be a URL like file:///data/catalogue.db, with any ? or # percent-encoded")
+    return text
+
+
+def _catalogue_url(text: str) -> str:
+    return _checked_file_url(text.strip()) if text.strip().lower().startswith("file:") else http_url(text)
+
+
+def _target_url(text: str) -> str:
+    """Each kind of target checks its own address."""
+    return _checked_file_url(text.strip()) if text.strip().lower().startswith("file:") else text.strip()
 
 
 def _smtp_url(text: str) -> str:
@@ -147,23 +169,33 @@ class UnpackSettings(BaseSettings):
     unpack_max_ratio: float = Field(200, ge=2)
 
 
-class Settings(BrokerSettings, MatchSettings, UnpackSettings):
-    sru_url: Annotated[str, AfterValidator(http_url)] = Field(repr=False)
+class ServiceSettings(BrokerSettings, MatchSettings):
+    """What a worker and a loader share."""
+
+    offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
+    http_port: int | None = Field(None, ge=1, le=65535)
+    http_host: str = "127.0.0.1"
+
+    def is_offline(self) -> bool:
+        return self.offline_period is not None and self.offline_period.covers(datetime.now())
+
+
+class LoaderSettings(ServiceSettings):
+    load_url: Annotated[str, AfterValidator(_target_url)] = Field(repr=False)
+    sru_url: Annotated[str, AfterValidator(_catalogue_url)] | None = Field(None, repr=False)
+
+
+class Settings(ServiceSettings, UnpackSettings):
+    sru_url: Annotated[str, AfterValidator(_catalogue_url)] = Field(repr=False)
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False
     profile_folder: Annotated[Path, AfterValidator(_folder)] | None = None
-    offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
     batch_wait_seconds: float = Field(20, ge=0, le=3600)
     fail_bulk_on_error: Switch = True
     keep_splitter_report: Annotated[Literal["ALL", "NONE", "ERROR"], _Upper] = "ERROR"
     log_no_matches: Switch = False
     log_input_record: Switch = False
     log_result_record: Switch = False
-    http_port: int | None = Field(None, ge=1, le=65535)
-    http_host: str = "127.0.0.1"
-
-    def is_offline(self) -> bool:
-        return self.offline_period is not None and self.offline_period.covers(datetime.now())
 
 
 SomeSettings = TypeVar("SomeSettings", bound=BaseSettings)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import check, edit, jobs, kbart, load, matching, merging, purge, setup, sources, worker
+from importer.cli import check, edit, jobs, kbart, load, loader, matching, merging, purge, setup, sources, worker
 from importer.cli.help_pages import Command, Group
 from importer.problem import InterruptionError, OutageError, UsageError
 
@@ -45,7 +45,7 @@ _add_commands(
     matching.fit,
     kbart.kbart,
 )
-_add_commands(RUN_SERVICE, worker.worker, setup.doctor)
+_add_commands(RUN_SERVICE, worker.worker, loader.loader, setup.doctor)
 _add_commands(
     OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge
 )

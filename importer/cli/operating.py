@@ -14,7 +14,7 @@ from importer.cli import output_files, terminal, waiting
 from importer.cli.decision_fit import require_same_title
 from importer.cli.decisions import DecisionLine
 from importer.cli.outputs import Destinations, Outputs
-from importer.control import job_actions, repeats, sent_rules, status
+from importer.control import job_actions, loaded, repeats, sent_rules, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
 from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
@@ -67,6 +67,8 @@ async def announce(stores: JobStores, job: str, *, wait: bool, as_json: bool) ->
 async def show(stores: JobStores, job: str, *, wait: bool, as_json: bool) -> None:
     stored_job = await (waiting.watch(stores, job) if wait else stores.locate(job))
     view = await status.view_of(stores, stored_job)
+    if view["loading"]:
+        view["loading"] |= await loaded.examples_of(stores, stored_job.item)
     if as_json:
         terminal.print_json(view)
     else:
@@ -172,7 +174,7 @@ async def report(
             rule_names=rule_names,
         )
         outputs.notes += view["payloadNotes"]
-        async for outcome in stores.outcomes_of(item):
+        async for outcome in loaded.outcomes_of(stores, item):
             outputs.add(outcome)
         outputs.finish()
 

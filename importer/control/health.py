@@ -3,20 +3,32 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import closing
+from pathlib import Path
 
 from importer.broker.connection import connect
 from importer.catalogue import SearchError
+from importer.catalogue.local import LocalIndex
+from importer.catalogue.services import service_at
 from importer.catalogue.sru_client import SruClient
 from importer.control.check_result import CheckResult
 from importer.control.proof.checks import OWN_PROFILES, prove
 from importer.jobs.job_rules import pipeline_for
 from importer.jobs.named_profiles import choices_in, profile_named
+from importer.load.destinations import embedded_path
 from importer.problem import OutageError, UsageError
 from importer.profiles import BUILT_IN, Profile, for_catalogue_of, load_profile
 from importer.runtime.logs import without_secrets
 from importer.runtime.mail import relay
 from importer.runtime.tls import tls_failure
-from importer.settings import HarvestSettings, Settings, http_url, read_settings
+from importer.settings import (
+    HarvestSettings,
+    LoaderSettings,
+    ServiceSettings,
+    Settings,
+    file_of,
+    http_url,
+    read_settings,
+)
 from importer.store.database import Database
 
 _SECONDS = 5.0
@@ -56,30 +68,48 @@ async def _ask(url: str, profile: Profile, seconds: float) -> None:
         await client.close()
 
 
+async def _greet_embedded(path: Path, profile: Profile, setting: str) -> CheckResult:
+    opening = asyncio.to_thread(lambda: LocalIndex.open(path, profile).close())
+    return await _tried("embedded catalogue", opening, f"Check the path in {setting}")
+
+
 async def _greet_catalogue(url: str, profile: Profile, setting: str, seconds: float) -> CheckResult:
+    if path := file_of(url):
+        return await _greet_embedded(path, profile, setting)
     remedy = f"Check {setting} with its database name, that the server runs, and sru.indexes.id in the profile"
     return await _tried("SRU", _ask(url, profile, seconds), f"{remedy}. {OWN_PROFILES}", seconds)
 
 
 async def _build_pipeline(settings: Settings, profile: Profile) -> None:
     """Raises UsageError for whatever would stop a worker or a job at its start."""
-    client = SruClient(settings.sru_url, profile.sru)
+    client = service_at(settings.sru_url, profile, settings)
     try:
         pipeline_for(profile, settings, client)
     finally:
         await client.close()
 
 
-async def check_servers(
-    settings: Settings, profile: Profile, database: Database, catalogue_seconds: float = _SECONDS
-) -> list[CheckResult]:
-    """The catalogue is left alone in the offline period."""
-    checks = [
+def _greet_stores(settings: ServiceSettings, database: Database) -> list[Awaitable[CheckResult]]:
+    return [
         _tried("MongoDB", database.ping(), "Check MONGO_URI, that the server runs, and that the user may use rest-api"),
         _tried(
             "RabbitMQ", _greet_broker(settings.amqp_url), "Check AMQP_URL, its user and vhost, and that the server runs"
         ),
     ]
+
+
+async def check_loader(settings: LoaderSettings, profile: Profile, database: Database) -> list[CheckResult]:
+    checks = _greet_stores(settings, database)
+    if path := embedded_path(settings.load_url):
+        checks.append(_greet_embedded(path, profile, "LOAD_URL"))
+    return list(await asyncio.gather(*checks))
+
+
+async def check_servers(
+    settings: Settings, profile: Profile, database: Database, catalogue_seconds: float = _SECONDS
+) -> list[CheckResult]:
+    """The catalogue is left alone in the offline period."""
+    checks = _greet_stores(settings, database)
     if not settings.is_offline():
         checks.append(_greet_catalogue(settings.sru_url, profile, "SRU_URL", catalogue_seconds))
     return list(await asyncio.gather(*checks))

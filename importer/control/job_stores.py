@@ -10,6 +10,8 @@ from importer.settings import StoreSettings
 from importer.store.database import Database
 from importer.store.files import Bucket
 from importer.store.items import Item, Items
+from importer.store.load_receipts import LoadReceipts
+from importer.store.load_results import LoadResults
 from importer.store.log_items import LogItems
 from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
 from importer.store.rule_copies import RuleCopies
@@ -33,6 +35,8 @@ class JobStores:
         self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
         self.logs = LogItems(database)
         self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
+        self.load_results = LoadResults(database, settings.outcome_ttl_days)
+        self.load_receipts = LoadReceipts(database, settings.outcome_ttl_days)
         self.payloads = Bucket(database, "bulk")
         self.running_jobs = RunningJobs(database)
         self.rule_copies = RuleCopies(database)

@@ -72,6 +72,8 @@ class Purge:
                 await connection.delete(exchanges=exchanges, queues=self._queues_of(job))
             await stores.payloads.remove(job)
             await stores.outcomes.delete(job)
+            await stores.load_results.delete(job)
+            await stores.load_receipts.delete(job)
             await stores.logs.delete(job)
             await stores.running_jobs.clear(job)
         await self._notes.remove(job)

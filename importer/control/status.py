@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from importer.control import loaded
 from importer.control.job_stores import JobStores, StoredJob
 from importer.jobs.summaries import summary_of
 from importer.marc.entry import BrokenPayloadError
@@ -20,7 +21,7 @@ _ON_BY_SOME_DEFAULTS = ("failOnError", "matchFailuresAsNew", "skipNoChangeUpdate
 
 async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
     item = stored_job.item
-    summary = await summary_of(item, stores.outcomes, stores.kinds)
+    summary = loaded.with_refusals(await summary_of(item, stores.outcomes, stores.kinds), item)
     document = item.document
     created = as_time(document.get("creationTime"))
     return {
@@ -46,6 +47,7 @@ async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
         "worker": item.holder if item.state in (*WAITING, *WORKING) else None,
         "progress": item.part("progress"),
         "summary": summary,
+        "loading": loaded.view_of(item),
         "recordsLeftOut": document.get("recordsLeftOut", 0),
         "errorStatus": document.get("errorStatus") or None,
         "errorMessage": _text(document.get("errorMessage"), "message") or None,
@@ -156,6 +158,8 @@ def detail_lines(view: Document) -> Iterator[str]:
         yield f"Summary:  {summary_line(Counter(summary['statuses']), summary['withWarnings'])}"
     if summary and (undecided := undecided_of(view)):
         yield f"Not done: {counted(undecided, 'more record')}, which the job never came to."
+    if view["loading"]:
+        yield from loaded.detail_lines(view["loading"])
     if view["recordsLeftOut"]:
         left_out = counted(view["recordsLeftOut"], "response")
         yield f"Left out: {left_out} did not fit in the item. `importer report` has them all."

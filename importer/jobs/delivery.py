@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from importer.broker.connection import connect
 from importer.broker.fence import FencedQueues
@@ -54,7 +55,8 @@ class Delivery:
         self._from_payload = from_payload
         self._instructions = instructions_of(item)
         self._is_validated = steps.needs_deciding or not from_payload
-        self._maker = MessageMaker(item.id, {key: item.document.get(key) for key in ("cataloger", "operationSettings")})
+        self._maker_for = partial(MessageMaker, item.id, profile=context.pipeline.profile)
+        self._maker = self._maker_for({key: item.document.get(key) for key in ("cataloger", "operationSettings")})
         self._operations: set[str] = set()
         self._logs: list[Document] = []
         self._repeats = RepeatedPositions()
@@ -76,7 +78,7 @@ class Delivery:
             return
         self._operations.add(outcome.operation.value)
         if not self._instructions.dry_run:
-            maker = MessageMaker(self._item.id, unpack_headers(outcome.envelope)) if outcome.envelope else self._maker
+            maker = self._maker_for(unpack_headers(outcome.envelope)) if outcome.envelope else self._maker
             await self._fenced.publish(
                 queues.for_loader(outcome.operation, self._item.id), maker.message(outcome, repeat)
             )

@@ -9,8 +9,7 @@ from pathlib import Path
 from cachetools import LRUCache
 from msgspec import structs
 
-from importer.catalogue.sru import SruCatalogue
-from importer.catalogue.sru_client import SruClient
+from importer.catalogue.services import CatalogueService
 from importer.decision.request import Decision, Instructions
 from importer.jobs.named_profiles import profile_named
 from importer.kinds.api import JobError
@@ -26,10 +25,10 @@ from importer.store.rule_copies import RULES_FORMAT, Copy, KeptRules, RuleCopies
 _CACHED_PIPELINES = 4  # Each has its own cache of the catalogue's records.
 
 
-def pipeline_for(profile: Profile, settings: Settings, sru: SruClient) -> Pipeline:
+def pipeline_for(profile: Profile, settings: Settings, sru: CatalogueService) -> Pipeline:
     """Raises UsageError."""
     finder = DuplicateFinder.configured(profile, settings)
-    return Pipeline(profile, finder, SruCatalogue(sru, profile), authorities=settings.record_type == "autname")
+    return Pipeline(profile, finder, sru.for_profile(profile), authorities=settings.record_type == "autname")
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class JobRules:
 class RuleFinder:
     """Every pipeline shares the worker's SRU client, and so its limit on searches at a time."""
 
-    def __init__(self, settings: Settings, own: Pipeline, sru: SruClient, copies: RuleCopies) -> None:
+    def __init__(self, settings: Settings, own: Pipeline, sru: CatalogueService, copies: RuleCopies) -> None:
         self._settings, self._sru, self._copies = settings, sru, copies
         self._own, self._own_copy = own, Copy.of_profile(own.profile)
         # By a profile's digest, and whether it was complete or had the worker's word on the catalogue added.

@@ -3,14 +3,20 @@
 import msgspec
 
 from importer.broker.frames import OutgoingMessage, pack_headers
+from importer.catalogue.digests import digest_of
 from importer.decision.outcome import Outcome
 from importer.decision.request import Operation
 from importer.jobs import responses
 from importer.kinds.api import OwnMessage
 from importer.marc.wire import WireRecord
+from importer.profiles import Profile
+from importer.rules.identity import valid_id
 from importer.store.database import Document
 
-_PER_RECORD = ("operation", "id", "recordMetadata", "notes")
+# Headers for our own loader. Others pass them over.
+CONTROL_NUMBERS, MADE_FROM, REPEAT = "controlNumbers", "madeFrom", "repeatedSequence"
+_PER_RECORD = ("operation", "id", "recordMetadata", "notes", CONTROL_NUMBERS, MADE_FROM, REPEAT)
+_MOST_NUMBER_CHARACTERS = 1000  # All of a message's headers must fit in one frame.
 _FIRST_SPARE_ID = 900_000_000
 
 
@@ -41,7 +47,9 @@ def record_to_load(outcome: Outcome, repeat: int) -> WireRecord | None:
 class MessageMaker:
     """Encodes once the headers that all of a job's messages share."""
 
-    def __init__(self, job: str, headers: Document) -> None:
+    def __init__(self, job: str, headers: Document, profile: Profile) -> None:
+        self._profile = profile
+        self._id_as_sent = headers.get("id")
         shared = {key: value for key, value in headers.items() if key not in _PER_RECORD}
         self._shared = pack_headers(shared | {"correlationId": job})
         earlier_notes = headers.get("notes")
@@ -59,7 +67,25 @@ class MessageMaker:
         }
         if notes := self._earlier_notes + responses.notes(outcome):
             own["notes"] = notes
+        if repeat:
+            own[REPEAT] = repeat
+        if outcome.merging:
+            own[MADE_FROM] = digest_of(outcome.merging.stored, self._profile)
         record = record_to_load(outcome, repeat)
-        return OutgoingMessage(
-            self._shared + pack_headers(own), msgspec.json.encode({"data": record} if record else {})
-        )
+        body: Document = {"data": record} if record else {}
+        if record and (numbers := self._displaced_numbers(outcome)) is not None:
+            fits_header = sum(map(len, numbers)) + len(numbers) <= _MOST_NUMBER_CHARACTERS
+            (own if fits_header else body)[CONTROL_NUMBERS] = numbers
+        return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode(body))
+
+    def _displaced_numbers(self, outcome: Outcome) -> list[str] | None:
+        """What 001 held before the message's id took its place. None if the loader needs no telling."""
+        fields = outcome.result.fields if outcome.result else []
+        numbers = [field.value or "" for field in fields if field.tag == "001"]
+        if outcome.operation is Operation.CREATE:
+            # A message from the Node validator has a position there already.
+            return numbers if numbers and numbers != [self._id_as_sent] else None
+        if self._profile.identity.id_field != "001":
+            return numbers
+        is_the_id = all(valid_id(number, self._profile) == outcome.record_id for number in numbers)
+        return None if is_the_id else numbers

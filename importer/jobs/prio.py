@@ -171,7 +171,7 @@ class PrioJob:
             return outcome
 
     async def _publish(self, item: Item, outcome: Outcome) -> BrokerRefusalError | None:
-        message = MessageMaker(item.id, self._message.headers).message(outcome)
+        message = MessageMaker(item.id, self._message.headers, self._context.pipeline.profile).message(outcome)
         try:
             await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
         except BrokerRefusalError as refusal:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import structlog
 
-from importer.catalogue.sru_client import SruClient
+from importer.catalogue.services import service_at
 from importer.jobs.bulk import serve_bulk
 from importer.jobs.job_rules import pipeline_for
 from importer.jobs.prio import serve_prio
@@ -30,7 +30,7 @@ _HEALTHY_SECONDS = 30.0
 def build_context(settings: Settings, kinds: Kinds) -> WorkerContext:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
-    sru = SruClient(settings.sru_url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout)
+    sru = service_at(settings.sru_url, profile, settings)
     pipeline = pipeline_for(profile, settings, sru)
     return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri), kinds)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from importer.catalogue.sru_client import SruClient
+from importer.catalogue.services import CatalogueService
 from importer.jobs.job_rules import RuleFinder
 from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
@@ -21,7 +21,7 @@ from importer.store.running_jobs import RunningJobs
 class WorkerContext:
     settings: Settings
     pipeline: Pipeline  # With the worker's own profile.
-    sru: SruClient
+    sru: CatalogueService
     database: Database
     kinds: Kinds
 

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from importer.catalogue.digests import digest_of
 from importer.catalogue.embedded import CatalogueBusyError, EmbeddedCatalogue
-from importer.load.digests import digest_of
 from importer.load.own_ids import with_own_id
 from importer.load.receipt_book import RECEIPT_TABLES, ReceiptBook
 from importer.load.writes import Receipt, Result, Write

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from importer.catalogue.digests import digest_of
 from importer.decision.outcome import Accepted, Outcome, Reason, rejection
 from importer.decision.request import Operation
-from importer.load.digests import digest_of
 from importer.load.own_ids import with_own_id
 from importer.load.receipt_book import ReceiptBook
 from importer.load.writes import Action, Destination, Receipt, Write

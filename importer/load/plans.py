@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from importer.catalogue import Catalogue, SearchError
+from importer.catalogue.digests import digest_of
 from importer.catalogue.targets.api import RecordRefusedError
 from importer.catalogue.targets.shaping import with_stated_id, with_status
-from importer.load.digests import digest_of
 from importer.load.own_copies import based_on_own_copy
 from importer.load.writes import Receipt, Result, Write
 from importer.marc.wire import WireRecord, from_pymarc

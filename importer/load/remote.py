@@ -13,8 +13,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from importer.catalogue import Catalogue
+from importer.catalogue.digests import digest_of
 from importer.catalogue.targets.api import KeyedTarget, RecordRefusedError, ReplyLostError, Target, TargetAwayError
-from importer.load.digests import digest_of
 from importer.load.keyed import write_keyed
 from importer.load.lost_creates import ids_of_copies
 from importer.load.own_copies import is_as_sent

@@ -8,7 +8,7 @@ from pathlib import Path
 import pymarc
 import pytest
 
-from importer.load.digests import digest_of
+from importer.catalogue.digests import digest_of
 from importer.profiles import load_profile
 from tests.rig.koha import Koha
 from tests.rig.records import book, lines, payload

@@ -4,9 +4,9 @@ from collections import Counter
 
 import pytest
 
+from importer.catalogue.digests import digest_of
 from importer.catalogue.targets import open_target
 from importer.load import patience
-from importer.load.digests import digest_of
 from importer.load.own_copies import based_on_own_copy
 from importer.load.remote import RemoteDestination
 from importer.load.writes import Write

@@ -9,8 +9,8 @@ from pathlib import Path
 import pymarc
 import pytest
 
+from importer.catalogue.digests import digest_of
 from importer.catalogue.targets import folder_files, open_target
-from importer.load.digests import digest_of
 from importer.load.remote import RemoteDestination
 from importer.load.writes import Write
 from importer.problem import UsageError

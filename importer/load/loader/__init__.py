@@ -1,0 +1,1 @@
+"""`importer loader`: queued jobs, taken to a destination. Start at service.py."""
