@@ -56,6 +56,7 @@ async def _go_through(
         yield row, f"{mode} job {item.id}, in {item.state} since {item.last_changed:%Y-%m-%d %H:%M} UTC"
     if connection:
         await purging.remove_unused_rules()
+        await stores.reservations.remove_ended()
     async for upload in purging.abandoned_uploads():
         if connection:
             await stores.payloads.remove_by_id(upload.file_id)

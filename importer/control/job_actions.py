@@ -76,6 +76,7 @@ async def _start_over(stores: JobStores, stored_job: StoredJob, state: State) ->
         raise changed
     await stores.logs.delete(item.id)
     await stores.outcomes.delete(item.id)
+    await stores.reservations.let_go(item.id)
     emptied: Document = {"records": []}
     if "noopValidationMessages" in item.document:
         emptied["noopValidationMessages"] = []

@@ -14,6 +14,7 @@ from importer.store.load_receipts import LoadReceipts
 from importer.store.load_results import LoadResults
 from importer.store.log_items import LogItems
 from importer.store.outcomes import OutcomesExpiredError, SavedOutcomes, saved_runs
+from importer.store.reservations import Reservations
 from importer.store.rule_copies import RuleCopies
 from importer.store.running_jobs import RunningJobs
 
@@ -39,6 +40,7 @@ class JobStores:
         self.load_receipts = LoadReceipts(database, settings.outcome_ttl_days)
         self.payloads = Bucket(database, "bulk")
         self.running_jobs = RunningJobs(database)
+        self.reservations = Reservations(database)
         self.rule_copies = RuleCopies(database)
 
     def close(self) -> None:

@@ -74,6 +74,7 @@ class Purge:
             await stores.outcomes.delete(job)
             await stores.load_results.delete(job)
             await stores.load_receipts.delete(job)
+            await stores.reservations.let_go(job)
             await stores.logs.delete(job)
             await stores.running_jobs.clear(job)
         await self._notes.remove(job)

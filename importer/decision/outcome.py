@@ -66,12 +66,15 @@ class SimilarRecord(Struct, omit_defaults=True):
     id: str
     record: WireRecord
     score: Score
-    position: int = 0  # If it is an earlier record of the same job.
+    position: int = 0  # If it is an earlier record of the same job, or a record that `job` has reserved.
     validation: Validation | None = None
     shared_numbers: tuple[str, ...] = ()  # Of a near miss.
+    job: str = ""
 
     @property
     def name(self) -> str:
+        if self.job:
+            return f"record {self.position} in job {self.job}"
         return f"record {self.position} in this job" if self.position else self.id
 
 

@@ -13,6 +13,7 @@ from importer.jobs import cleanup, endings, queues
 from importer.jobs.bulk_job import BulkJob
 from importer.jobs.delivery import emptied_queues
 from importer.jobs.progress import Progress
+from importer.jobs.reserving import keep_removing_ended
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
 from importer.problem import OutageError
@@ -33,6 +34,7 @@ async def serve_bulk(context: WorkerContext, stopping: asyncio.Event) -> None:
     """Until the worker stops or goes offline. Raises OutageError."""
     settings = context.settings
     sweeper = asyncio.create_task(cleanup.keep_sweeping(context))
+    remover = asyncio.create_task(keep_removing_ended(context.reservations))
     try:
         while not stopping.is_set() and not settings.is_offline():
             if lease := await context.items.claim_oldest(settings.lease_seconds):
@@ -43,6 +45,7 @@ async def serve_bulk(context: WorkerContext, stopping: asyncio.Event) -> None:
                     await asyncio.wait_for(stopping.wait(), max(settings.poll_wait_time, 1) / 1000)
     finally:
         sweeper.cancel()
+        remover.cancel()
 
 
 class _ClaimedJob:

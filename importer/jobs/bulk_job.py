@@ -28,6 +28,7 @@ from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import Lease, appended
 from importer.store.outcomes import OutcomesExpiredError, OutcomeWriter, saved_runs
+from importer.store.reservations import Holder
 from importer.store.rule_copies import KeptRules
 from importer.store.states import State
 
@@ -169,6 +170,9 @@ class BulkJob:
         async for outcome in self._saved_outcomes(runs):
             self._steps.remember(outcome)
             self._progress.count(outcome)
+        if (reserving := self._rules.pipeline.profile.reservations).enabled:
+            holder = Holder(self._item.id, "bulk", reserving.seconds_after_load)
+            await self._steps.see_other_jobs(self._context.reservations, holder, writer.saved)
         self._progress.restart_clock()
         async with aclosing(decide_all(self._steps, requests, self._context.settings.sru_concurrency)) as outcomes:
             async for outcome in outcomes:

@@ -19,15 +19,18 @@ from importer.jobs.messages import MessageMaker
 from importer.jobs.progress import Progress
 from importer.jobs.record_logs import logs_of
 from importer.jobs.requests import profile_asked_for, request_of, stated_position
+from importer.jobs.reserving import keep_removing_ended
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
+from importer.kinds.marc.other_jobs import OtherJobs
 from importer.pipeline.intake import identify
 from importer.pipeline.one_record import Pipeline
 from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import IS_FREE, MAX_TRIES, Lease, LeaseLostError
-from importer.store.states import State
+from importer.store.reservations import Holder
+from importer.store.states import State, bare
 
 log = structlog.get_logger()
 
@@ -43,6 +46,7 @@ async def serve_prio(context: WorkerContext, stopping: asyncio.Event) -> None:
     async with connect(context.settings.amqp_url) as connection:
         inbox = await connection.consume(queues.REQUESTS, prefetch=_PREFETCH)
         running: set[asyncio.Task[None]] = set()
+        remover = asyncio.create_task(keep_removing_ended(context.reservations))
         try:
             while not stopping.is_set() and not context.settings.is_offline():
                 message = await inbox.next(_LOOK_UP_SECONDS)
@@ -59,6 +63,7 @@ async def serve_prio(context: WorkerContext, stopping: asyncio.Event) -> None:
                     running.add(asyncio.create_task(_answer(context, connection, message)))
             await asyncio.gather(*running)
         finally:
+            remover.cancel()
             for task in running:
                 task.cancel()
             await asyncio.gather(*running, return_exceptions=True)
@@ -81,6 +86,7 @@ class PrioJob:
         self._connection = connection
         self._message = message
         self._progress = Progress()
+        self._may_have_reserved = message.is_redelivered
 
     async def run(self) -> None:
         items, message = self._context.items, self._message
@@ -99,9 +105,12 @@ class PrioJob:
             log.info("request dropped", cause="its item was aborted, or another worker has it")
             return
         try:
-            await endings.end(lease, await self._work(item, lease), self._progress)
+            ending = await self._work(item, lease)
+            if bare(ending["queueItemState"]) != State.IN_QUEUE:
+                await self._let_go()
+            await endings.end(lease, ending, self._progress)
         except LeaseLostError:
-            await self._withdraw_if_unwanted(await items.get(message.job))
+            await self._withdraw_if_unwanted(await items.get(message.job), was_unfinished=True)
 
     async def _work(self, item: Item, lease: Lease) -> Document:
         if lease.epoch > 1 or item.state == State.VALIDATING:
@@ -163,12 +172,29 @@ class PrioJob:
         remaining = (TIME_LIMIT - item.idle).total_seconds() - _ANSWER_SECONDS
         try:
             async with asyncio.timeout(max(1.0, min(_CATALOGUE_SECONDS, remaining))):
-                return await pipeline.process(request)
+                outcome = await pipeline.process(request)
+                await self._hold_against_other_jobs(pipeline, request, outcome)
+                return outcome
         except TimeoutError:
             outcome = identify(request, pipeline.profile)
             cause = self._context.sru.outage or "The catalogue did not answer in time"
             outcome.verdict = rejection(Reason.UNAVAILABLE, "unavailable", f"{cause}.", "Send the record again later")
             return outcome
+
+    async def _hold_against_other_jobs(self, pipeline: Pipeline, request: Request, outcome: Outcome) -> None:
+        reserving, dry_run = pipeline.profile.reservations, request.instructions.dry_run
+        if not reserving.enabled or not outcome.is_accepted:
+            return
+        holder = Holder(self._message.job, "prio", reserving.seconds_after_load)
+        others = OtherJobs(self._context.reservations, holder, pipeline, dry_run=dry_run)
+        self._may_have_reserved |= not dry_run
+        await others.begin_after(0)
+        await others.judge([outcome], {})
+
+    async def _let_go(self) -> None:
+        """At once, since a prio job whose item has been deleted may be taken for a loaded one."""
+        if self._may_have_reserved:
+            await self._context.reservations.let_go(self._message.job)
 
     async def _publish(self, item: Item, outcome: Outcome) -> BrokerRefusalError | None:
         message = MessageMaker(item.id, self._message.headers, self._context.pipeline.profile).message(outcome)
@@ -187,6 +213,9 @@ class PrioJob:
     async def _withdraw(self) -> None:
         await self._connection.delete(queues=queues.all_for_loader(self._message.job, self._context.kinds))
 
-    async def _withdraw_if_unwanted(self, item: Item | None) -> None:
+    async def _withdraw_if_unwanted(self, item: Item | None, *, was_unfinished: bool = False) -> None:
         if item is None or item.state == State.ABORT:
             await self._withdraw()
+        # A request that comes again may find its item gone because the job was loaded.
+        if (item and item.state == State.ABORT) or (item is None and was_unfinished):
+            await self._let_go()

@@ -1,9 +1,11 @@
 """All that a running worker has to hand."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from importer.catalogue.services import CatalogueService
 from importer.jobs.job_rules import RuleFinder
+from importer.jobs.reserving import is_still_queued
 from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
 from importer.settings import Settings
@@ -13,6 +15,7 @@ from importer.store.items import Items
 from importer.store.loaded_dates import LoadedDates
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
+from importer.store.reservations import Reservations
 from importer.store.rule_copies import RuleCopies
 from importer.store.running_jobs import RunningJobs
 
@@ -32,5 +35,6 @@ class WorkerContext:
         self.loaded_dates = LoadedDates(self.database)
         self.payloads = Bucket(self.database, "bulk")
         self.running_jobs = RunningJobs(self.database)
+        self.reservations = Reservations(self.database, partial(is_still_queued, self.settings.amqp_url))
         self.rule_copies = RuleCopies(self.database)
         self.rule_finder = RuleFinder(self.settings, self.pipeline, self.sru, self.rule_copies)

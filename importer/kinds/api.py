@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,8 +13,10 @@ from importer.marc import formats
 from importer.marc.encodings import encoding_named
 from importer.marc.entry import Entry
 from importer.pipeline.one_record import Pipeline
+from importer.pipeline.verdicts import failure, refuse
 from importer.problem import Problem, UsageError
 from importer.store.loaded_dates import DatedFile
+from importer.store.reservations import Holder, Reservations
 
 
 class JobError(Exception):
@@ -75,6 +77,8 @@ class Steps(ABC):
     must_be_whole = False
     # If set, the job is refused once a later file of the same series has been loaded.
     dated_as: DatedFile | None = None
+    # If more than one, `judge_all` gets up to so many outcomes at a time.
+    judged_together = 1
 
     @abstractmethod
     def reader(self) -> EntryReader:
@@ -99,6 +103,18 @@ class Steps(ABC):
     async def judge(self, outcome: Outcome) -> Rejected | None:
         """Hold an outcome against the earlier ones. Called for every entry, in the payload's order."""
         return None
+
+    async def judge_all(self, outcomes: Sequence[Outcome]) -> None:
+        """Raises OutageError only in a kind that asks a server."""
+        for outcome in outcomes:
+            try:
+                refuse(outcome, await self.judge(outcome))
+            except Exception as error:
+                refuse(outcome, failure(outcome, error))
+
+    async def see_other_jobs(self, reservations: Reservations, holder: Holder, saved: int) -> None:
+        """Called before deciding, if the profile has reservations. `saved` outcomes stand from earlier tries."""
+        return
 
     def remember(self, outcome: Outcome) -> None:
         """In place of `judge`, for an outcome that was saved before the job was interrupted."""

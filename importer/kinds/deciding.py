@@ -9,12 +9,14 @@ from importer.decision.outcome import Outcome
 from importer.decision.request import Request
 from importer.kinds.api import Steps
 from importer.pipeline.unfollowed import note_unfollowed_decision
-from importer.pipeline.verdicts import failure, settle
+from importer.pipeline.verdicts import settle
+from importer.runtime.grouped import in_groups
 from importer.runtime.ordered import in_order
 
 # For each search allowed: the entries at work, so that a connection always has a taker but none waits long for one,
 # and those that may wait behind a slow one.
 _AT_ONCE, _LOOK_AHEAD = 2, 8
+_GROUP_SECONDS = 0.25  # The longest that a decided entry waits for others to be judged with.
 
 
 async def decide_one(steps: Steps, request: Request) -> Outcome:
@@ -29,12 +31,13 @@ async def decide_one(steps: Steps, request: Request) -> Outcome:
 async def decide_all(steps: Steps, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
     at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
     async with aclosing(in_order(requests, partial(decide_one, steps), at_once=at_once, window=window)) as outcomes:
-        async for outcome in outcomes:
-            try:
-                refusal = await steps.judge(outcome)
-            except Exception as error:
-                refusal = failure(outcome, error)
-            if refusal:
-                outcome.verdict, outcome.result = refusal, None
-            yield outcome
-            await asyncio.sleep(0)  # A run of finished entries must not starve the lease.
+        if steps.judged_together == 1:
+            groups: AsyncGenerator[list[Outcome], None] = ([outcome] async for outcome in outcomes)
+        else:
+            groups = in_groups(outcomes, size=steps.judged_together, seconds=_GROUP_SECONDS)
+        async with aclosing(groups):
+            async for group in groups:
+                await steps.judge_all(group)
+                for outcome in group:
+                    yield outcome
+                await asyncio.sleep(0)  # A run of finished entries must not starve the lease.

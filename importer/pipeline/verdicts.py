@@ -27,6 +27,11 @@ async def settle(outcome: Outcome, deciding: Awaitable[Verdict]) -> None:
         outcome.result = None
 
 
+def refuse(outcome: Outcome, refusal: Rejected | None) -> None:
+    if refusal:
+        outcome.verdict, outcome.result = refusal, None
+
+
 def failure(outcome: Outcome, error: Exception) -> Rejected:
     """A bug met on one record fails only that record."""
     log.error("record failed", position=outcome.position, exc_info=error)

@@ -64,6 +64,7 @@ def for_catalogue_of(load: Profile, worker: Profile) -> Profile:
     inherit(values["sru"]["indexes"], defaults["sru"]["indexes"], own["sru"].pop("indexes"))
     values["sru"]["key_indexes"] = own["sru"].pop("key_indexes") | values["sru"]["key_indexes"]
     inherit(values["sru"], defaults["sru"], own["sru"])
+    inherit(values["reservations"], defaults["reservations"], own["reservations"])
     inherit(values["limits"], defaults["limits"], own["limits"])
     inherit(values["identity"], defaults["identity"], {"id_field": worker.identity.id_field})
     inherit(values["fields"], defaults["fields"], {"differ_in_search": own["fields"]["differ_in_search"]})

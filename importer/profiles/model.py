@@ -115,6 +115,11 @@ class MatchingRules(Section):
         return BUILT_IN.overlaid(self.points)
 
 
+class ReservationRules(Section):
+    enabled: bool
+    seconds_after_load: Annotated[int, Field(ge=0, le=366 * 24 * 3600)]
+
+
 class Prepublication(Section):
     notes: tuple[str, ...]
     forthcoming_note: str
@@ -208,6 +213,7 @@ class Profile(Section):
     checks: dict[str, Literal["off", "note", "warning", "error"]]
     accept: dict[str, Patterns]
     matching: MatchingRules
+    reservations: ReservationRules
     validation: ValidationRules
     prepublication: Prepublication
     merge: MergeRules

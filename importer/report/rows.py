@@ -51,7 +51,9 @@ def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
 
 def explanation_of(found: SimilarRecord) -> dict[str, Any]:
     score = found.score
-    where = {"position": found.position} if found.position else {"id": found.id}
+    where: dict[str, Any] = {"position": found.position} if found.position else {"id": found.id}
+    if found.job:
+        where["job"] = found.job
     features = list(map(msgspec.to_builtins, score.evidence))
     return where | {"probability": score.probability, "package": score.package, "features": features}
 

@@ -1,9 +1,13 @@
 """A job of MARC records: each goes through the pipeline, and is then held against the job's earlier records."""
 
+from collections.abc import Sequence
+from functools import partial
+
 from importer.containers.member import Member
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, Kind, Steps
+from importer.kinds.marc.other_jobs import OtherJobs
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader
@@ -11,7 +15,10 @@ from importer.pipeline.earlier_records import EarlierRecords
 from importer.pipeline.intake import identify
 from importer.pipeline.one_record import Pipeline
 from importer.rules.storable import make_storable
+from importer.store.reservations import Holder, Reservations
 from matchers.facts import Facts
+
+_RESERVED_TOGETHER = 100
 
 
 class MarcSteps(Steps):
@@ -21,6 +28,8 @@ class MarcSteps(Steps):
         self._encoding = job.encoding
         self._pipeline = pipeline
         self._earlier = EarlierRecords(pipeline.profile, pipeline.finder)
+        self._dry_run = job.instructions.dry_run
+        self._others: OtherJobs | None = None
         # By the identity of an outcome that is decided and not yet judged. They are costly to work out again.
         self._facts: dict[int, Facts | None] = {}
 
@@ -45,6 +54,15 @@ class MarcSteps(Steps):
 
     async def judge(self, outcome: Outcome) -> Rejected | None:
         return await self._earlier.judge(outcome, self._facts.pop(id(outcome), None))
+
+    async def see_other_jobs(self, reservations: Reservations, holder: Holder, saved: int) -> None:
+        self.judged_together = _RESERVED_TOGETHER
+        self._others = OtherJobs(reservations, holder, self._pipeline, dry_run=self._dry_run)
+        await self._others.begin_after(saved)
+
+    async def judge_all(self, outcomes: Sequence[Outcome]) -> None:
+        within_job = partial(super().judge_all, outcomes)
+        await (self._others.judge(outcomes, self._facts, within_job) if self._others else within_job())
 
     def remember(self, outcome: Outcome) -> None:
         self._earlier.remember(outcome)
