@@ -51,6 +51,12 @@ def is_searchable(term: Term) -> bool:
     return any(map(_words, term.values))
 
 
+def choices_of(term: Term) -> list[tuple[str, ...]]:
+    """A record has the term if it has every token of one choice. Of a truncated term, the last is only a start."""
+    filed = (_tokens(term.role, value) for value in term.values if _words(value))
+    return sorted({(whole,) if term.anchored or not words else tuple(words) for whole, *words in filed})
+
+
 def fts_query(terms: tuple[Term, ...]) -> str:
     return " AND ".join(map(_query_for, terms))
 
@@ -70,8 +76,5 @@ def _tokens(role: Role, value: str) -> list[str]:
 def _query_for(term: Term) -> str:
     # A token holds only letters and digits, so nothing in it is FTS5 syntax.
     star = "*" if term.truncated else ""
-    choices = set()
-    for whole, *words in (_tokens(term.role, value) for value in term.values if _words(value)):
-        chosen = [whole] if term.anchored or not words else words
-        choices.add("(" + " AND ".join(f'"{token}"' for token in chosen) + f"{star})")
-    return f"({' OR '.join(sorted(choices))})"
+    choices = ("(" + " AND ".join(f'"{token}"' for token in choice) + f"{star})" for choice in choices_of(term))
+    return f"({' OR '.join(choices)})"

@@ -1,12 +1,12 @@
 """Whether a job still holds its reservations. Only its queue item says so, and so any loader will do."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Collection, Iterable
 from datetime import UTC, datetime, timedelta
 from enum import Enum, auto
 
 from importer.decision.request import Operation
 from importer.store.database import Database, Document, outages
-from importer.store.items import Item
+from importer.store.items import Item, as_time
 from importer.store.states import State
 
 HOLDER_KEYS = ("correlationId", "mode", "madeAt", "secondsAfterLoad", "recordId")
@@ -37,13 +37,35 @@ class Holders:
             items |= {item.id: item for item in map(Item, found)}
         return {job: await self._hold(reservation, items.get(job)) for job, reservation in by_job.items()}
 
+    async def refused_by_loader(self, loaded_jobs: Collection[str]) -> set[tuple[str, int]]:
+        """The jobs and positions of records that certainly were not written. A prio job would have failed instead."""
+        if not loaded_jobs:
+            return set()
+        is_refused = [
+            {"$in": ["$$this.recordStatus", ["INVALID", "ERROR", "CONFLICT"]]},
+            {"$ne": ["$$this.detailedRecordStatus", "UNKNOWN"]},
+        ]
+        stages: list[Document] = [
+            {"$match": {"correlationId": {"$in": list(loaded_jobs)}, "records": {"$type": "array"}}},
+            {
+                "$project": {
+                    "correlationId": 1,
+                    "refused": {"$filter": {"input": "$records", "cond": {"$and": is_refused}}},
+                }
+            },
+            {"$project": {"correlationId": 1, "positions": "$refused.recordMetadata.blobSequence"}},
+        ]
+        with outages():
+            items = await self._database["bulk"].aggregate(stages).to_list(None)
+        return {(item["correlationId"], each) for item in items for each in item["positions"] if isinstance(each, int)}
+
     async def _hold(self, reservation: Document, item: Item | None) -> Hold:
         if item is None:
             return await self._hold_without_item(reservation)
         if item.state in (State.ERROR, State.ABORT):
             return Hold.ENDED
         if item.state == State.DONE:
-            return _after_load(reservation, item.last_changed or reservation["madeAt"])
+            return _after_load(reservation, as_time(item.document.get("modificationTime")) or reservation["madeAt"])
         return Hold.PENDING
 
     async def _hold_without_item(self, reservation: Document) -> Hold:

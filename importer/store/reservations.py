@@ -19,6 +19,7 @@ from importer.store.reservation_turns import Turns
 RESERVATION_FORMAT = 1
 _NAME = "importer.reservations"
 _PAGE = 500
+_FILED_AT_A_TIME = 100
 _DECODER = msgspec.json.Decoder(WireRecord)
 
 
@@ -141,8 +142,9 @@ class Reservations:
             found = await self._collection.find(query).hint("recordId_1").to_list(None)
         holds = await self.holders.holds(found)
         found.sort(key=lambda document: (document["turn"], document["number"]), reverse=True)
-        held = (document for document in found if holds[document["correlationId"]] is not Hold.ENDED)
-        return [(reservation_of(document), holds[document["correlationId"]]) for document in held]
+        refused = await self.holders.refused_by_loader([job for job, hold in holds.items() if hold is Hold.LOADED])
+        held = (reservation_of(document) for document in found if holds[document["correlationId"]] is not Hold.ENDED)
+        return [(update, holds[update.job]) for update in held if (update.job, update.position) not in refused]
 
     async def file_anew(self, filing: str, after_turn: int, tokens_of: Callable[[WireRecord], set[str]]) -> None:
         """Add a filing's tokens to what jobs with other match keys have reserved. It is done once for each record."""
@@ -150,7 +152,7 @@ class Reservations:
         while True:
             with outages():
                 unfiled = self._collection.find(query | {"turn": {"$gt": after_turn}}, {"record": 1, "turn": 1})
-                page = await unfiled.sort("turn").hint("turn_1").limit(_PAGE // 5).to_list(None)
+                page = await unfiled.sort("turn").hint("turn_1").limit(_FILED_AT_A_TIME).to_list(None)
                 if not page:
                     return
                 changes = []

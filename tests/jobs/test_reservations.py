@@ -121,6 +121,19 @@ def test_a_reservation_ends_the_stated_time_after_the_load(rest):
     assert is_free(rest, record)
 
 
+def test_a_record_that_the_loader_refused_can_be_sent_again_at_once(rest):
+    records = list(generated_books(2, first=2350))
+    job = decided(rest, records)
+    entries = [
+        {"recordMetadata": {"blobSequence": 1}, "recordStatus": "INVALID", "detailedRecordStatus": "INVALID"},
+        {"recordMetadata": {"blobSequence": 2}, "recordStatus": "ERROR", "detailedRecordStatus": "UNKNOWN"},
+    ]
+    rest.change(job, {"records": entries})
+    loaded(rest, job)
+
+    assert [is_free(rest, record) for record in records] == [True, False]
+
+
 def test_a_loaded_prio_job_holds_on_though_the_rest_api_deletes_it(rest):
     record = generated_book(2400)
     job = decided(rest, [record], "prio")
@@ -168,6 +181,16 @@ def test_a_resumed_job_is_not_refused_by_its_own_reservations(rest):
 
     assert (rest.ended(job)["records"], len(rest.drain(job))) == ([], 5)
     assert rest.db["importer.reservations"].count_documents({"correlationId": job}) == 5
+
+
+def test_a_retried_job_lets_go_of_its_earlier_reservations(rest, env, importer):
+    job = decided(rest, [generated_book(2550)])
+    rest.change(job, {"queueItemState": "ERROR", "importJobState": {}, "operationSettings.noop": True})
+
+    assert importer("retry", job, **env).returncode == 0
+
+    assert rest.ended(job)["queueItemState"] == "DONE"
+    assert rest.db["importer.reservations"].count_documents({"correlationId": job}) == 0
 
 
 def test_purge_removes_reservations(rest, env, importer):

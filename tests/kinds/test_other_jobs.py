@@ -3,8 +3,10 @@
 import asyncio
 from collections import Counter
 from contextlib import closing
+from pathlib import Path
 
 import pytest
+from bson import json_util
 
 from importer.decision.request import Instructions, Request
 from importer.kinds.marc import other_jobs
@@ -86,3 +88,15 @@ async def test_a_group_is_searched_in_few_round_trips(database):
 def test_a_load_profile_follows_the_worker():
     assert MARC21.reservations.enabled
     assert not for_catalogue_of(MARC21, load_profile("melinda")).reservations.enabled
+
+
+async def test_reservations_of_format_1_are_still_found(database):
+    stored = json_util.loads((Path(__file__).parents[1] / "stored/reservations-1/collections.json").read_text())
+    for name, documents in stored.items():
+        await database[name].insert_many(documents)
+    await database["bulk"].insert_one({"correlationId": "sample", "queueItemState": "IN_QUEUE"})
+    others, outcomes, _ = await job_of(database, "later", generated_books(1, brief=True))
+
+    await others.judge(outcomes, {})
+
+    assert outcomes[0].verdict.message == "Duplicate of record 1 in job sample, which is waiting to be loaded"

@@ -5,11 +5,14 @@ looks only at what was reserved meanwhile, and reserves. So the turns are short.
 """
 
 import asyncio
+import hashlib
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from importer.catalogue.filed_tokens import Filing
+import msgspec
+
+from importer.catalogue.filing import FilingRules
 from importer.decision.outcome import Outcome, Rejected
 from importer.decision.request import Operation
 from importer.kinds.marc.reserved_records import ReservedRecords
@@ -19,6 +22,7 @@ from importer.pipeline import other_jobs_verdicts as verdicts
 from importer.pipeline.one_record import Pipeline
 from importer.pipeline.verdicts import failure, refuse
 from importer.problem import OutageError, UsageError
+from importer.rules.identity import is_deleted
 from importer.store.leases import LeaseLostError
 from importer.store.reservation_holders import Hold
 from importer.store.reservations import Holder, Reservation, Reservations, Scope
@@ -46,8 +50,9 @@ class OtherJobs:
         self._store = store
         self._holder = holder
         self._finder = pipeline.finder
-        self._conventions = pipeline.profile.conventions
-        self._filing = Filing(pipeline.profile)
+        self._profile = pipeline.profile
+        self._rules = FilingRules.of(pipeline.profile)
+        self._filing = hashlib.sha256(msgspec.json.encode(self._rules)).hexdigest()[:16]
         self._dry_run = dry_run
         self._count = 0
 
@@ -70,10 +75,10 @@ class OtherJobs:
         seen = 0
         if claims:
             standing = await self._store.turns.standing()
-            seen, filed = standing.finished, standing.filed.get(self._filing.digest, 0)
+            seen, filed = standing.finished, standing.filed.get(self._filing, 0)
             if filed < seen and any(claim.is_to_match for claim in claims):
-                await self._store.file_anew(self._filing.digest, filed, self._tokens_of)
-                await self._store.turns.note_filed(self._filing.digest, seen)
+                await self._store.file_anew(self._filing, filed, self._tokens_of)
+                await self._store.turns.note_filed(self._filing, seen)
             await self._hold_against(claims, Scope([self._holder.job]))
         if judge_within_job:  # In between, so that no record is called a duplicate of one that was itself refused.
             await judge_within_job()
@@ -90,26 +95,30 @@ class OtherJobs:
         try:
             facts = known_facts.get(id(outcome)) or self._finder.facts(to_pymarc(outcome.result))
             known_facts[id(outcome)] = facts
-            tokens = set() if self._dry_run else self._filing.tokens_of(facts)
+            tokens = set() if self._dry_run else self._filed_under(facts)
         except Exception as error:
             refuse(outcome, failure(outcome, error))
             return None
         return _Claim(outcome, Reservation(*place, outcome.result), facts, tokens)
 
     def _tokens_of(self, record: WireRecord) -> set[str]:
-        return self._filing.tokens_of(self._finder.facts(to_pymarc(record)))
+        return self._filed_under(self._finder.facts(to_pymarc(record)))
+
+    def _filed_under(self, facts: Facts) -> set[str]:
+        """No search finds a deleted record."""
+        return set() if is_deleted(facts.record, self._profile) else set(self._rules.tokens_of(facts).split())
 
     async def _reserve(self, claims: list[_Claim], seen: int) -> None:
         store, job, seconds, turn = self._store, self._holder.job, _TURN_SECONDS, 0
         while True:
             try:
-                async with store.turns.next_turn(seconds, self._filing.digest) as turn:
+                async with store.turns.next_turn(seconds, self._filing) as turn:
                     if turn != seen + 1:
                         if any(claim.is_to_match for claim in claims):
-                            await store.file_anew(self._filing.digest, seen, self._tokens_of)
+                            await store.file_anew(self._filing, seen, self._tokens_of)
                         await self._hold_against(_accepted(claims), Scope([job], seen))
                     filed = [(claim.reservation, claim.tokens) for claim in _accepted(claims)]
-                    await store.add(self._holder, turn, self._filing.digest, filed)
+                    await store.add(self._holder, turn, self._filing, filed)
             except LeaseLostError:  # The next worker may have looked before these were stored.
                 await store.take_back(job, turn)
                 seconds *= 2
@@ -122,7 +131,7 @@ class OtherJobs:
         new = [claim for claim in claims if claim.is_to_match]
         if not new or not await self._store.any_in(scope):
             return
-        with closing(ReservedRecords(self._store, scope, self._conventions)) as reserved:
+        with closing(ReservedRecords(self._store, scope, self._profile.conventions)) as reserved:
             ends = await asyncio.gather(*(self._against_new(claim, reserved) for claim in new), return_exceptions=True)
         for claim, end in zip(new, ends, strict=True):
             if isinstance(end, OutageError | UsageError) or not isinstance(end, Exception | Rejected | None):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bson import ObjectId
 
-from importer.catalogue.filed_tokens import choices_of
+from importer.catalogue.filing import choices_of, is_searchable
 from importer.marc.wire import to_pymarc
 from importer.store.database import Document
 from importer.store.reservation_holders import Hold
@@ -47,7 +47,7 @@ class ReservedRecords:
         return self._holds[job] is Hold.LOADED
 
     def can_search(self, term: Term) -> bool:
-        return bool(choices_of(term))
+        return is_searchable(term)
 
     async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
         conditions = [having(choices_of(term), truncated=term.truncated) for term in terms]
@@ -76,10 +76,16 @@ class ReservedRecords:
             is_complete = len(ids) <= search.limit
             chosen.append((ids if is_complete else ids[:_SAMPLE_OF_TOO_MANY], is_complete))
         if unread := {each for ids, _ in chosen for each in ids} - self._candidates.keys():
-            for each, reservation in (await self._store.read(unread)).items():
+            read = await self._store.read(unread)
+            for each, reservation in (await self._without_refused(read)).items():
                 self.reservations[str(each)] = reservation
                 self._candidates[each] = Candidate(str(each), Facts(to_pymarc(reservation.record), self._conventions))
         return [Hits(list(filter(None, map(self._candidates.get, ids))), is_complete) for ids, is_complete in chosen]
+
+    async def _without_refused(self, read: dict[ObjectId, Reservation]) -> dict[ObjectId, Reservation]:
+        loaded = {reservation.job for reservation in read.values() if self.is_loaded(reservation.job)}
+        refused = await self._store.holders.refused_by_loader(loaded)
+        return {each: found for each, found in read.items() if (found.job, found.position) not in refused}
 
     async def _still_held(self, searches: list[_Search]) -> list[list[Document]]:
         """Searches again without any job that has let go, whose records may have crowded out the others."""
