@@ -16,6 +16,8 @@ from tests.rig.servers import Zebra
 from tests.rig.web import WebServer, passed_on
 
 STAMP = 'version = 1\n[[edits]]\nname = "Stamp"\nadd = "590 ## $a {} $b {{file}} $d {{date}}"\n'
+# These tests send the same records again and again, and no loader runs.
+UNRESERVED = WORKERS_PROFILE + "\n[reservations]\nenabled = false\n"
 BY_ORDER = '[matching]\nkeys = ["980 $a"]\n'
 
 
@@ -27,7 +29,7 @@ def zebra():
 
 @pytest.fixture
 def addresses(addresses, tmp_path):
-    (tmp_path / "worker.toml").write_text(WORKERS_PROFILE)
+    (tmp_path / "worker.toml").write_text(UNRESERVED)
     (tmp_path / "loads").mkdir()
     return addresses | {"PROFILE": str(tmp_path / "worker.toml"), "PROFILE_FOLDER": str(tmp_path / "loads")}
 
@@ -123,7 +125,7 @@ def test_a_job_keeps_its_rules_when_the_file_changes_and_its_worker_dies(
     api, start_worker, run, zebra, tmp_path, whose
 ):
     file = tmp_path / ("loads/stamp.toml" if whose == "named" else "worker.toml")
-    rest = BY_ORDER + WORKERS_PROFILE.removeprefix("version = 1\n")
+    rest = BY_ORDER + UNRESERVED.removeprefix("version = 1\n")
     file.write_text(STAMP.format("old") + rest)
     settings = {"item": {"fileName": "in.json"}} | ({"profile": "stamp"} if whose == "named" else {})
     records = payload(book(f"980 ## $a N-{number}") for number in range(30))
