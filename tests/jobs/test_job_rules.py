@@ -144,7 +144,7 @@ def test_a_job_keeps_its_rules_when_the_file_changes_and_its_worker_dies(
         file.write_text(STAMP.format("new") + rest)
         first.kill()
         may_go_on.set()
-    api.change(job, {"rules.loadDate": "2001-02-03"})  # As if it had begun on another day.
+    api.change(job, {"rules.loadDate": "2001-02-03", "work.saved": []})  # As if it had begun on another day.
     start_worker()
 
     resumed = stamps(api, job)
