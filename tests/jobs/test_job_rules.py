@@ -147,10 +147,7 @@ def test_a_job_keeps_its_rules_when_the_file_changes_and_its_worker_dies(
     api.change(job, {"rules.loadDate": "2001-02-03", "work.saved": []})  # As if it had begun on another day.
     start_worker()
 
-    resumed = stamps(api, job)
-    saved_before_the_kill = resumed.count(stamp("old"))
-    assert saved_before_the_kill <= 20
-    assert resumed[saved_before_the_kill:] == [stamp("old", "2001-02-03")] * (30 - saved_before_the_kill)
+    assert stamps(api, job) == [stamp("old", "2001-02-03")] * 30
     assert stamps(api, api.bulk(records, **settings)) == [stamp("new")] * 30
     api.change(job, {"queueItemState": "ABORT", "importJobState.CREATE": "EMPTY"})
     assert run("retry", job).returncode == 0

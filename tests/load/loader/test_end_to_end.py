@@ -58,6 +58,20 @@ def test_a_file_is_loaded_with_its_numbers_and_a_stale_merge_is_reported(api, se
     assert "UPDATED" not in shown
 
 
+def test_overlapping_jobs_decided_before_the_loader_starts_create_each_book_once(api, settings, path):
+    books = list(generated_books(30))
+    with Worker(settings), Worker(settings):
+        jobs = [api.bulk(payload(part), unique=True) for part in (books[:20], books[10:])]
+        for job in jobs:
+            api.ended(job)
+    with Worker(settings, LOADER):
+        items = [loaded(api, job) for job in jobs]
+
+    stored = stored_records(path)
+    assert sorted(lines(each, "245") for each in stored.values()) == sorted(lines(each, "245") for each in books)
+    assert sorted(each for item in items for each in item["handledIds"]) == sorted(stored)
+
+
 @pytest.mark.parametrize(
     ("seed", "size", "kills"), [(1, 400, 3), *(pytest.param(seed, 4000, 20, marks=pytest.mark.slow) for seed in (2, 3))]
 )
