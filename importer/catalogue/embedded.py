@@ -38,6 +38,11 @@ class CatalogueBusyError(OutageError):
     """Another process is writing. Nothing was changed."""
 
 
+def require_folder_of(path: Path) -> None:
+    if not path.resolve().parent.is_dir():
+        raise UsageError(f"Cannot make the catalogue {path}: its folder does not exist. Make the folder first.")
+
+
 class EmbeddedCatalogue:
     """Changes are made within `transaction`."""
 
@@ -47,8 +52,7 @@ class EmbeddedCatalogue:
         self._profile = profile
         self._rules = FilingRules.of(profile)
         self._last_row = self._last_id = 0
-        if not path.resolve().parent.is_dir():
-            raise UsageError(f"Cannot make the catalogue {path}: its folder does not exist. Make the folder first.")
+        require_folder_of(path)
         with self._explained():
             self.database = sqlite3.connect(
                 path.resolve(), timeout=_LOCK_SECONDS, isolation_level=None, check_same_thread=False

@@ -76,6 +76,7 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
     instructions = Instructions(
         unique=options.unique or options.catalogue is not None,
         merge=options.merge,
+        skip_unchanged=loading is not None,
         decisions={position: line.decision for position, line in decided.items()},
     )
     job = JobDescription(instructions, file_name=files[0].name, settings=options.settings)

@@ -11,6 +11,7 @@ from pathlib import Path
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
+from importer.catalogue.embedded import require_folder_of
 from importer.catalogue.embedded_views import CatalogueWithoutLoad
 from importer.catalogue.local import LocalIndex, is_unmade
 from importer.catalogue.targets import open_target
@@ -21,6 +22,7 @@ from importer.cli.load_targets import TargetName, opened_target
 from importer.decision.request import Operation
 from importer.load.destinations import embedded_path
 from importer.load.outcome_loader import OutcomeLoader
+from importer.marc.formats import FORMATS
 from importer.problem import UsageError, counted
 from importer.profiles import Profile
 from importer.settings import MatchSettings
@@ -34,6 +36,8 @@ _MOST_IDS_SHOWN = 10
 async def load_files(files: list[Path], options: CheckOptions, target: TargetName, *, is_dry_run: bool) -> bool:
     """Whether every record passed."""
     output_files.refuse_overwriting(files, target.journal_file, *vars(options.destinations).values())
+    if target.embedded and is_unmade(target.embedded):
+        _check_new_catalogue(target.embedded)
     options = replace(options, catalogue=_catalogue_to_match(options.catalogue, target))
     async with AsyncExitStack() as stack:
         if is_dry_run:
@@ -48,6 +52,15 @@ async def load_files(files: list[Path], options: CheckOptions, target: TargetNam
             raise
         loading.finish()
         return has_passed
+
+
+def _check_new_catalogue(path: Path) -> None:
+    if any(path.suffix.lower() in file_format.extensions for file_format in FORMATS):
+        raise UsageError(
+            f"{path} is named like a file of records, but --into would make an embedded catalogue of it. "
+            "Use a name such as catalogue.db. For files of records, use --output or --into folder:PATH."
+        )
+    require_folder_of(path)
 
 
 def _catalogue_to_match(given: str | None, target: TargetName) -> str:
@@ -81,6 +94,7 @@ class _DryRun:
             await open_target(self._target.url, profile).close()  # A wrong name is refused, as in a real run.
             return await self._stack.enter_async_context(opened_catalogue(self._source, profile, settings, progress))
         if is_unmade(path):
+            terminal.note(f"There is no catalogue {path} yet. A real run would make it.")
             return self._stack.enter_context(closing(LocalIndex.create(profile)))
         index = self._stack.enter_context(closing(LocalIndex.open(path, profile)))
         return index if index.fits_profile() else self._stack.enter_context(closing(index.refiled_copy()))
@@ -108,14 +122,19 @@ class _Loading:
         if path is None:
             source = self._options.catalogue
             catalogue = await stack.enter_async_context(opened_catalogue(source, profile, settings, progress))
-        elif not path.exists():
+        elif is_unmade(path):
             terminal.note(f"Making the catalogue {path}.")
         opened = await stack.enter_async_context(opened_target(self._target, profile, catalogue))
         self._loads, self._progress = opened.loads, progress
         command = self._command(profile)
-        if name := opened.loads.unfinished(command):
+        if name := opened.loads.made_by(command, "unfinished"):
             terminal.note(f"Going on with load {name}, which was not finished.")
         else:
+            if path is None and (earlier := opened.loads.made_by(command, "finished")):
+                terminal.note(
+                    f"The same command was run before, as load {earlier}. "
+                    "Its records are written again unless --catalogue shows them by now."
+                )
             title = ", ".join(Path(input_files.shown(file)).name for file in self._files)
             name = opened.loads.begin(command, title, profile.identity.id_field)
         self._loader = OutcomeLoader(name, opened.destination, opened.book, profile, is_embedded=path is not None)
@@ -169,6 +188,9 @@ class _Loading:
             terminal.note(f"New ids: {', '.join(self._first_ids)}.")
         if not self._loader.written:
             terminal.note(f"Nothing was written to {self._target.shown}.")
+            return
+        if self._loader.written == self._loader.written_without_id:  # Without ids, nothing can be undone.
+            terminal.note(f"Wrote {counted(self._loader.written, 'record')} to {self._target.shown}.")
             return
         command = ["importer", "undo", self._loader.load, "--into", self._target.shown]
         if not self._target.embedded:

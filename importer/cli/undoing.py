@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import closing
 
 from importer.catalogue.local import LocalIndex
+from importer.catalogue.targets.folder import names_folder
 from importer.cli import terminal
 from importer.cli.load_targets import OpenedTarget, TargetName, opened_target
 from importer.load.load_list import Load
@@ -42,6 +43,8 @@ async def undo(name: str | None, target: TargetName, profile_name: str, *, as_js
             _show(receipt, as_json=as_json)
         if not statuses["LEFT"]:
             opened.loads.set_state(load.name, "undone")
+    if statuses["RESTORED"] and names_folder(target.url):
+        terminal.note("The earlier versions were added at the end of the folder's files. Import those files in order.")
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     (terminal.note if as_json else print)(f"{counted(statuses.total(), 'record')}{': ' if counts else ''}{counts}.")
     return not statuses["LEFT"]

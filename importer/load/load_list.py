@@ -22,9 +22,9 @@ class LoadList:
         self._database = database
         self._target = target
 
-    def unfinished(self, command: str) -> str | None:
-        select = "SELECT name FROM loads WHERE target = ? AND command = ? AND state = 'unfinished'"
-        rows = self._database.execute(select, (self._target, command)).fetchall()
+    def made_by(self, command: str, state: State) -> str | None:
+        select = "SELECT name FROM loads WHERE target = ? AND command = ? AND state = ? ORDER BY rowid DESC"
+        rows = self._database.execute(select, (self._target, command, state)).fetchall()
         return rows[0][0] if rows else None
 
     def begin(self, command: str, title: str, id_field: str) -> str:

@@ -24,7 +24,7 @@ class OutcomeLoader:
         self, load: str, destination: Destination, book: ReceiptBook, profile: Profile, *, is_embedded: bool
     ) -> None:
         self.load = load
-        self.written = self.unknown = 0
+        self.written = self.unknown = self.written_without_id = 0
         self._destination = destination
         self._book = book
         self._profile = profile
@@ -60,6 +60,7 @@ class OutcomeLoader:
             self.unknown += receipt.result == "unknown"
             return
         self.written += 1
+        self.written_without_id += not receipt.record_id
         is_new = receipt.action == "create"
         if _action_for(outcome) != receipt.action or not (is_new or outcome.record_id == receipt.record_id):
             outcome.matching = outcome.merging = None

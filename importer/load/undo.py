@@ -31,7 +31,7 @@ async def undo_load(
 
 def _obstacle(receipt: Receipt) -> str:
     if not receipt.record_id:
-        return "The target gave the record no id. Delete it in the catalogue yourself."
+        return "The target gave the record no id. Delete it yourself, in the catalogue or in the file of new records."
     if receipt.action != "create" and receipt.before is None:
         return "No copy of the earlier record could be kept. Restore it in the catalogue yourself."
     return ""

@@ -28,9 +28,13 @@ def filter_source(source: TrackedRecord, profile: Profile) -> None:
         elif is_foreign_local and not rules.copy_letter_tags:
             remove(field, "local-field")
         elif tag in tables.SUBFIELDS_NEVER_COPIED:
-            field.change(
-                "price", [sub for sub in field.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[tag]]
-            )
+            _remove_price(field, keeps_fuller=rules.keep_fuller)
+
+
+def _remove_price(field: TrackedField, *, keeps_fuller: bool) -> None:
+    rest = [sub for sub in field.subfields if sub.code not in tables.SUBFIELDS_NEVER_COPIED[field.tag]]
+    only_qualifies_the_price = len(rest) < len(field.subfields) and all(sub.code == "q" for sub in rest)
+    field.change("price", [] if keeps_fuller and only_qualifies_the_price else rest)
 
 
 def adapt_source(base: TrackedRecord, source: TrackedRecord, profile: Profile) -> None:

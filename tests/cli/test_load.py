@@ -183,6 +183,7 @@ def test_a_dry_run_says_what_check_says_and_touches_no_file(run, tmp_path, targe
 
     dry = run("load", "in.json", "--into", target, "--dry-run", "--json", *matching)
 
+    assert ("There is no catalogue" in dry.stderr) == (target == "absent.db")
     assert statuses(dry) == statuses(run("check", "in.json", "--json", *matching))
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
@@ -213,7 +214,24 @@ def test_a_folder_is_loaded_after_matching_against_the_catalogue(run):
 
     assert statuses(done) == {"CREATED": 2, "DUPLICATE": 2}
     assert sum(path.read_bytes().count(b"\x1d") for path in Path("out").rglob("*.mrc")) == 2
+    assert ("importer undo" in done.stderr, "run before" in done.stderr) == (False, False)
+    assert "run before" in run("load", "in.json", "--into", "folder:out", "--catalogue", "c.db").stderr
     assert statuses(run("undo", "--into", "folder:out", "--json")) == {"LEFT": 2}
+
+
+def test_an_undo_in_a_folder_says_that_its_files_are_still_to_be_imported(run):
+    run("load", "in.json", "--into", "folder:out", "--catalogue", "c.db", "--merge")
+
+    undone = run("undo", "--into", "folder:out", "--json")
+
+    assert (statuses(undone), "Import those files" in undone.stderr) == ({"LEFT": 2, "RESTORED": 2}, True)
+
+
+def test_a_merge_that_would_change_nothing_is_skipped(run):
+    run(*LOAD, "--merge")
+    before = catalogue()
+
+    assert (statuses(run(*LOAD, "--merge", "--json")), catalogue()) == ({"SKIPPED": 4}, before)
 
 
 @pytest.mark.parametrize(
@@ -223,6 +241,8 @@ def test_a_folder_is_loaded_after_matching_against_the_catalogue(run):
         ((*LOAD, "--catalogue", "held.json"), "Leave --catalogue out"),
         (("load", "in.json", "--into", "held.json"), "not a usable catalogue"),
         (("load", "in.json", "--into", "no/c.db"), "folder does not exist"),
+        (("load", "in.json", "--into", "no/c.db", "--dry-run"), "folder does not exist"),
+        (("load", "in.json", "--into", "new.MRC"), "named like a file of records"),
         (("load", "in.json", "--into", "new.json", "--output", "new.json"), "named twice"),
         (UNDO, "nothing to undo"),
         (("undo", "--into", "absent.db"), "does not exist"),

@@ -20,6 +20,7 @@ IMPRINT = "260 ## $a Whitby : $b Tern Press, $c 2019."
 EITHER_LEADS = pytest.mark.parametrize("side", ["base", "source"], ids=["catalogue leads", "incoming leads"])
 # The catalogue's fields, the incoming ones, and the result's.
 CASES = {
+    "a price without a number": (["020 ## $q (paperback) $c £2"],) * 3,
     "a placeholder for the extent": ([EXTENT], ["300 ## $a pages cm"], [EXTENT]),
     "a briefer extent": ([EXTENT], ["300 ## $a 240 p. : $b ill."], [EXTENT]),
     "a fuller extent": (["300 ## $a 1 v. ; $c 24 cm."], [EXTENT], [EXTENT]),
