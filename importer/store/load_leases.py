@@ -68,6 +68,12 @@ class LoadLease:
             raise LeaseLostError
         return int(found[0]["size"])
 
+    async def confirm(self) -> None:
+        """Without a write, which costs MongoDB as much as saving the whole item."""
+        with outages():
+            if not await self.collection.find_one(self._if_still_held(), {"_id": 1}):
+                raise LeaseLostError
+
     async def renew(self) -> None:
         """It leaves modificationTime alone, so that the REST API can still give up on a prio job."""
         await self._update({"$currentDate": {"loading.renewed": True}})

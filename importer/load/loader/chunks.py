@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator
 
 from importer.broker.connection import Connection, IncomingMessage
 
-_FIRST_SIZE, _LARGEST_SIZE = 10, 500
+_FIRST_SIZE, _LARGEST_SIZE = 10, 1000
 _MOST_BYTES = 4 << 20
 _CHUNK_SECONDS = 1.0  # What a prio job may have to wait.
 _PATIENCE_SECONDS = 1.0

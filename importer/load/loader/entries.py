@@ -16,6 +16,7 @@ from importer.store.load_results import LoadResult
 # The sizes up to which an item is filled. It holds 16 MiB, and the last room goes to the records that were not loaded.
 LIMIT_FOR_LOADED, LIMIT_FOR_REFUSED = 14 << 20, 15 << 20
 _MOST_KEPT_FOR_IDS = 6 << 20
+_QUICKLY_WRITTEN_BYTES = 1 << 20
 _ARRAY_OVERHEAD, _STRING_OVERHEAD, _USUAL_ID_BYTES = 8, 13, 24
 _LONGEST_CAUSE = 2000
 _LOADED = {
@@ -68,6 +69,10 @@ class Additions:
 class ItemRoom:
     def __init__(self, size: int) -> None:
         self._size = size
+
+    @property
+    def is_slow_to_write(self) -> bool:
+        return self._size > _QUICKLY_WRITTEN_BYTES
 
     def fit(self, chunk: Sequence[tuple[QueuedRecord, LoadResult]], report: Document, to_come: int) -> Additions:
         """An id takes far less room than an entry, so room is kept for the ids of the `to_come` later records."""

@@ -106,7 +106,10 @@ class JobLoad:
         answered = sum(key not in known or not each.is_redelivered for key, each in zip(keys, messages, strict=True))
         if not answered:
             return
-        await self._lease.write({f"importJobState.{operation}": "PROCESSING"})
+        if self._room.is_slow_to_write:
+            await self._lease.confirm()
+        else:
+            await self._lease.write({f"importJobState.{operation}": "PROCESSING"})
         results = await self._results_of(fresh)
         await self._tell_item(operation, [(fresh[key], result) for key, result in results.items()], results, answered)
 
