@@ -8,7 +8,21 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import check, edit, jobs, kbart, load, loader, matching, merging, purge, setup, sources, worker
+from importer.cli import (
+    check,
+    edit,
+    jobs,
+    kbart,
+    load,
+    loader,
+    matching,
+    merging,
+    publish,
+    purge,
+    setup,
+    sources,
+    worker,
+)
 from importer.cli.help_pages import Command, Group
 from importer.problem import InterruptionError, OutageError, UsageError
 
@@ -52,6 +66,7 @@ _add_commands(
 _add_commands(HARVEST, sources.harvest, sources.fetch)
 app.add_typer(setup.profiles, name="profile", rich_help_panel=TRY_FILES)
 app.add_typer(sources.sources, name="source", rich_help_panel=HARVEST)
+app.add_typer(publish.publish, name="publish", rich_help_panel="Send records out")
 
 
 def _print_version(is_asked: bool) -> None:

@@ -4,6 +4,4 @@ import typer
 
 from importer.cli.help_pages import Group
 
-publish = typer.Typer(
-    cls=Group, help="Publish a catalogue over OAI-PMH.", no_args_is_help=True, rich_markup_mode=None
-)
+publish = typer.Typer(cls=Group, help="Publish a catalogue over OAI-PMH.", no_args_is_help=True)

@@ -83,7 +83,9 @@ class Generation:
 
     def sets(self, after: str = "", size: int = -1) -> list[tuple[str, str]]:
         """Each setSpec with its name, in order, parents included."""
-        return self._database.execute("SELECT * FROM sets WHERE spec > ? ORDER BY spec LIMIT ?", (after, size)).fetchall()
+        return self._database.execute(
+            "SELECT * FROM sets WHERE spec > ? ORDER BY spec LIMIT ?", (after, size)
+        ).fetchall()
 
     def count_sets(self) -> int:
         return int(self._database.execute("SELECT count(*) FROM sets").fetchone()[0])
