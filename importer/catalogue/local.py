@@ -2,11 +2,14 @@
 
 import hashlib
 import os
+import re
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import msgspec
 from pymarc import Record
@@ -32,6 +35,23 @@ INDEX_TABLES = (
 _SAMPLE_OF_TOO_MANY = 10
 _LOCK_SECONDS = 60
 _DECODER = msgspec.json.Decoder(WireRecord)
+_SCHEME = re.compile(r"[A-Za-z][\w.+-]+:")
+
+
+def embedded_path(url: str) -> Path | None:
+    """The file of the embedded catalogue that a path or a `file:` URL names. None for any other target."""
+    if url.lower().startswith("file:"):
+        parts = urlsplit(url)
+        if parts.query and (parts.path.endswith("/") or Path(url2pathname(parts.path)).is_dir()):
+            return None  # A folder, with its format.
+        if parts.netloc not in ("", "localhost") or parts.query or parts.fragment:
+            raise UsageError(f"{url} names no file on this machine. Write file:///whole/path.db or file:name.db.")
+        url = url2pathname(parts.path)
+    elif _SCHEME.match(url):
+        return None
+    if not url:
+        raise UsageError("The target has no name. Give the path of an embedded catalogue, such as catalogue.db.")
+    return None if url.endswith("/") or Path(url).is_dir() else Path(url)
 
 
 def is_index(path: Path) -> bool:

@@ -10,13 +10,12 @@ from pathlib import Path
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
-from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, format_of, is_index
+from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, embedded_path, format_of, is_index
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
-from importer.load.destinations import embedded_path
 from importer.marc.entry import BrokenPayloadError
 from importer.problem import UsageError, counted
 from importer.profiles import Profile

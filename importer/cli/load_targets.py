@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from importer.catalogue import Catalogue
+from importer.catalogue.local import embedded_path
 from importer.cli import interrupts, terminal
-from importer.load.destinations import embedded_path, open_destination
+from importer.load.destinations import open_destination
 from importer.load.embedded import EmbeddedDestination
 from importer.load.file_journal import FileJournal, usual_journal
 from importer.load.load_list import LoadList

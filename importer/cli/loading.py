@@ -13,14 +13,13 @@ from rich.progress import Progress
 from importer.catalogue import Catalogue
 from importer.catalogue.embedded import require_folder_of
 from importer.catalogue.embedded_views import CatalogueWithoutLoad
-from importer.catalogue.local import LocalIndex, is_unmade
+from importer.catalogue.local import LocalIndex, embedded_path, is_unmade
 from importer.catalogue.targets import open_target
 from importer.cli import input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
 from importer.cli.checking import CheckOptions, SourcedOutcome, check_files
 from importer.cli.load_targets import TargetName, opened_target
 from importer.decision.request import Operation
-from importer.load.destinations import embedded_path
 from importer.load.outcome_loader import OutcomeLoader
 from importer.marc.formats import FORMATS
 from importer.problem import UsageError, counted

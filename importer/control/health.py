@@ -7,14 +7,13 @@ from pathlib import Path
 
 from importer.broker.connection import connect
 from importer.catalogue import SearchError
-from importer.catalogue.local import LocalIndex
+from importer.catalogue.local import LocalIndex, embedded_path
 from importer.catalogue.services import service_at
 from importer.catalogue.sru_client import SruClient
 from importer.control.check_result import CheckResult
 from importer.control.proof.checks import OWN_PROFILES, prove
 from importer.jobs.job_rules import pipeline_for
 from importer.jobs.named_profiles import choices_in, profile_named
-from importer.load.destinations import embedded_path
 from importer.problem import OutageError, UsageError
 from importer.profiles import BUILT_IN, Profile, for_catalogue_of, load_profile
 from importer.runtime.logs import without_secrets

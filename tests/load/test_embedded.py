@@ -9,8 +9,7 @@ import pytest
 from importer.catalogue.digests import digest_of
 from importer.catalogue.embedded import EmbeddedCatalogue
 from importer.catalogue.embedded_views import CatalogueWithoutLoad, LiveCatalogue
-from importer.catalogue.local import LocalIndex
-from importer.load.destinations import embedded_path
+from importer.catalogue.local import LocalIndex, embedded_path
 from importer.load.embedded import EmbeddedDestination
 from importer.load.own_ids import with_own_id
 from importer.load.receipt_book import ReceiptBook

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from importer.catalogue.local import embedded_path
 from importer.catalogue.services import service_at
-from importer.load.destinations import embedded_path, open_destination
+from importer.load.destinations import open_destination
 from importer.load.loader.journal import SharedJournal
 from importer.load.writes import Destination
 from importer.profiles import Profile, load_profile
