@@ -2,9 +2,9 @@
 
 import functools
 import inspect
-import os
 from collections.abc import Callable
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -79,11 +79,11 @@ def _selection(
     from importer.publish.selection import Selection
 
     given = {
-        "source": source if "://" in source or source.lower().startswith("file:") else os.path.abspath(source),
+        "source": source if "://" in source or source.lower().startswith("file:") else _absolute(source),
         "query": query,
         "encoding": encoding,
-        "profile": profile if profile.lower() in BUILT_IN else os.path.abspath(profile),
-        "ids_file": None if ids_file is None else os.path.abspath(ids_file),
+        "profile": profile if profile.lower() in BUILT_IN else _absolute(profile),
+        "ids_file": None if ids_file is None else _absolute(ids_file),
         "id": id_,
         "status": status,
         "status_date": status_date,
@@ -97,6 +97,11 @@ def _selection(
         "level": level and level.value,
     }
     return Selection.model_validate({name: value for name, value in given.items() if value is not None})
+
+
+def _absolute(path: str) -> str:
+    """A link is kept, since it may point to a newer dump next time."""
+    return str(Path(path).absolute())
 
 
 def with_selection(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,7 +11,7 @@ MarkedDeleted = Literal["omit", "include"]
 
 
 class Selection(BaseModel):
-    """As the user gave it. The profile and the file of ids are read anew for each run. None leaves it to the profile."""
+    """As the user gave it. The profile and the file of ids are read for each run. None leaves it to the profile."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
