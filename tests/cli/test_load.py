@@ -304,4 +304,5 @@ def test_two_loads_at_once_create_each_book_once():
 
     loads = [subprocess.Popen([*IMPORTER, "load", name, "--into", "c.db"]) for name in ("a.json", "b.json")]
 
-    assert ([load.wait() for load in loads], len(catalogue())) == ([1, 1], 400)
+    assert [load.wait() for load in loads] in ([1, 1], [1, 0])  # b.json meets duplicates only if it comes second.
+    assert len(catalogue()) == 400
