@@ -11,6 +11,7 @@ import typer
 from importer.cli import (
     check,
     edit,
+    export,
     jobs,
     kbart,
     load,
@@ -64,6 +65,7 @@ _add_commands(
     OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge
 )
 _add_commands(HARVEST, sources.harvest, sources.fetch)
+_add_commands("Send records out", export.export)
 app.add_typer(setup.profiles, name="profile", rich_help_panel=TRY_FILES)
 app.add_typer(sources.sources, name="source", rich_help_panel=HARVEST)
 app.add_typer(publish.publish, name="publish", rich_help_panel="Send records out")

@@ -42,7 +42,8 @@ class Changes:
             PRAGMA journal_mode = OFF;
             CREATE TABLE records (id TEXT PRIMARY KEY, digest BLOB NOT NULL, is_there INTEGER NOT NULL) WITHOUT ROWID;
         """)
-        self.known = self._database.executemany("INSERT INTO records VALUES (?, ?, 0)", known).rowcount
+        self._database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, 0)", known)
+        self.known = self.count_gone()
 
     def __enter__(self) -> Self:
         return self

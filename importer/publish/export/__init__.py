@@ -1,0 +1,1 @@
+"""A catalogue to files: in full, or what has changed. Start at run.py."""
