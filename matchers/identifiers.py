@@ -17,12 +17,16 @@ _OCLC = re.compile(r"(?:\(OCoLC\)\s*(?:oc[lmn]7?\s|ocm|ocn|on)?|ocm|ocn|on(?=\d{
 _SYSTEM_NUMBER = re.compile(r"\s*\(([^()]+)\)\s*(\S.*)")
 
 
+def isbn_as_written(text: str) -> str:
+    """In its own length, without hyphens or a qualifier."""
+    found = _ISBN.search(text[:100].upper().translate(_DASHES))
+    return re.sub("[- ]", "", found[0]) if found else ""
+
+
 def isbn13(text: str) -> str:
     """A wrong check digit is kept, since two records may well share the misprint."""
-    found = _ISBN.search(text[:100].upper().translate(_DASHES))
-    if not found:
+    if not (number := isbn_as_written(text)):
         return ""
-    number = re.sub("[- ]", "", found[0])
     is_short = len(number) < 13
     return str(isbn.to_isbn13(number.zfill(10))) if is_short and isbn.is_valid(number) else number
 

@@ -1,0 +1,1 @@
+"""The HTTP side of `importer publish serve`. Start at routes.py."""
