@@ -55,6 +55,15 @@ services:
       <<: *settings
       SMTP_URL: ${SMTP_URL:-}
 
+  # It answers harvesters at http://localhost:8080/oai, once the catalogue has been published:
+  #   docker compose -f docker/compose.yaml exec oai importer publish build /data/catalogue.db --into /data/published
+  # Behind a proxy, set OAI_BASE_URL to the public address.
+  oai:
+    <<: *importer
+    command: ["importer", "publish", "serve", "/data/published", "--host=0.0.0.0", "--base-url=${OAI_BASE_URL:-}"]
+    depends_on: []
+    ports: ["127.0.0.1:${OAI_PORT:-8080}:8080"]
+
   mongodb:
     image: mongo:7
     restart: unless-stopped

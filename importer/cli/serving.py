@@ -14,7 +14,9 @@ _BASE_URL = re.compile(
 
 
 def serve(
-    folder: Annotated[Path, typer.Argument(help="The folder that `importer publish build` writes into.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="The folder that `importer publish build` writes into.")
+    ],
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on. 0 takes a free one.")] = 8080,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="The address to listen on. 0.0.0.0 lets other machines in.")

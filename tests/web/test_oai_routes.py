@@ -67,7 +67,10 @@ async def test_a_harvester_that_asks_for_html_as_java_does_still_gets_xml(client
 
 async def test_a_request_past_the_limit_is_refused_and_the_next_is_served(client):
     query = "verb=ListRecords&resumptionToken="
-    for response in (await client.post("/oai", data=query + "x" * 500_000), await client.get(f"/oai?{query}{'x' * 20_000}")):
+    for response in (
+        await client.post("/oai", data=query + "x" * 500_000),
+        await client.get(f"/oai?{query}{'x' * 20_000}"),
+    ):
         assert "longer than 16,384 bytes" in Reply(await response.read()).texts("error")[0]
     assert (await client.get(f"/oai?{query}{'x' * 40_000}")).status == 400
     assert (await client.get("/oai?verb=Identify")).status == 200

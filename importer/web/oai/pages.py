@@ -55,7 +55,8 @@ def _page(content: str, base_url: str) -> str:
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>OAI-PMH repository</title><style>{_STYLE}</style><h1>OAI-PMH repository</h1>"
-        f"<p>Give harvesters this address: {element('code', base_url)}</p><nav>{menu}</nav><main>{content}</main></html>"
+        f"<p>Give harvesters this address: {element('code', base_url)}</p>"
+        f"<nav>{menu}</nav><main>{content}</main></html>"
     )
 
 

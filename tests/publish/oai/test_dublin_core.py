@@ -18,7 +18,11 @@ def converted(name, *lines):
         ("title", ["245 10 $a Learning C++"], ["Learning C++"]),
         ("title", ['245 10 $a <b>"Salt"</b> & ;'], ['<b>"Salt"</b> &']),
         ("creator", ["100 1# $a Marsh, E. $q (Edith), $d 1950- $e author."], ["Marsh, E. (Edith), 1950-"]),
-        ("creator", ["700 1# $a Reed, J.,", "710 2# $a Tern. $b Maps.", "711 2# $a Fair."], ["Reed, J.", "Tern. Maps", "Fair"]),
+        (
+            "creator",
+            ["700 1# $a Reed, J.,", "710 2# $a Tern. $b Maps.", "711 2# $a Fair."],
+            ["Reed, J.", "Tern. Maps", "Fair"],
+        ),
         ("contributor", ["720 ## $a Ann Reed, $e editor"], ["Ann Reed"]),
         ("subject", ["650 #0 $a Owls $z Peru $y 1990s $v Maps. $2 lcsh $0 sh1"], ["Owls--Peru--1990s--Maps"]),
         ("subject", ["600 10 $a Reed, Ann, $d 1900-1980 $x Travel."], ["Reed, Ann, 1900-1980--Travel"]),
@@ -37,7 +41,11 @@ def converted(name, *lines):
         ("language", [fixed(2001), "041 1# $a engfre $a swe $h ger"], ["eng", "fre", "swe"]),
         ("language", [fixed(2001, language="|||")], []),
         ("source", ["786 0# $n From $t Old maps."], ["From Old maps"]),
-        ("relation", ["530 ## $a Also online.", "773 0# $t Birds $o B1 $w 7", "786 0# $t Data"], ["Also online", "Birds B1"]),
+        (
+            "relation",
+            ["530 ## $a Also online.", "773 0# $t Birds $o B1 $w 7", "786 0# $t Data"],
+            ["Also online", "Birds B1"],
+        ),
         ("coverage", ["651 #0 $a Peru $x History.", "752 ## $a England $d York."], ["Peru", "England--York"]),
         ("rights", ["506 ## $a Open.", "540 ## $a CC BY 4.0"], ["Open", "CC BY 4.0"]),
     ],
@@ -48,7 +56,14 @@ def test_each_element_comes_from_its_fields(name, lines, texts):
 
 @pytest.mark.parametrize(
     ("codes", "texts"),
-    [("at", ["Text"]), ("efk", ["StillImage"]), ("g", ["MovingImage"]), ("ij", ["Sound"]), ("m", ["Software"]), ("r", [])],
+    [
+        ("at", ["Text"]),
+        ("efk", ["StillImage"]),
+        ("g", ["MovingImage"]),
+        ("ij", ["Sound"]),
+        ("m", ["Software"]),
+        ("r", []),
+    ],
 )
 def test_the_leader_gives_the_type(codes, texts):
     for code in codes:

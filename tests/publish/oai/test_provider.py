@@ -185,7 +185,9 @@ def test_each_format_on_offer_comes_in_its_namespace(harvester):
         assert reply.root.find(".//{*}metadata/*").tag.startswith(f"{{{namespace}}}")
 
 
-@pytest.mark.parametrize("query", ["", "metadataPrefix=marc21", "verb=", "verb=identify", "verb=Identify&verb=Identify"])
+@pytest.mark.parametrize(
+    "query", ["", "metadataPrefix=marc21", "verb=", "verb=identify", "verb=Identify&verb=Identify"]
+)
 def test_bad_verb(harvester, query):
     assert harvester.ask(query).errors == ["badVerb"]
 
@@ -244,7 +246,9 @@ def test_an_empty_catalogue_identifies_itself_and_lists_nothing(tmp_path):
 
 
 @given(
-    start=st.sampled_from([RECORDS, "verb=ListSets", "verb=GetRecord&metadataPrefix=oai_dc", "verb=ListMetadataFormats"]),
+    start=st.sampled_from(
+        [RECORDS, "verb=ListSets", "verb=GetRecord&metadataPrefix=oai_dc", "verb=ListMetadataFormats"]
+    ),
     name=st.sampled_from(["identifier", "set", "from", "until", "resumptionToken", "verb"]),
     value=st.binary(max_size=12) | st.text(max_size=12).map(str.encode),
 )
