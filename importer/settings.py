@@ -141,10 +141,13 @@ class BrokerSettings(StoreSettings):
     amqp_url: Annotated[str, AfterValidator(_amqp_url)] = Field(repr=False)
 
 
-class HarvestSettings(BrokerSettings):
-    event_exchange: str = Field("importer.events", pattern=r"^[A-Za-z0-9_.:-]{1,127}$")
+class SchedulerSettings(StoreSettings):
     smtp_url: Annotated[str, AfterValidator(_smtp_url)] | None = Field(None, repr=False)
     mail_from: str = Field("importer@localhost", pattern=r"^[ -~]+@[!-~]+$")
+
+
+class HarvestSettings(BrokerSettings, SchedulerSettings):
+    event_exchange: str = Field("importer.events", pattern=r"^[A-Za-z0-9_.:-]{1,127}$")
 
 
 class MatchSettings(BaseSettings):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import options
+from importer.cli import options, schedule_options
 from importer.cli.help_pages import Command, Group
 from importer.problem import UsageError
 
@@ -45,14 +45,10 @@ def add(
     start: From = None,
     until: Until = None,
     kind_options: KindOptions = None,
-    every: Annotated[
-        str | None,
-        typer.Option(
-            "--every", "--interval", metavar="INTERVAL", help="How often to run, such as 30m or 1d. [default: once]"
-        ),
-    ] = None,
-    cron: Annotated[str | None, typer.Option(metavar="SCHEDULE", help="When to run, such as '30 2 * * *'.")] = None,
-    time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="The time zone of --cron.")] = "UTC",
+    at: schedule_options.At = None,
+    every: schedule_options.Every = None,
+    cron: schedule_options.Cron = None,
+    time_zone: schedule_options.TimeZone = "UTC",
     email: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Mail each run's summary here. Needs SMTP_URL.")
     ] = None,
@@ -78,7 +74,7 @@ def add(
     Example:
       importer source add theses https://repository.example.org/oai --set theses --every 1d --merge
     """
-    from importer.cli import harvesting, operating
+    from importer.cli import harvesting
 
     settings = {"noop": dry_run, "validate": validate or unique or merge, "unique": unique or merge, "merge": merge}
     settings |= {"skipNoChangeUpdates": skip_unchanged} | ({} if as_new is None else {"matchFailuresAsNew": as_new})
@@ -87,9 +83,7 @@ def add(
         "url": url,
         "kind": kind,
         "options": _options_for_kind(prefix, set_name, start, until, kind_options),
-        "every_seconds": int(operating.span_of(every, "--every").total_seconds()) if every else None,
-        "cron": cron,
-        "time_zone": time_zone,
+        **schedule_options.timing_of(every, cron, time_zone),
         "operation": operation.upper(),
         "settings": settings,
         "cataloger": cataloger,
@@ -98,7 +92,7 @@ def add(
         "allow_private": allow_private,
         "encoding": encoding,
     }
-    harvesting.at_registry(lambda registry: harvesting.add(registry, definition, profile, as_json=as_json))
+    harvesting.at_registry(lambda registry: harvesting.add(registry, definition, at, profile, as_json=as_json))
 
 
 @sources.command("set-profile", cls=Command)
@@ -173,9 +167,9 @@ def harvest(
     once: Annotated[bool, typer.Option("--once", help="Exit when the sources that are due have run.")] = False,
 ) -> None:
     """Run the sources as they fall due. Any number of harvesters may run."""
-    from importer.cli import harvesting
+    from importer.cli import scheduler
 
-    harvesting.harvest(once=once)
+    scheduler.run(once=once, only_sources=True)
 
 
 def fetch(

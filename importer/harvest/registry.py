@@ -2,8 +2,6 @@
 
 from importer.control.job_stores import JobStores
 from importer.harvest.record_identity import digest
-from importer.problem import UsageError
-from importer.store.database import Document
 from importer.store.documents import HarvestedDocuments
 from importer.store.files import Bucket
 from importer.store.sources import Runs, Sources
@@ -21,15 +19,6 @@ class SourceRegistry:
         self.sources, self.runs = Sources(stores.database), Runs(stores.database)
         self.documents = HarvestedDocuments(stores.database)
         self.related_files = Bucket(stores.database, "items")
-
-    async def ensure_indexes(self) -> None:
-        await self.runs.ensure_indexes()
-        await self.documents.ensure_indexes()
-
-    async def named(self, name: str) -> Document:
-        if stored := await self.sources.get(name):
-            return stored
-        raise UsageError(f"There is no source named {name!r}. `importer source list` shows them.")
 
     async def remove(self, name: str) -> None:
         await self.sources.remove(name)

@@ -5,8 +5,7 @@ Before it, a crash leaves only drafts. After it, every step can be repeated, and
 """
 
 import asyncio
-from contextlib import aclosing, suppress
-from datetime import UTC, datetime
+from contextlib import aclosing
 
 import structlog
 
@@ -17,12 +16,12 @@ from importer.harvest.change_collector import ChangeCollector
 from importer.harvest.downloads import Downloader, GoneError, HarvestError
 from importer.harvest.registry import SOURCE_URI, SourceRegistry
 from importer.harvest.related_files import fetch_related
-from importer.harvest.source import backoff, source_of
+from importer.harvest.source import source_of
 from importer.problem import OutageError, UsageError
 from importer.runtime.logs import without_secrets
 from importer.settings import HarvestSettings
 from importer.store.database import Document
-from importer.store.leases import MAX_TRIES, Lease, LeaseLostError, MongoExpression
+from importer.store.leases import MAX_TRIES, Lease
 from importer.store.rule_copies import KeptRules
 from importer.store.sources import new_run
 
@@ -34,25 +33,8 @@ class HarvestRun:
         self._registry, self._settings, self._source_tag, self._lease = registry, settings, source_tag, lease
         self._source = source_of(lease.document["definition"])
 
-    async def carry_out(self, *, full: bool = False, only_if_due: bool = True) -> bool:
-        """Whether it went well. Raises OutageError and LeaseLostError."""
-        working = asyncio.create_task(self._work(full, only_if_due))
-        try:
-            while not (await asyncio.wait([working], timeout=self._lease.seconds / 4))[0]:
-                await self._lease.write({})
-            run = working.result()
-        except asyncio.CancelledError:
-            working.cancel()
-            with suppress(OutageError, LeaseLostError):
-                await self._lease.release({"lease.tries": self._lease.tries - 1})  # A stop is not the source's fault.
-            raise
-        finally:
-            working.cancel()
-        await self._lease.release(self._next_time(run))
-        log.info("source %s: %s", self._source.name, run["error"] or run["counts"])
-        return not run["error"]
-
-    async def _work(self, full: bool, only_if_due: bool) -> Document:
+    async def carry_out(self, *, full: bool, only_if_due: bool) -> Document:
+        """Raises OutageError and LeaseLostError."""
         stored = self._lease.document
         if committed := stored.get("committed"):
             await self._deliver(committed)
@@ -117,17 +99,3 @@ class HarvestRun:
             for change in changes:
                 events += await fetch_related(self._registry, web, change)
         return events
-
-    def _next_time(self, run: Document) -> Document:
-        stored, now = self._lease.document, datetime.now(UTC)
-        failures = stored.get("failures", 0) + 1 if run["error"] else 0
-        due = now + backoff(failures) if failures else self._source.next_after(now)
-        # A source that was changed during the run has been given its own time.
-        is_as_claimed = {"$eq": ["$nextRun", stored["nextRun"]]}
-        ending = {
-            "committed": None,
-            "lease.tries": 0,
-            "failures": failures,
-            "nextRun": MongoExpression({"$cond": [is_as_claimed, due, "$nextRun"]}),
-        }
-        return ending | ({"paused": True} if run.get("isGone") else {})

@@ -1,18 +1,14 @@
-"""A source's definition, and when it is next due."""
+"""A source's definition."""
 
-from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from importer.harvest.downloads import is_web
 from importer.marc.encodings import encoding_named
 from importer.problem import UsageError
+from importer.schedule.timing import MailAddress, Scheduled, definition_of
 from importer.settings import http_url
-
-_FIRST_BACKOFF, _LONGEST_BACKOFF = 60, 6 * 3600
 
 
 def _known_encoding(name: str) -> str:
@@ -22,20 +18,14 @@ def _known_encoding(name: str) -> str:
         raise ValueError(str(error).rstrip(".")) from None
 
 
-class Source(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
+class Source(Scheduled):
     url: Annotated[str, Field(min_length=1)]
     kind: str = ""
-    options: dict[str, str] = {}
-    every_seconds: Annotated[int, Field(gt=0, le=10**9)] | None = None
-    cron: str | None = None
-    time_zone: str = "UTC"
+    options: dict[str, str] = Field(default_factory=dict)
     operation: Literal["CREATE", "UPDATE"] = "CREATE"
-    settings: dict[str, bool | str] = {}
+    settings: dict[str, bool | str] = Field(default_factory=dict)
     cataloger: str = "HARVESTER"
-    email: Annotated[str, Field(pattern=r"^[!-?A-~]+@[!-?A-~]+$")] | None = None
+    email: MailAddress | None = None
     related_files: bool = False
     allow_private: bool = False
     encoding: Annotated[str, AfterValidator(_known_encoding)] = ""  # Of its files.
@@ -54,27 +44,7 @@ class Source(BaseModel):
     def _is_usable(self) -> Self:
         if is_web(self.url):
             http_url(self.url)
-        if self.every_seconds and self.cron:
-            raise ValueError("Give an interval or a cron expression, not both")
-        try:
-            ZoneInfo(self.time_zone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{self.time_zone!r} is no time zone. Give one such as Europe/Helsinki") from None
-        try:
-            self.next_after(datetime.now(UTC))
-        except (CronSimError, StopIteration) as error:
-            raise ValueError(f"The cron expression is not usable ({error}). Give one such as '30 2 * * *'") from None
         return self
-
-    def next_after(self, moment: datetime) -> datetime | None:
-        if self.cron:
-            return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.time_zone)))).astimezone(UTC)
-        return moment + timedelta(seconds=self.every_seconds) if self.every_seconds else None
-
-    @property
-    def first_run(self) -> datetime | None:
-        now = datetime.now(UTC)
-        return self.next_after(now) if self.cron else now
 
     @property
     def scope(self) -> str:
@@ -82,16 +52,5 @@ class Source(BaseModel):
         return repr((self.url, self.kind, sorted(self.options.items()))) + self.encoding
 
 
-def backoff(failures: int) -> timedelta:
-    return timedelta(seconds=min(_FIRST_BACKOFF * 2 ** (failures - 1), _LONGEST_BACKOFF))
-
-
 def source_of(values: Any) -> Source:
-    try:
-        return Source.model_validate(values)
-    except ValidationError as error:
-        faults = [
-            ": ".join([*map(str, detail["loc"]), detail["msg"].removeprefix("Value error, ")])
-            for detail in error.errors()
-        ]
-        raise UsageError(f"The source is not valid. {'. '.join(faults)}.") from None
+    return definition_of(Source, values, "source")

@@ -50,8 +50,8 @@ async def _apply(registry: SourceRegistry, event: str, data: bytes) -> None:
     source = await completed(
         source_of((stored["definition"] if stored else {}) | given | {"name": name}), registry.stores.kinds
     )
-    if not await registry.sources.add(source.model_dump(), source.first_run):
-        changes: Document = {"definition": source.model_dump(), "nextRun": source.first_run}
+    if not await registry.sources.add(source.model_dump(), source.first_run()):
+        changes: Document = {"definition": source.model_dump(), "nextRun": source.first_run()}
         if "settings" in given and "profile" in source.settings:  # A copy from `source add` would outweigh the name.
             changes["rules"] = None
         await registry.sources.change(name, changes)
