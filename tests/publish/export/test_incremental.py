@@ -190,7 +190,7 @@ def test_the_exit_status_tells_an_empty_run_from_a_partial_one(exports):
 def test_seven_changed_and_three_removed_real_records_are_exactly_what_goes_out(exports, shared):
     records = {f"r{number:05}": each.with_id(f"r{number:05}") for number, each in enumerate(corpus(shared))}
     exports.holds(list(records.values()))
-    first = exports.incremental()
+    first = exports.incremental(format="xml")  # One is too long for ISO 2709.
     changed, removed = list(records)[5::2000], list(records)[9::5000]
     for record_id in changed:
         records[record_id].fields += wire("590 ## $a Rebound").fields
