@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
 
 from importer.profiles.load_rules import Actions, Edit, MatchKey
 from importer.profiles.pattern import Patterns
+from importer.profiles.publishing import Publishing
 from importer.profiles.section import Section
 from matchers.facts import Conventions
 from matchers.points import BUILT_IN, Table
@@ -221,6 +222,7 @@ class Profile(Section):
     lists: dict[str, tuple[str, ...]]
     edits: Annotated[tuple[Edit, ...], Field(max_length=1000)]
     actions: Actions
+    publish: Publishing
 
     @property
     def decides_matches(self) -> bool:

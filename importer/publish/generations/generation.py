@@ -41,11 +41,16 @@ class Finding(Struct, frozen=True):
     place: str
     cause: str
 
+    def __str__(self) -> str:
+        where = ", ".join(filter(None, [self.id and f"id {self.id}", self.place]))
+        return f"{where}: {self.cause}"
+
 
 class Summary(Struct, frozen=True):
     records: int = 0  # Without the deleted ones.
     records_before: int | None = None  # In the generation before, if there was one.
     incomplete: str = ""  # Why the source was not read to its end.
+    source: str = ""
 
 
 def datestamp(time: float) -> str:
@@ -87,6 +92,9 @@ class Generation:
             "SELECT * FROM sets WHERE spec > ? ORDER BY spec LIMIT ?", (after, size)
         ).fetchall()
 
+    def set_name(self, spec: str) -> str:
+        return str(self._database.execute("SELECT name FROM sets WHERE spec = ?", (spec,)).fetchone()[0])
+
     def count_sets(self) -> int:
         return int(self._database.execute("SELECT count(*) FROM sets").fetchone()[0])
 
@@ -119,6 +127,15 @@ class Generation:
     def records(self) -> Iterator[Published]:
         """All of them, deleted ones too."""
         return map(self._published, self._database.execute("SELECT key, id, sets, marcxml FROM records"))
+
+    def digests(self) -> Iterator[tuple[str, bytes | None]]:
+        """Each id, in order. A deleted record has no digest."""
+        return self._database.execute("SELECT id, digest FROM records ORDER BY id")
+
+    def changed_in(self, record_id: str) -> int:
+        """The number of the generation in which one of its records last changed."""
+        (key,) = self._database.execute("SELECT key FROM records WHERE id = ?", (record_id,)).fetchone()
+        return int(key) >> layout.SERIAL_BITS
 
     def findings(self, outcome: Outcome) -> Iterator[Finding]:
         rows = self._database.execute("SELECT * FROM findings WHERE outcome = ?", (outcome,))

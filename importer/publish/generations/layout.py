@@ -19,7 +19,7 @@ CREATE TABLE records (
     sets TEXT NOT NULL,  -- Joined by spaces, without their parents.
     marcxml BLOB
 );
-CREATE UNIQUE INDEX records_by_id ON records (id);
+CREATE INDEX records_by_id ON records (id, digest);  -- So the next build compares without reading any MARCXML.
 CREATE TABLE sets (spec TEXT PRIMARY KEY, name TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE members (spec TEXT, key INTEGER, PRIMARY KEY (spec, key)) WITHOUT ROWID;  -- Of parents too.
 CREATE TABLE counts (spec TEXT, generation INTEGER, records INTEGER, PRIMARY KEY (spec, generation)) WITHOUT ROWID;

@@ -18,5 +18,4 @@ class Repository(Struct, frozen=True):
     def record_id(self, identifier: str) -> str | None:
         """None if the identifier is not one that this repository would write."""
         record_id = unquote(identifier.removeprefix(self.identifier_prefix))
-        is_ours = record_id.isprintable() or not any("\ud800" <= letter <= "\udfff" for letter in record_id)
-        return record_id if is_ours and self.identifier(record_id) == identifier else None
+        return record_id if identifier.isascii() and self.identifier(record_id) == identifier else None

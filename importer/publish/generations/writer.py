@@ -52,15 +52,20 @@ class GenerationWriter:
         self._counts[changed_in] += 1
         self.records += marcxml is not None
 
+    def has(self, record_id: str) -> bool:
+        return self._database.execute("SELECT 1 FROM records WHERE id = ?", (record_id,)).fetchone() is not None
+
     def name_sets(self, names: Mapping[str, str]) -> None:
         """A set keeps the first name that it is given."""
         self._database.executemany("INSERT OR IGNORE INTO sets VALUES (?, ?)", names.items())
+
+    def count_sets(self) -> int:
+        return int(self._database.execute("SELECT count(*) FROM sets").fetchone()[0])
 
     def note(self, finding: Finding) -> None:
         self._database.execute("INSERT INTO findings VALUES (?, ?, ?, ?)", msgspec.structs.astuple(finding))
 
     def finish(self, repository: Repository, summary: Summary) -> None:
-        """Does all that takes time, so that `stamp` is quick."""
         about = {"repository": msgspec.json.encode(repository), "summary": msgspec.json.encode(summary)}
         self._database.executemany("INSERT INTO about VALUES (?, ?)", about.items())
         totals = [(layout.EVERY_RECORD, number, count) for number, count in self._counts.items()]
@@ -69,18 +74,19 @@ class GenerationWriter:
             f"INSERT INTO counts SELECT spec, key >> {layout.SERIAL_BITS}, count(*) FROM members GROUP BY 1, 2"
         )
         self._database.execute("INSERT OR IGNORE INTO sets SELECT DISTINCT spec, spec FROM members")
-        self._save()
+        self._database.commit()
 
     def stamp(self, time: int) -> None:
         """Gives all that changed in this generation its datestamp, and ends the writing."""
         self._database.execute("INSERT INTO switches VALUES (?, ?)", (self.number, time))
-        self._save()
+        self._database.commit()
         self.close()
+        self.sync()
 
     def close(self) -> None:
         self._database.close()
 
-    def _save(self) -> None:
-        self._database.commit()
+    def sync(self) -> None:
+        """Sees the file onto the disk. Call it after `finish` too, in any thread, so that `stamp` is quick."""
         with self._file.open("rb") as file:
             os.fsync(file.fileno())

@@ -1,0 +1,1 @@
+"""Tests of a generation, and their report. Start at `run.py`."""
