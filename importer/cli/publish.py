@@ -26,7 +26,7 @@ def build(
     selection: "Selection",
     into: Annotated[Path, _option("--into", "FOLDER", "The folder of generations.")],
     keep: Annotated[int, typer.Option(metavar="N", min=1, help="How many to keep, with the one that is served.")] = 3,
-    limit: Annotated[int | None, _option("--limit", "N", "Build a trial of N records. It is not served.", min=0)] = None,
+    limit: Annotated[int | None, _option("--limit", "N", "Build an unserved trial of N records.", min=0)] = None,
     allow_deletions: Annotated[
         bool, typer.Option("--allow-deletions", help="Go on even if a large share of the records is gone.")
     ] = False,

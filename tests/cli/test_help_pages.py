@@ -49,6 +49,7 @@ def test_commands_are_listed_under_what_they_are_for():
         ("Run the service", ["worker", "loader", "doctor"]),
         ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry", "purge"]),
         ("Harvest", ["harvest", "fetch", "source"]),
+        ("Send records out", ["export", "publish"]),
     ]
 
 

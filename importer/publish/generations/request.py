@@ -54,7 +54,10 @@ class BuildRequest(BaseModel):
         return [
             *profile.publish.sets,
             *(_checked("--set", text, lambda given: _set_rule(given, "where", profile)) for text in self.sets),
-            *(_checked("--sets-from", text, lambda given: _set_rule(given, "from", profile)) for text in self.sets_from),
+            *(
+                _checked("--sets-from", text, lambda given: _set_rule(given, "from", profile))
+                for text in self.sets_from
+            ),
         ]
 
     def extra_files(self, profile: Profile) -> list[str]:

@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from importer.publish.export.disk import sync
 from importer.problem import UsageError
+from importer.publish.export.disk import sync
 from importer.publish.generations.folder import (
     CURRENT,
     NAME_FORMAT,
