@@ -1,6 +1,7 @@
 """What a user asks of a build. A schedule stores it as JSON."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -51,21 +52,16 @@ class BuildRequest(BaseModel):
 
     def set_rules(self, profile: Profile) -> list[SetRule]:
         """Raises UsageError."""
-        return [
-            *profile.publish.sets,
-            *(_checked("--set", text, lambda given: _set_rule(given, "where", profile)) for text in self.sets),
-            *(
-                _checked("--sets-from", text, lambda given: _set_rule(given, "from", profile))
-                for text in self.sets_from
-            ),
-        ]
+        fixed = [_checked("--set", text, partial(_set_rule, "where", profile)) for text in self.sets]
+        by_value = [_checked("--sets-from", text, partial(_set_rule, "from", profile)) for text in self.sets_from]
+        return [*profile.publish.sets, *fixed, *by_value]
 
     def extra_files(self, profile: Profile) -> list[str]:
         in_profile = [Path(profile.name).absolute().parent / name for name in profile.publish.extra_records]
         return list(dict.fromkeys([*map(str, in_profile), *self.extra_records]))
 
 
-def _set_rule(text: str, key: str, profile: Profile) -> SetRule:
+def _set_rule(key: str, profile: Profile, text: str) -> SetRule:
     spec, _, pattern = text.partition("=")
     if not pattern.strip():
         example = "maps=LDR/06 e" if key == "where" else "branch=952 $a"

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from importer.problem import UsageError
-from importer.publish.export.disk import sync
+from importer.publish.export.disk import sync, take_lock
 from importer.publish.generations.folder import (
     CURRENT,
     NAME_FORMAT,
@@ -101,10 +101,10 @@ class LockedFolder:
 @asynccontextmanager
 async def locked_folder(path: Path, on_waiting: Callable[[], None]) -> AsyncIterator[LockedFolder]:
     """Waits for any other build. The lock ends with its process, however that ends."""
-    with _lock_file(path) as lock:
-        while not _could_lock(lock.fileno()):
-            on_waiting()
-            await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
+    while not (lock := _try_lock(path)):
+        on_waiting()
+        await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
+    with lock:
         folder = LockedFolder(path)
         folder.tidy()
         try:
@@ -119,21 +119,13 @@ async def wait_for_second(second: int) -> None:
         await asyncio.sleep(remaining)
 
 
-def _lock_file(path: Path) -> BinaryIO:
+def _try_lock(path: Path) -> BinaryIO | None:
     try:
         path.mkdir(parents=True, exist_ok=True)
-        return (path / _LOCK).open("ab")
+        return take_lock(path / _LOCK)
     except OSError as error:
         cause = "It is a file" if path.is_file() else error.strerror
         raise UsageError(f"Cannot build into {path}: {cause}. Name a folder that you may write to.") from None
-
-
-def _could_lock(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def _time_of(name: str) -> int:

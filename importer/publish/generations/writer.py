@@ -1,6 +1,5 @@
 """Writing a generation's file. Nobody reads it until it is whole, so it has no journal."""
 
-import os
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from importer.publish.export.disk import sync
 from importer.publish.generations import layout
 from importer.publish.generations.generation import Finding, Generation, Summary
 from importer.publish.generations.repository import Repository
@@ -88,5 +88,4 @@ class GenerationWriter:
 
     def sync(self) -> None:
         """Sees the file onto the disk. Call it after `finish` too, in any thread, so that `stamp` is quick."""
-        with self._file.open("rb") as file:
-            os.fsync(file.fileno())
+        sync(self._file)
