@@ -101,7 +101,7 @@ def _selection(
 
 def _absolute(path: str) -> str:
     """A link is kept, since it may point to a newer dump next time."""
-    return str(Path(path).absolute())
+    return "/dev/stdin" if path == "-" else str(Path(path).absolute())
 
 
 def with_selection(command: Callable[..., None]) -> Callable[..., None]:

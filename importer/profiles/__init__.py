@@ -74,6 +74,8 @@ def for_catalogue_of(load: Profile, worker: Profile) -> Profile:
 def _validated(values: dict[str, Any]) -> Profile:
     name, defaults = values["name"], _values_with_inherited("marc21")
     values = values | {"edits": _named(values["edits"])}
+    if isinstance(values["export"], dict):
+        values["export"] = values["export"] | {"edits": _named(values["export"].get("edits"))}
     lists = values["lists"] if isinstance(values["lists"], dict) else {}
     usable = {key: list(map(str, given)) for key, given in lists.items() if isinstance(given, list)}
     try:
@@ -122,9 +124,14 @@ def _values_with_inherited(name: str, extended_by: tuple[str, ...] = ()) -> dict
     if len(extended_by) > _MOST_ANCESTORS:
         raise UsageError(f"Profile {extended_by[0]}: the profiles extend each other in a circle. Mend `extends`.")
     inherited = _values_with_inherited(parent, (*extended_by, name))
-    if isinstance(own.get("edits"), list) and isinstance(inherited["edits"], list):
-        own["edits"] = inherited["edits"] + own["edits"]
+    _inherit_edits(own, inherited)
+    _inherit_edits(own.get("export"), inherited["export"])
     return _overlay(inherited, own)
+
+
+def _inherit_edits(own: Any, inherited: Any) -> None:
+    if all(isinstance(table, dict) and isinstance(table.get("edits"), list) for table in (own, inherited)):
+        own["edits"] = inherited["edits"] + own["edits"]
 
 
 def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

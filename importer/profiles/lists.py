@@ -1,5 +1,6 @@
 """The lists that a profile keeps in files."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,14 @@ def values_of_list(profile: str, name: str, given: Any) -> Any:
         ) from None
     if len(content) > MAX_LIST_BYTES:
         raise UsageError(f"Profile {profile}: lists.{name}: {path} is over {MAX_LIST_BYTES >> 20} MiB. Shorten it.")
-    # A spreadsheet saves a column with quotes, and with the separators of the empty columns beside it.
-    cells = (line.strip().partition("\t")[0].partition(" # ")[0] for line in decode_file(content).splitlines())
-    lines = (cell.strip().rstrip(",;").strip('"') for cell in cells)
-    values = [line for line in lines if line and not line.startswith("#")]
+    values = list(listed_values(decode_file(content)))
     if not values:
         raise UsageError(f"Profile {profile}: lists.{name}: {path} holds no values. Put one on each line.")
     return values
+
+
+def listed_values(text: str) -> Iterator[str]:
+    # A spreadsheet saves a column with quotes, and with the separators of the empty columns beside it.
+    cells = (line.strip().partition("\t")[0].partition(" # ")[0] for line in text.splitlines())
+    lines = (cell.strip().rstrip(",;").strip('"') for cell in cells)
+    return (line for line in lines if line and not line.startswith("#"))

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from importer.problem import counted
+from importer.profiles.language.new_name import NewName
 from importer.profiles.language.place import Place
 from importer.profiles.language.selector import Selector
-from importer.profiles.language.syntax import LEADER, Expression, Lists, Regex
+from importer.profiles.language.syntax import LEADER, Expression, Lists, Regex, is_control_tag
 from importer.profiles.language.template import FieldTemplate, Template
 from importer.profiles.section import Section
 
@@ -24,6 +25,7 @@ VERBS: dict[str, tuple[set[str], set[str]]] = {
     "delete_subfields": (set(), {"where", "except"}),
     "copy": ({"to"}, {"as", "where", "except"}),
     "move": ({"to"}, {"as", "where", "except"}),
+    "rename": (set(), {"to", "with", "where", "except"}),
     "prefix": ({"with"}, {"where", "except"}),
     "replace": ({"find", "with"}, {"where", "except"}),
     "skip": (set(), set()),
@@ -44,6 +46,7 @@ class Edit(Section):
     delete_subfields: Selectors = ()
     copy_: Place | None = Field(None, alias="copy")
     move: Place | None = None
+    rename: Selector | None = None
     prefix: Place | None = None
     replace: Place | None = None
     skip: str = ""
@@ -69,6 +72,16 @@ class Edit(Section):
         """Of a copy or a move."""
         return Place(self.to.text if self.to else "", {})
 
+    @cached_property
+    def new_name(self) -> NewName:
+        """Of a rename."""
+        return NewName(self.to.text if self.to else "")
+
+    @property
+    def varies_by_load(self) -> bool:
+        """Whether it writes the date or the file's name."""
+        return any(template and template.varies_by_load for template in (self.add, self.to, self.as_, self.with_))
+
     @model_validator(mode="after")
     def _is_one_whole_edit(self) -> Self:
         verbs = [key for key in self.given if key in VERBS]
@@ -81,6 +94,8 @@ class Edit(Section):
         if surplus := self.given.keys() - {self.verb, *_COMMON_KEYS, *needed, *optional}:
             raise ValueError(f"`{min(surplus)}` does not go with `{self.verb}`")
         self._check_places()
+        if self.rename:
+            self._check_rename(self.rename)
         return self
 
     def _check_places(self) -> None:
@@ -110,6 +125,18 @@ class Edit(Section):
                 raise ValueError(f"`with` uses group \\{max(groups)}, but `find` has fewer brackets")
         if source := self.copy_ or self.move:
             self._check_transfer(source)
+
+    def _check_rename(self, source: Selector) -> None:
+        name, is_control = self.new_name, is_control_tag(source.tag)
+        if not (self.to or self.with_):
+            raise ValueError("`rename` also needs `to` for a new tag, indicators or code, or `with` for new text")
+        if source.tag == LEADER or source.span:
+            raise ValueError("The leader and single positions cannot be renamed. Use `set`")
+        has_data_parts = name.code or name.indicators != "**"
+        if (name.tag and is_control_tag(name.tag) != is_control) or (is_control and has_data_parts):
+            raise ValueError("A control field cannot be renamed to a data field, nor the reverse. Use `move`")
+        if (name.code or self.with_) and not is_control and not source.names_subfields:
+            raise ValueError("A new code or text needs a subfield in `rename`, as in '856 $z'")
 
     def _check_transfer(self, source: Place) -> None:
         try:

@@ -22,12 +22,17 @@ def explain(values: dict[str, Any], defaults: dict[str, Any], detail: ErrorDetai
     if detail["type"] == "string_type":
         cause = "It should be text. Put it in quotes"
     sentence = cause if cause.endswith("?") else f"{cause}."
-    if detail["loc"] == ("edits",) and isinstance(given, dict):
-        return f"{place} should be a list. Start each edit with [[edits]], in double brackets."
-    return f"{place}: {sentence}" if isinstance(given, dict) else f"{place} is {given!r}. {sentence}"
+    are_edits = detail["loc"] in (("edits",), ("export", "edits"))
+    if are_edits and isinstance(given, dict):
+        table = _place(values, detail["loc"])
+        return f"{place} should be a list. Start each edit with [[{table}]], in double brackets."
+    is_long = isinstance(given, dict) or (are_edits and isinstance(given, list))
+    return f"{place}: {sentence}" if is_long else f"{place} is {given!r}. {sentence}"
 
 
 def _place(values: dict[str, Any], path: tuple[int | str, ...]) -> str:
+    if path[:2] == ("export", "edits") and path[2:]:
+        return f"export {_place(values['export'], path[1:])}"
     if path[0] != "edits" or len(path) == 1:
         return ".".join(map(str, path))
     edit = values["edits"][path[1]]
@@ -39,6 +44,7 @@ def _place(values: dict[str, Any], path: tuple[int | str, ...]) -> str:
 
 def _key_remedy(defaults: dict[str, Any], path: tuple[int | str, ...]) -> str:
     key = str(path[-1])
+    path = path[1:] if path[:2] == ("export", "edits") else path
     table: Any = dict.fromkeys(EDIT_KEYS) if path[0] == "edits" else defaults
     for name in () if path[0] == "edits" else path[:-1]:
         table = table.get(name, {}) if isinstance(table, dict) else {}

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
 
+from importer.profiles.export_rules import ExportRules
 from importer.profiles.load_rules import Actions, Edit, MatchKey
 from importer.profiles.pattern import Patterns
 from importer.profiles.publishing import Publishing
@@ -223,6 +224,7 @@ class Profile(Section):
     edits: Annotated[tuple[Edit, ...], Field(max_length=1000)]
     actions: Actions
     publish: Publishing
+    export: ExportRules
 
     @property
     def decides_matches(self) -> bool:

@@ -16,6 +16,7 @@ class Outgoing(Struct, frozen=True, gc=False):
     record: WireRecord  # As shaped. It shares fields with the original, so neither may be changed in place.
     original: WireRecord  # As read. Sets are taken from it, since shaping may delete their field.
     digest: bytes
+    hidden_fields: int = 0  # How many were left out as staff-only.
 
 
 class Failed(Struct, frozen=True, gc=False):
@@ -24,6 +25,12 @@ class Failed(Struct, frozen=True, gc=False):
     id: str | None  # None also for a repeat, since the id stands for the first record that had it.
     place: str  # Such as "record 12".
     cause: str  # With its remedy.
+
+
+class LeftOut(Struct, frozen=True, gc=False):
+    """A reading only counts such a record."""
+
+    reason: str  # It can follow a count, as in "3 staff-only".
 
 
 def content_digest(record: WireRecord) -> bytes:

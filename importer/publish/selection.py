@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-Level = Literal["bibliographic", "holdings", "electronic"]
+from importer.profiles.export_rules import Level
+
 StaffOnly = Literal["omit", "include", "only"]
 MarkedDeleted = Literal["omit", "include"]
 

@@ -37,7 +37,7 @@ class Selector(Expression):
             self._indicators = (data["indicators"] or "**").replace("#", " ")
             tests = re.split(r" +\$(?=\w(?: |$))", data["tests"])[1:]
             self.bare_codes = "".join(test[0] for test in tests if not test[1:].strip())
-            self._subfield_tests = [(test[0], _test_of(test[1:].strip(), lists)) for test in tests]
+            self._subfield_tests = [(test[0], value_test(test[1:].strip(), lists)) for test in tests]
         else:
             raise ValueError(_NEEDS_SPACES if re.search(r"\S\$|\$\w\S", text) else _EXAMPLES)
         self._is_one_tag = self.tag.isdigit()
@@ -53,7 +53,7 @@ class Selector(Expression):
         if self.span and not value.startswith(("re:", "in:")):
             _require_width(value, self.span.stop - self.span.start)
         if value:
-            self._control_test = _test_of(value.replace("#", " ") if self.span else value, lists)
+            self._control_test = value_test(value.replace("#", " ") if self.span else value, lists)
 
     @property
     def names_subfields(self) -> bool:
@@ -107,7 +107,7 @@ def comparable(text: str) -> str:
     return " ".join(composed.casefold().split()).rstrip(" .,:;/=")
 
 
-def _test_of(value: str, lists: Lists) -> _Test:
+def value_test(value: str, lists: Lists) -> _Test:
     if value.startswith("re:"):
         regex = Regex(value.removeprefix("re:"), lists).compiled
         return lambda text: regex.search(unicodedata.normalize("NFC", text)) is not None

@@ -80,6 +80,7 @@ class Template(Expression):
         self.is_constant = all(isinstance(part, str) for part in self._parts)
         self._constant = "".join(map(str, self._parts)) if self.is_constant else None
         self.is_dated = any(isinstance(part, _Slot) and part.name in _DATES for part in self._parts)
+        self.varies_by_load = self.is_dated or any(isinstance(p, _Slot) and p.name == "file" for p in self._parts)
 
     def filled(self, scope: Scope) -> str | None:
         """None if the record lacks one of the values."""
@@ -129,6 +130,10 @@ class FieldTemplate(Expression):
     @property
     def is_dated(self) -> bool:
         return any(template.is_dated for _, template in self._templates)
+
+    @property
+    def varies_by_load(self) -> bool:
+        return any(template.varies_by_load for _, template in self._templates)
 
     def filled(self, scope: Scope) -> WireField | None:
         """None if the record lacks one of the values."""

@@ -4,20 +4,33 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
+from datetime import UTC, datetime
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from importer.catalogue.local import embedded_path, is_index
-from importer.problem import UsageError
+from importer.problem import UsageError, excerpt
 from importer.profiles import Profile, load_profile
-from importer.publish.outgoing import Failed, Outgoing, content_digest
+from importer.profiles.language.template import Load
+from importer.publish.outgoing import Failed, LeftOut, Outgoing
+from importer.publish.preparing import FILTERED_OUT, Preparer
 from importer.publish.reading.embedded import EmbeddedSnapshot
+from importer.publish.reading.id_list import IdList
 from importer.publish.reading.marc_file import MarcFile
-from importer.publish.reading.seen_ids import seen_ids
-from importer.publish.reading.source import Source
+from importer.publish.reading.seen_ids import SeenIds, seen_ids
+from importer.publish.reading.source import Found, Source
 from importer.publish.selection import Selection
-from importer.rules.identity import stated_id
+from importer.rules.identity import stated_id, valid_id
 
 _RECORDS_BETWEEN_PAUSES = 64  # In a pause, a lease is renewed or the run is cancelled.
+_GIVE_IT_AN_ID = "Give it an id of its own, or name the field that has one as id_field in a profile"
+_NOTES = {
+    "hidden": "Fields of staff-only holdings and items that were left out: {:,}.",
+    "deleted": "Records that go out as they are, though leader/05 marks them as deleted: {:,}. "
+    "--marked-deleted omit leaves them out.",
+    "no id": "Records with no id of their own: {:,}. They go out now, but could not in an incremental export.",
+}
 
 
 class CatalogueReading:
@@ -35,6 +48,10 @@ class CatalogueReading:
         self.unknown_ids: list[str] = []  # Of the file of ids. Known once the reading has ended.
         self._needs_ids = needs_ids
         self._source = _source_of(selection, self.profile)
+        load = Load(datetime.now(UTC).date(), Path(selection.shown_source).name)
+        self._preparer = Preparer(selection, self.profile, load, is_catalogue=self._source.is_catalogue)
+        self._listed = None if selection.ids_file is None else IdList(Path(selection.ids_file), self.profile)
+        self._tally: Counter[str] = Counter()
         self._has_ended = False
 
     @property
@@ -73,15 +90,61 @@ class CatalogueReading:
                     self.read_count += 1
                     if self.read_count % _RECORDS_BETWEEN_PAUSES == 0:
                         await asyncio.sleep(0)
-                    if isinstance(found, Failed):
-                        yield found
-                    elif not (record_id := found.id or stated_id(found.record, self.profile)):
-                        yield Failed(None, f"record {found.position}", "It has no id.")
-                    elif earlier := seen.earlier_position(record_id, found.position):
-                        yield Failed(None, f"record {found.position}", f"Its id is that of record {earlier}.")
+                    result = self._of_failed(found) if isinstance(found, Failed) else self._of_found(found, seen)
+                    if isinstance(result, LeftOut):
+                        self.left_out[result.reason] += 1
                     else:
-                        yield Outgoing(record_id, found.record, found.record, content_digest(found.record))
+                        yield result
+        self._finish()
+
+    def _of_failed(self, failed: Failed) -> Failed | LeftOut:
+        if failed.id is None:
+            return failed
+        is_listed = not self._listed or self._listed.take(failed.id)
+        return failed if is_listed and self._preparer.allows_id(failed.id) else FILTERED_OUT
+
+    def _of_found(self, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
+        record_id = found.id or valid_id(stated_id(found.record, self.profile), self.profile) or ""
+        if self._listed and not self._listed.take(record_id):
+            return FILTERED_OUT
+        result = self._preparer.prepare(record_id, found.record, found.position)
+        if isinstance(result, LeftOut):
+            return result
+        if not found.id:
+            result = self._told_apart(result, found, seen)
+        if isinstance(result, Outgoing):
+            self._tally["hidden"] += result.hidden_fields
+            if result.record.leader[5] == "d":
+                self._tally["deleted"] += 1
+        return result
+
+    def _told_apart(self, result: Outgoing | Failed, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
+        digest = result.digest if isinstance(result, Outgoing) else b""
+        if not result.id:
+            stated = stated_id(found.record, self.profile)
+            cause = f"{excerpt(stated)} cannot be an id, and stands" if stated else "It has no id"
+            cause += f" in {self.profile.identity.id_field}"
+        elif earlier := seen.earlier(result.id, found.position, digest):
+            cause = f"Its id, {result.id}, is also that of record {earlier[0]}"
+            if self._source.can_shift:
+                self._source.mistrust(f"The server gave the id {result.id} twice, so it may have missed another.")
+            if digest == earlier[1] and (self._needs_ids or self._source.can_shift):
+                return LeftOut("repeated exactly")
+        else:
+            return result
+        if isinstance(result, Failed):
+            return replace(result, id=None)
+        if self._needs_ids:
+            return Failed(None, f"record {found.position}", f"{cause}. {_GIVE_IT_AN_ID}.")
+        self._tally["no id"] += 1
+        return replace(result, id=f"{result.id} (record {found.position})".lstrip())
+
+    def _finish(self) -> None:
         self._has_ended = True
+        self.notes.extend(_NOTES[name].format(count) for name, count in self._tally.items() if count)
+        if self._listed:
+            self.unknown_ids = self._listed.unknown
+            self.notes.extend(self._listed.notes)
 
 
 def _source_of(selection: Selection, profile: Profile) -> Source:

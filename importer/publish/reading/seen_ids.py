@@ -12,14 +12,15 @@ class SeenIds:
         self._database = sqlite3.connect("")  # A temporary file, which is gone even if the process is killed.
         self._database.execute("PRAGMA journal_mode = OFF")
         self._database.execute("PRAGMA cache_size = -16000")
-        self._database.execute("CREATE TABLE seen (id TEXT PRIMARY KEY, position INTEGER) WITHOUT ROWID")
+        self._database.execute("CREATE TABLE seen (id TEXT PRIMARY KEY, position INTEGER, digest BLOB) WITHOUT ROWID")
         self._cursor = self._database.cursor()
 
-    def earlier_position(self, record_id: str, position: int) -> int | None:
-        """None if the id is new. It is then remembered."""
-        if self._cursor.execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (record_id, position)).rowcount:
+    def earlier(self, record_id: str, position: int, digest: bytes) -> tuple[int, bytes] | None:
+        """The position and digest of the first record with this id. None if this is the first."""
+        if self._cursor.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?)", (record_id, position, digest)).rowcount:
             return None
-        return int(self._cursor.execute("SELECT position FROM seen WHERE id = ?", (record_id,)).fetchone()[0])
+        first = self._cursor.execute("SELECT position, digest FROM seen WHERE id = ?", (record_id,)).fetchone()
+        return first[0], first[1]
 
     def close(self) -> None:
         self._database.close()

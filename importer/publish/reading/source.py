@@ -17,6 +17,7 @@ class Found(Struct, gc=False):
 
 class Source(ABC):
     is_catalogue = True  # A file is not: there, a record marked as deleted is a message to pass on.
+    can_shift = False  # Whether a record that comes twice hints at another that never came.
 
     def __init__(self) -> None:
         self.total: int | None = None

@@ -20,11 +20,13 @@ from importer.settings import http_url
 
 PATIENCE_SECONDS = 15.0
 _TIMEOUT_SECONDS = 120.0
-_SMALLEST_PAGE = 50
+_SMALLEST_PAGE = 2  # One of them is the overlap.
 _SHIFTED = "The catalogue's result changed while it was read"
 
 
 class SruResult(Source):
+    can_shift = True
+
     def __init__(self, url: str, query: str, profile: Profile) -> None:
         super().__init__()
         try:
@@ -93,7 +95,7 @@ class SruResult(Source):
             self.mistrust(f"After record {self._position} the server said: {reply.diagnostic.message}.")
         if self.total is not None and reply.total != self.total:
             self.mistrust(f"{_SHIFTED}: it had {self.total:,} records, and then {reply.total:,}.")
-        self.total = reply.total
+        self.total = reply.total or self.total or 0
 
     def _is_same(self, earlier: Hit, now: Hit) -> bool:
         if earlier.xml == now.xml:

@@ -7,7 +7,7 @@ from importer.decision.outcome import Outcome, Reason, Rejected, RuleChange, Ski
 from importer.marc.wire import WireRecord
 from importer.profiles.language.template import Load, Scope
 from importer.profiles.load_rules import Edit, Stage
-from importer.rules.edits import transfers, verbs
+from importer.rules.edits import renaming, transfers, verbs
 from importer.rules.edits.draft import Draft, EditError
 
 _VERBS: dict[str, verbs.Verb] = {
@@ -17,6 +17,7 @@ _VERBS: dict[str, verbs.Verb] = {
     "delete_subfields": verbs.delete_subfields,
     "copy": transfers.transfer,
     "move": transfers.transfer,
+    "rename": renaming.rename,
     "prefix": verbs.prefix,
     "replace": verbs.replace_,
 }

@@ -17,7 +17,7 @@ Verb = Callable[[Edit, Draft, Load], None]
 _GROUP = re.compile(r"\\(\d)")
 
 
-def _is_chosen(edit: Edit, field: WireField) -> bool:
+def is_chosen(edit: Edit, field: WireField) -> bool:
     if not (edit.where or edit.except_):
         return True
     is_wanted = not edit.where or any(selector.matches(field) for selector in edit.where)
@@ -26,7 +26,7 @@ def _is_chosen(edit: Edit, field: WireField) -> bool:
 
 def chosen_at(place: Place, edit: Edit, draft: Draft) -> list[WireField]:
     fields = place.selector.among(draft.fields)
-    return [field for field in fields if _is_chosen(edit, field)] if edit.where or edit.except_ else fields
+    return [field for field in fields if is_chosen(edit, field)] if edit.where or edit.except_ else fields
 
 
 def add(edit: Edit, draft: Draft, load: Load) -> None:
@@ -41,14 +41,14 @@ def add(edit: Edit, draft: Draft, load: Load) -> None:
 def delete(edit: Edit, draft: Draft, load: Load) -> None:
     for selector in edit.delete:
         for field in selector.among(draft.fields):
-            if _is_chosen(edit, field):
+            if is_chosen(edit, field):
                 draft.remove(field)
 
 
 def delete_subfields(edit: Edit, draft: Draft, load: Load) -> None:
     for selector in edit.delete_subfields:
         for field in selector.among(draft.fields):
-            if _is_chosen(edit, field):
+            if is_chosen(edit, field):
                 kept = [subfield for subfield in field.subfields if not selector.matches_subfield(subfield)]
                 draft.swap(field, replace(field, subfields=kept))
 
