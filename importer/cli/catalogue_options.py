@@ -34,7 +34,7 @@ class _Level(StrEnum):
     ELECTRONIC = "electronic"
 
 
-def _option(name: str, metavar: str | None, description: str) -> Any:
+def _option(name: str, metavar: str, description: str) -> Any:
     return typer.Option(
         name, metavar=metavar, help=description, show_default=False, case_sensitive=False, rich_help_panel=_PANEL
     )
@@ -62,14 +62,14 @@ def _selection(
         list[str] | None, _option("--where", "PATTERN", "Such as '650 $a owl*' or '008/07-10 1990..1999'.")
     ] = None,
     staff_only: Annotated[
-        _StaffOnly | None, _option("--staff-only", None, "What the profile marks as staff-only. Usually omitted.")
+        _StaffOnly | None, _option("--staff-only", "CHOICE", "omit (the default), include or only. The profile marks what is staff-only.")
     ] = None,
     marked_deleted: Annotated[
         _MarkedDeleted | None,
-        _option("--marked-deleted", None, "Records marked as deleted. Usually a file's go out, a catalogue's do not."),
+        _option("--marked-deleted", "CHOICE", "omit or include records marked as deleted. By default only a file's go out."),
     ] = None,
     level: Annotated[
-        _Level | None, _option("--level", None, "No holdings; holdings and items; or electronic holdings too.")
+        _Level | None, _option("--level", "LEVEL", "bibliographic, holdings (with items) or electronic (everything).")
     ] = None,
     profile: ProfileName = "marc21",
     encoding: Encoding = "",
