@@ -62,11 +62,12 @@ def _selection(
         list[str] | None, _option("--where", "PATTERN", "Such as '650 $a owl*' or '008/07-10 1990..1999'.")
     ] = None,
     staff_only: Annotated[
-        _StaffOnly | None, _option("--staff-only", "CHOICE", "omit (the default), include or only. The profile marks what is staff-only.")
+        _StaffOnly | None,
+        _option("--staff-only", "CHOICE", "omit (the default), include or only: what the profile hides."),
     ] = None,
     marked_deleted: Annotated[
         _MarkedDeleted | None,
-        _option("--marked-deleted", "CHOICE", "omit or include records marked as deleted. By default only a file's go out."),
+        _option("--marked-deleted", "CHOICE", "omit or include deleted records. Usually only a file's go out."),
     ] = None,
     level: Annotated[
         _Level | None, _option("--level", "LEVEL", "bibliographic, holdings (with items) or electronic (everything).")
