@@ -6,9 +6,10 @@ from contextlib import aclosing
 from itertools import islice
 from typing import BinaryIO
 
+from importer.catalogue.targets.shaping import deletion_of
 from importer.marc.entry import UnwritableError
 from importer.marc.formats import XML
-from importer.marc.wire import WireField, WireRecord
+from importer.marc.wire import WireRecord
 from importer.problem import counted
 from importer.publish.changes import Change, Changes, LargeDeletionError
 from importer.publish.export.folder import DELETED_IDS, ERRORS, RunFolder
@@ -21,7 +22,6 @@ from importer.report.text import printable
 
 _RECORDS_BETWEEN_PAUSES = 1000
 _READING_PERCENTAGE = 90  # About its share of the time.
-_DELETED_LEADER = "00000dam a2200000uu 4500"
 
 
 class ExportSteps:
@@ -137,7 +137,7 @@ class ExportSteps:
                 file.write(_line(record_id))
                 self._report.deleted += 1
                 # The id alone: a record that has become staff-only must not go out once more.
-                deleted = WireRecord(_DELETED_LEADER, [WireField("001", record_id)])
+                deleted = deletion_of(None, record_id, self._reading.profile)
                 if self._request.deleted_records and (failure := self._add(record_id, deleted)):
                     self._report.failed += 1
                     self._list_error(record_id, failure.cause, errors)

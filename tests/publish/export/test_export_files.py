@@ -196,3 +196,12 @@ def test_the_command_needs_no_database_or_broker(exports, importer):
     assert (done.returncode, done.rows[0]["succeeded"], len(done.rows[0]["files"])) == (0, 5, 3)
     assert "pydantic" in done.stderr
     assert not re.search("pymongo|motor|aio_pika", done.stderr)
+
+
+def test_unknown_ids_are_listed_in_the_error_file(exports, tmp_path):
+    (tmp_path / "ids.txt").write_text("b002\nb404\n")
+
+    report = exports.full({"ids_file": "ids.txt"})
+
+    assert (report.scope, report.is_success, exports.ids(report)) == ("filter", False, ["b002"])
+    assert [row[0] for row in exports.errors(report)] == ["b404"]

@@ -56,6 +56,16 @@ def test_trap_deleted_records_are_offered_besides_the_id_list(exports):
     assert (exports.deleted(report), report.succeeded) == (["b001"], 2)
 
 
+def test_trap_a_record_that_becomes_staff_only_is_deleted_without_its_content(exports):
+    exports.holds([numbered(1, "999 ## $c 71"), numbered(2, "999 ## $c 72")])
+    exports.incremental({"profile": "koha"})
+    exports.holds([numbered(1, "999 ## $c 71"), numbered(2, "942 ## $n 1", "999 ## $c 72")])
+
+    report = exports.incremental({"profile": "koha"}, deleted_records=True)
+
+    assert (exports.deleted(report), list(map(lines, exports.records(report)))) == (["72"], [["999 ## $c 72"]])
+
+
 def test_a_failed_record_is_not_deleted_and_is_tried_again(exports):
     exports.incremental()
     too_long = "520 ## $a " + "salt" * 2500
