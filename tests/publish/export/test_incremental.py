@@ -145,12 +145,13 @@ def test_a_cancelled_run_leaves_only_its_report(exports):
     assert exports.incremental().succeeded == 5
 
 
-def test_a_line_break_in_a_deleted_id_cannot_name_another_record(exports):
+def test_a_line_break_in_an_id_cannot_announce_another_record_as_deleted(exports):
     exports.holds([*FIRST_FOUR, wire("001 x\nb001", "245 00 $a Odd")])
-    exports.incremental(format="xml")
+    first = exports.incremental(format="xml")
     exports.holds(FIRST_FOUR)
 
-    assert exports.deleted(exports.incremental()) == [r"x\x0ab001"]
+    assert [row[0] for row in exports.errors(first)] == ["record 5"]
+    assert exports.deleted(exports.incremental()) == []
 
 
 @pytest.mark.parametrize(
