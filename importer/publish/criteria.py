@@ -73,10 +73,10 @@ class Criteria:
         with _explained("id", text):
             if ends := ends_of(text):
                 self._id_ranges.append(IdRange(*ends))
-            elif record_id := valid_id(text, self._profile):
+            elif record_id := valid_id(text, self._profile) or text.strip():
                 self._ids.add(record_id)
             else:
-                raise ValueError("It cannot be an id of this catalogue. Give an id or a range")
+                raise ValueError("It is empty. Give an id or a range")
 
     def _add_named(self, name: str, texts: Sequence[str]) -> None:
         choices: list[_Values] = []

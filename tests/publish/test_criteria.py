@@ -55,7 +55,7 @@ async def test_a_record_goes_out_if_it_meets_all_criteria(tmp_path, options, ids
         ({"entered": ["2031-02-30"]}, "not in the calendar"),
         ({"entered": ["2031..2030"]}, "ends before it starts"),
         ({"id": [".."]}, "not a range"),
-        ({"id": [""]}, "cannot be an id"),
+        ({"id": [""]}, "It is empty"),
         ({"creator": [""]}, "It is empty"),
         ({"status_date": ["2031"]}, "Name yours in a profile"),
         ({"where": ["650$a owls"]}, "Put a space"),

@@ -10,7 +10,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from importer.catalogue.local import embedded_path, is_index
-from importer.problem import UsageError, excerpt
+from importer.marc.wire import WireRecord
+from importer.problem import UsageError
 from importer.profiles import Profile, load_profile
 from importer.profiles.language.template import Load
 from importer.publish.outgoing import Failed, LeftOut, Outgoing
@@ -104,7 +105,7 @@ class CatalogueReading:
         return failed if is_listed and self._preparer.allows_id(failed.id) else FILTERED_OUT
 
     def _of_found(self, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
-        record_id = found.id or valid_id(stated_id(found.record, self.profile), self.profile) or ""
+        record_id = found.id or self._id_in(found.record)
         if self._listed and not self._listed.take(record_id):
             return FILTERED_OUT
         result = self._preparer.prepare(record_id, found.record, found.position)
@@ -118,12 +119,15 @@ class CatalogueReading:
                 self._tally["deleted"] += 1
         return result
 
+    def _id_in(self, record: WireRecord) -> str:
+        """An id that the catalogue would not give still tells its record apart."""
+        stated = stated_id(record, self.profile)
+        return valid_id(stated, self.profile) or stated
+
     def _told_apart(self, result: Outgoing | Failed, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
         digest = result.digest if isinstance(result, Outgoing) else b""
         if not result.id:
-            stated = stated_id(found.record, self.profile)
-            cause = f"{excerpt(stated)} cannot be an id, and stands" if stated else "It has no id"
-            cause += f" in {self.profile.identity.id_field}"
+            cause = f"It has no id in {self.profile.identity.id_field}"
         elif earlier := seen.earlier(result.id, found.position, digest):
             cause = f"Its id, {result.id}, is also that of record {earlier[0]}"
             if self._source.can_shift:
