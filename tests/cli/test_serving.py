@@ -19,6 +19,7 @@ def test_it_serves_each_new_generation_on_loopback_and_stops_cleanly_on_sigterm(
         assert Reply(client.get(f"{url}?{RECORDS}").content).ids == ["1"]
         publish_at(tmp_path, "2021-03-02T00:00:00Z", {"2": ""})
         assert Reply(client.get(f"{url}?{RECORDS}").content).ids == ["1", "2"]
+        assert client.get(f"{url}?{'x' * 40_000}").status_code == 400
 
         assert server.terminate() == 0
         assert "Traceback" not in server.output

@@ -26,7 +26,9 @@ def _trimmed(text: str) -> str:
     text = text.strip()
     if not text.endswith(_CLOSING_MARKS):  # Which spares the + of C++, too.
         return text
-    return without_final_mark(text).rstrip(" ,:;/=")
+    # The search for an abbreviation is slow, and only the last word can be one.
+    start, space, last_word = text.rstrip(" ,:;/=").rpartition(" ")
+    return (start + space + without_final_mark(last_word)).rstrip(" ,:;/=")
 
 
 def _verbatim(field: WireField, codes: str) -> list[str]:

@@ -1,11 +1,10 @@
 """Any text, made safe to stand in a reply. One forbidden character would break a whole page."""
 
 import re
+from xml.sax.saxutils import escape
 
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_ESCAPES = str.maketrans(
-    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
-)
+_MORE_ESCAPES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NEEDS_CARE = re.compile('[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]')
 
 
@@ -15,7 +14,7 @@ def without_forbidden(text: str) -> str:
 
 def escaped(text: str) -> str:
     """For an element's text, or an attribute in double quotes."""
-    return without_forbidden(text).translate(_ESCAPES) if _NEEDS_CARE.search(text) else text
+    return escape(without_forbidden(text), _MORE_ESCAPES) if _NEEDS_CARE.search(text) else text
 
 
 def element(name: str, text: str) -> str:

@@ -1,10 +1,12 @@
 """Listening for harvesters until a signal comes."""
 
 import asyncio
+import logging
 import signal
 
 import structlog
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from importer.problem import UsageError
 from importer.web.oai.routes import host_and_port
@@ -17,6 +19,7 @@ async def serve_until_stopped(app: web.Application, host: str, port: int) -> Non
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SECONDS_TO_FINISH, handler_cancellation=True)
     await runner.setup()
     try:
@@ -26,6 +29,11 @@ async def serve_until_stopped(app: web.Application, host: str, port: int) -> Non
     finally:
         await runner.cleanup()
     log.info("stopped")
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """What is not HTTP, or far too long, gets a 400. It needs no traceback in the log."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
