@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import edits, export, fields, harvest, index, jobs, kbart, load, merge, publish
+from benchmarks import edits, export, fields, harvest, index, jobs, kbart, load, merge, oai, publish
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -28,6 +28,7 @@ SLOW = {
     "kbart": lambda _: kbart.kbart(),
     "harvest": lambda _: harvest.harvest(),
     "load": lambda _: load.load(),
+    "oai": lambda _: oai.oai(),
     "export": lambda _: export.export(),
 }
 

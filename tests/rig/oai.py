@@ -9,10 +9,11 @@ from urllib.parse import urlencode
 
 from lxml import etree
 
-from importer.marc.marcxml import NAMESPACE, write_marcxml
 from importer.publish.generations.folder import CURRENT, NAME_FORMAT, GenerationFolder
 from importer.publish.generations.generation import Summary
+from importer.publish.generations.layout import SERIAL_BITS
 from importer.publish.generations.repository import Repository
+from importer.publish.generations.schema import finished_marcxml
 from importer.publish.generations.writer import GenerationWriter
 from importer.publish.oai.provider import Provider
 from tests.rig.neighbours import eventually
@@ -33,14 +34,12 @@ def publish_at(folder: Path, time: str, changes: Mapping[str, str], set_names: M
     writer = GenerationWriter(folder / name, previous)
     for old in previous.records() if previous else ():
         if old.id not in changes and f"-{old.id}" not in changes:
-            writer.add(old.id, old.marcxml and b"digest", old.sets, old.marcxml, old.key >> 32)
+            writer.add(old.id, old.marcxml and b"digest", old.sets, old.marcxml, old.key >> SERIAL_BITS)
     for record_id, sets in changes.items():
         if record_id.startswith("-"):
             writer.add(record_id[1:], None, sets.split(), None)
         else:
-            marcxml = write_marcxml(book(f"001 {record_id}"), 1)
-            marcxml = marcxml.replace(b"<record>", f'<record xmlns="{NAMESPACE}">'.encode())
-            writer.add(record_id, b"digest", sets.split(), marcxml)
+            writer.add(record_id, b"digest", sets.split(), finished_marcxml(book(f"001 {record_id}")))
     writer.name_sets(set_names or {})
     writer.finish(Repository(), Summary())
     writer.stamp(int(moment.timestamp()))

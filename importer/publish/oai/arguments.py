@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl
 from lxml import etree
 
 from importer.problem import excerpt
+from importer.publish.generations.schema import without_forbidden
 from importer.publish.oai.errors import OaiError
-from importer.publish.oai.markup import without_forbidden
 
 Arguments = Mapping[str, str]
 MOST_REQUEST_BYTES = 16_384

@@ -3,13 +3,10 @@
 import re
 from xml.sax.saxutils import escape
 
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from importer.publish.generations.schema import without_forbidden
+
 _MORE_ESCAPES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NEEDS_CARE = re.compile('[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]')
-
-
-def without_forbidden(text: str) -> str:
-    return _FORBIDDEN.sub("", text)
 
 
 def escaped(text: str) -> str:

@@ -1,13 +1,13 @@
 import pytest
 from lxml import etree
 
-from importer.marc.marcxml import write_marcxml
+from importer.publish.generations.schema import finished_marcxml
 from importer.publish.oai.metadata_formats import FORMATS
 from tests.rig.records import fixed, wire
 
 
 def converted(name, *lines):
-    document = FORMATS["oai_dc"].from_marcxml(write_marcxml(wire(*lines), 1))
+    document = FORMATS["oai_dc"].from_marcxml(finished_marcxml(wire(*lines)))
     return [found.text for found in etree.fromstring(document).iter(f"{{http://purl.org/dc/elements/1.1/}}{name}")]
 
 
@@ -15,6 +15,7 @@ def converted(name, *lines):
     ("name", "lines", "texts"),
     [
         ("title", ["245 10 $a Owls : $h [map] $b a guide. $n 2, $p North / $c by Ann."], ["Owls : a guide. 2, North"]),
+        ("title", ["245 10 $a &amp;#13; a\r\nb $& c"], ["&amp;#13; a\r\nb"]),
         ("title", ["245 10 $a Learning C++"], ["Learning C++"]),
         ("title", ['245 10 $a <b>"Salt"</b> & ;'], ['<b>"Salt"</b> &']),
         ("creator", ["100 1# $a Marsh, E. $q (Edith), $d 1950- $e author."], ["Marsh, E. (Edith), 1950-"]),

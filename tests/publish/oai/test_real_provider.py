@@ -17,11 +17,7 @@ from tests.rig.records import payload
 from tests.rig.workers import IMPORTER
 
 pytestmark = pytest.mark.shared
-PROFILE = """
-extends = "marc21"
-[publish]
-sets = [{ spec = "serial:text", where = ["LDR/06 a", "LDR/07 s"] }, { spec = "film", where = "LDR/06 g" }]
-"""
+SETS = ("--set", "serial:all=LDR/07 s", "--set", "film=LDR/06 g")
 
 
 class Library:
@@ -29,8 +25,7 @@ class Library:
 
     def __init__(self, scratch, shared):
         self.scratch, self.folder = scratch, scratch / "published"
-        (scratch / "profile.toml").write_text(PROFILE)
-        records = {record.control("001"): record for record in corpus(shared) if record.leader[5] != "d"}
+        records = {record.control("001"): record for record in corpus(shared)}
         self.changed, self.removed = set(list(records)[5::2000]), set(list(records)[9::5000])
         self.build(corpus(shared))
         self.first_stamps, self.first_visit = self.stamps(), self.visit()
@@ -42,7 +37,7 @@ class Library:
 
     def build(self, records):
         (self.scratch / "catalogue.json").write_bytes(payload(records))
-        command = [*IMPORTER, "publish", "build", "catalogue.json", "--into", "published", "--profile", "profile.toml"]
+        command = [*IMPORTER, "publish", "build", "catalogue.json", "--into", "published", *SETS]
         done = subprocess.run(command, cwd=self.scratch, capture_output=True, text=True, timeout=200)
         assert done.returncode == 0, done.stdout + done.stderr
 
@@ -77,8 +72,8 @@ def test_the_outside_checker_passes_all_its_checks(url, shared):
 
 
 def test_an_independent_harvester_gets_every_record(url, library):
-    harvested = Sickle(url, timeout=60).ListRecords(metadataPrefix="marc21", ignore_deleted=True)
-    ids = [record.xml.findtext(".//{*}controlfield[@tag='001']") for record in harvested]
+    harvested = Sickle(url, timeout=60).ListRecords(metadataPrefix="oai_dc", ignore_deleted=True)
+    ids = [unquote(record.header.identifier).removeprefix("oai:library.example:") for record in harvested]
     assert sorted(ids) == sorted(library.kept)
 
 
