@@ -2,9 +2,10 @@
 
 import re
 import string
+from xml.sax.saxutils import escape, quoteattr
 
 from importer.marc.entry import UnwritableError
-from importer.marc.marcxml import NAMESPACE, write_marcxml
+from importer.marc.marcxml import NAMESPACE
 from importer.marc.structure import LEADER_LENGTH
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import excerpt
@@ -35,7 +36,7 @@ _LEADER_PARTS = (
     (20, "(?:4500| {4})", "4500"),
 )
 _LEADER = re.compile("".join(pattern for _, pattern, _ in _LEADER_PARTS))
-_OPENING = f'<record xmlns="{NAMESPACE}">'.encode()
+_SUBFIELD_OPENINGS = {code: f"<subfield code={quoteattr(code)}>" for code in _CODES}
 
 
 def without_forbidden(text: str) -> str:
@@ -44,8 +45,27 @@ def without_forbidden(text: str) -> str:
 
 
 def finished_marcxml(record: WireRecord) -> bytes:
-    """Of a conforming record: an element that can stand in any document."""
-    return _OPENING + write_marcxml(record, 1).removeprefix(b"<record>").rstrip()
+    """Of a conforming record: an element that can stand in any document.
+
+    Its leader, tags and indicators need no escaping, and nobody reads it, so it has no indentation either.
+    """
+    parts = [f'<record xmlns="{NAMESPACE}"><leader>{record.leader}</leader>']
+    for field in record.fields:
+        if field.value is not None:
+            parts.append(f'<controlfield tag="{field.tag}">{_escaped(field.value)}</controlfield>')
+            continue
+        parts.append(f'<datafield tag="{field.tag}" ind1="{field.ind1}" ind2="{field.ind2}">')
+        for subfield in field.subfields:
+            parts.append(f"{_SUBFIELD_OPENINGS[subfield.code]}{_escaped(subfield.value)}</subfield>")
+        parts.append("</datafield>")
+    parts.append("</record>")
+    return "".join(parts).encode()
+
+
+def _escaped(text: str) -> str:
+    if "&" in text or "<" in text or ">" in text or "\r" in text:
+        return escape(text, {"\r": "&#13;"})
+    return text
 
 
 def conforming(record: WireRecord) -> tuple[WireRecord, list[Repair]]:
