@@ -41,7 +41,7 @@ def mail_address(text: str) -> str:
 class SetRule(Section):
     """With neither `where` nor `from`, it only names a parent."""
 
-    model_config = ConfigDict(serialize_by_alias=True)
+    model_config = ConfigDict(populate_by_name=True)  # As a stored copy of the profile has it.
 
     spec: Annotated[str, AfterValidator(set_spec)]
     name: str = ""

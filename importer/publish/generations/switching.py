@@ -84,9 +84,9 @@ class LockedFolder:
     def tidy(self) -> None:
         """Removes what a build that did not switch has left, this one or a killed one."""
         self._generations.close()
-        for leftover in (self.path / _DISCARDED, self.draft):
-            if leftover.exists():
-                shutil.rmtree(leftover)
+        shutil.rmtree(self.path / _DISCARDED, ignore_errors=True)  # Pruning reports that, and no build need fail.
+        if self.draft.exists():
+            shutil.rmtree(self.draft)
         if (pointer := self.path / _NEXT).exists():
             name = pointer.read_text(errors="replace").strip()
             if is_generation_name(name) and name != self._generations.current_name() and (self.path / name).exists():

@@ -1,12 +1,15 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from importer.problem import UsageError
+from importer.profiles import as_values, from_values, load_profile
 from importer.publish.changes import LargeDeletionError
 from importer.publish.generations.generation import Filters, Generation
 from importer.publish.generations.repository import Repository
+from importer.publish.generations.sets import sets_of
 from tests.rig.publishing import START, numbered, titled
 from tests.rig.records import payload, wire
 
@@ -193,6 +196,16 @@ def test_an_identifier_leads_back_to_its_id(record_id):
     assert identifier.isascii() and not {" ", "#"} & set(identifier)
     assert Repository().record_id(identifier) == record_id
     assert Repository().record_id(identifier.replace("library", "other")) is None
+
+
+def test_the_manuals_profile_loads_and_can_be_stored(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/publishing.md").read_text(encoding="utf-8")
+    (tmp_path / "profile.toml").write_text(page.split("```toml")[1].split("```")[0])
+
+    stored = from_values(as_values(load_profile(str(tmp_path / "profile.toml"))))
+
+    record = titled(1, "502 ## $a Thesis", "952 ## $a Old Town")
+    assert sets_of(record, stored.publish.sets) == {"branch:Old_Town": "Old Town"}
 
 
 def test_building_needs_neither_mongodb_nor_rabbitmq():

@@ -34,7 +34,8 @@ def validate(publisher, name="report.xml", *options):
 
 
 def failures(report):
-    return {test.tag: [each.text for each in test.iter("failure")] for test in report if test.find("*/failure") is not None}
+    by_test = {test.tag: [each.text for each in test.iter("failure")] for test in report}
+    return {name: found for name, found in by_test.items() if found}
 
 
 async def test_a_sound_generation_passes_and_its_repairs_are_remarks(publisher):
