@@ -46,9 +46,12 @@ services:
       <<: *settings
       LOAD_URL: ${LOAD_URL:-}
 
+  # It runs sources, exports and generations when they are due:
+  #   docker compose -f docker/compose.yaml exec harvester importer schedule add build oai /data/catalogue.db \
+  #     --into /data/published --every 1h
   harvester:
     <<: *importer
-    command: ["importer", "harvest"]
+    command: ["importer", "scheduler"]
     healthcheck:
       disable: true # It has no HTTP port.
     environment:

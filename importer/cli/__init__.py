@@ -20,6 +20,7 @@ from importer.cli import (
     merging,
     publish,
     purge,
+    schedules,
     setup,
     sources,
     worker,
@@ -66,9 +67,11 @@ _add_commands(
 )
 _add_commands(HARVEST, sources.harvest, sources.fetch)
 _add_commands("Send records out", export.export)
+_add_commands("Schedules", schedules.scheduler)
 app.add_typer(setup.profiles, name="profile", rich_help_panel=TRY_FILES)
 app.add_typer(sources.sources, name="source", rich_help_panel=HARVEST)
 app.add_typer(publish.publish, name="publish", rich_help_panel="Send records out")
+app.add_typer(schedules.schedules, name="schedule", rich_help_panel="Schedules")
 
 
 def _print_version(is_asked: bool) -> None:

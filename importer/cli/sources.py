@@ -167,9 +167,9 @@ def harvest(
     once: Annotated[bool, typer.Option("--once", help="Exit when the sources that are due have run.")] = False,
 ) -> None:
     """Run the sources as they fall due. Any number of harvesters may run."""
-    from importer.cli import scheduler
+    from importer.cli import schedule_service
 
-    scheduler.run(once=once, only_sources=True)
+    schedule_service.run(once=once, only_sources=True)
 
 
 def fetch(

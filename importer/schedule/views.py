@@ -33,7 +33,7 @@ def timing_text(view: Document) -> str:
 
 def schedule_line(view: Document) -> str:
     due = f"next {view['nextRun']:%Y-%m-%d %H:%M} UTC" if view["nextRun"] else "no next run"
-    return printable(f"{view['name']:20}  {view['kind']:6}  {view['state']:7}  {due:25}  {view['url']}")
+    return printable(f"{view['name']:20}  {view['kind']:6}  {view['state']:9}  {due:25}  {view['url']}")
 
 
 def history_lines(run: Document, result: str, details: Iterable[str]) -> Iterator[str]:

@@ -50,6 +50,7 @@ def test_commands_are_listed_under_what_they_are_for():
         ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry", "purge"]),
         ("Harvest", ["harvest", "fetch", "source"]),
         ("Send records out", ["export", "publish"]),
+        ("Schedules", ["scheduler", "schedule"]),
     ]
 
 

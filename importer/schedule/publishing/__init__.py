@@ -1,0 +1,1 @@
+"""Exports and generations on a schedule. Start at publisher.py."""
