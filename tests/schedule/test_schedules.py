@@ -222,6 +222,17 @@ def test_one_schedule_never_starts_two_runs_and_a_killed_schedulers_run_is_taken
     assert "hunter" not in said + str(list(db.scheduleRuns.find()))
 
 
+def test_a_run_that_ended_just_before_its_scheduler_died_is_not_repeated(db):
+    command("schedule add export once all.mrc")
+    due = db.schedules.find_one()["nextRun"]
+    command("scheduler --once")
+    db.schedules.update_one({}, {"$set": {"nextRun": due}})
+
+    command("scheduler --once")
+
+    assert (statuses(db, "once"), shown("once")["state"]) == (["completed"], "done")
+
+
 def test_cancelling_stops_a_run_cleanly(db, slow_sru, tmp_path):
     with Worker({"LEASE_SECONDS": "4"}, (*SCHEDULER, "--once")) as scheduler:
         eventually(lambda: slow_sru.asked)

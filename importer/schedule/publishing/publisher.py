@@ -33,8 +33,12 @@ class Publisher(Work):
 
     async def carry_out(self, lease: Lease) -> Document:
         publication = self.definition(lease.document)
-        await self._end_abandoned_run(publication.name, _CUT_OFF)
-        run = started_run("schedule", publication.name) | {"kind": publication.kind, "status": "running"}
+        due = lease.document["nextRun"]
+        for last in await self.runs.newest(publication.name, 1):
+            if last.get("due") == due and "report" in last:
+                return last  # Its scheduler stopped just before it could set the next time.
+            await self.runs.end(last["_id"], None, _CUT_OFF)
+        run = started_run("schedule", publication.name) | {"kind": publication.kind, "status": "running", "due": due}
         await self.runs.add(run)
         try:
             result = await self._result(publication, lease, run["_id"])
@@ -57,11 +61,8 @@ class Publisher(Work):
         await self.schedules.named(name)
         await self.schedules.change(name, {"cancelled": True, "nextRun": None})
         if not is_running(await self.schedules.named(name)):
-            await self._end_abandoned_run(name, _CANCELLED)
-
-    async def _end_abandoned_run(self, name: str, result: Document) -> None:
-        for run in await self.runs.newest(name, 1):
-            await self.runs.end(run["_id"], None, result)
+            for abandoned in await self.runs.newest(name, 1):
+                await self.runs.end(abandoned["_id"], None, _CANCELLED)
 
     async def _result(self, publication: Publication, lease: Lease, run: str) -> Document:
         if lease.tries > MAX_TRIES:
