@@ -16,6 +16,7 @@ from importer.publish.generations.generation import Summary, datestamp
 from importer.publish.generations.report import BuildReport
 from importer.publish.generations.repository import Repository
 from importer.publish.generations.request import BuildRequest
+from importer.publish.generations.sets import SetFinder
 from importer.publish.generations.switching import LockedFolder, locked_folder, wait_for_second
 from importer.publish.generations.writer import GenerationWriter
 from importer.publish.reading import CatalogueReading
@@ -48,7 +49,7 @@ class _Build:
         self._progress = progress
         self._catalogue = CatalogueReading(request.selection)
         self._profile = profile = self._catalogue.profile
-        self._rules = request.set_rules(profile)
+        self._sets = SetFinder(request.set_rules(profile), profile.export)
         request.repository(profile, None)
         # Filters are not for records kept by hand, but shaping is, so that nothing staff-only goes out.
         shaping = request.selection.model_dump(include={"profile", "level", "staff_only", "marked_deleted"})
@@ -73,7 +74,7 @@ class _Build:
         repository = self._request.repository(self._profile, previous.repository if previous else None)
         known = ((record_id, digest) for record_id, digest in (previous.digests() if previous else ()) if digest)
         with closing(GenerationWriter(folder.draft, previous)) as writer, Changes(known) as changes:
-            draft = Draft(writer, previous, changes, self._rules, report)
+            draft = Draft(writer, previous, changes, self._sets, report)
             why_incomplete = await self._read_into(draft)
             if why_incomplete and not writer.records:
                 failure = OutageError if report.had_outage else UsageError

@@ -2,15 +2,13 @@
 
 import asyncio
 import hashlib
-from collections.abc import Sequence
 
 from importer.marc.entry import UnwritableError
-from importer.profiles.publishing import SetRule
 from importer.publish.changes import Change, Changes
 from importer.publish.generations.generation import Finding, Generation
 from importer.publish.generations.report import BuildReport
 from importer.publish.generations.schema import conforming, finished_marcxml
-from importer.publish.generations.sets import fixed_sets, sets_of
+from importer.publish.generations.sets import SetFinder
 from importer.publish.generations.writer import GenerationWriter, with_parents
 from importer.publish.outgoing import Failed, Outgoing
 
@@ -23,15 +21,15 @@ class Draft:
         writer: GenerationWriter,
         previous: Generation | None,
         changes: Changes,
-        rules: Sequence[SetRule],
+        sets: SetFinder,
         report: BuildReport,
     ) -> None:
         self._writer = writer
         self._previous = previous
         self._changes = changes
-        self._rules = rules
+        self._sets = sets
         self._report = report
-        writer.name_sets(fixed_sets(rules))
+        writer.name_sets(sets.fixed_sets())
 
     def take(self, found: Outgoing | Failed) -> None:
         if isinstance(found, Failed):
@@ -47,7 +45,7 @@ class Draft:
             for place, repair in repairs:
                 self._writer.note(Finding("repaired", found.id, place, f"{repair}."))
             self._report.count_repair(str(Finding("repaired", found.id, repairs[0][0], f"{repairs[0][1]}.")))
-        sets = sets_of(found.original, self._rules)
+        sets = self._sets.sets_for(found)
         digest = _digest_with_sets(found.digest, list(sets))
         self._writer.add(found.id, digest, list(sets), finished_marcxml(record), self._changed_in(found.id, digest))
         self._changes.accept(found.id, digest)

@@ -2,19 +2,39 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from datetime import date
 from urllib.parse import quote
 
 from importer.marc.wire import WireField, WireRecord
+from importer.profiles.export_rules import ExportRules
 from importer.profiles.language.syntax import LEADER
+from importer.profiles.language.template import Load
 from importer.profiles.publishing import SetRule
 from importer.publish.generations.schema import without_forbidden
 from importer.publish.generations.writer import with_parents
+from importer.publish.outgoing import Outgoing
+from importer.publish.shaping.shaper import Shaped, Shaper
 
 
-def fixed_sets(rules: Sequence[SetRule]) -> dict[str, str]:
-    """Names by setSpec. These are listed even while no record is in them."""
-    unnamed = {spec: spec for spec in with_parents(rule.spec for rule in rules)}
-    return unnamed | {rule.spec: without_forbidden(rule.name) for rule in rules if rule.name}
+class SetFinder:
+    def __init__(self, rules: Sequence[SetRule], export: ExportRules) -> None:
+        self._rules = rules
+        only_hiding = export.model_copy(update={"edits": (), "keep_mapped_fields": True})
+        self._hider = Shaper(only_hiding, "electronic", Load(date.today()), hides=True)
+
+    def fixed_sets(self) -> dict[str, str]:
+        """Names by setSpec. These are listed even while no record is in them."""
+        unnamed = {spec: spec for spec in with_parents(rule.spec for rule in self._rules)}
+        return unnamed | {rule.spec: without_forbidden(rule.name) for rule in self._rules if rule.name}
+
+    def sets_for(self, found: Outgoing) -> dict[str, str]:
+        """From the record as it was read, but a set must not give a staff-only holding or item away."""
+        record = found.original
+        if found.hidden_fields and self._rules:
+            shaped = self._hider.shape(record)
+            shown = set(map(id, shaped.record.fields)) if isinstance(shaped, Shaped) else set()
+            record = WireRecord(record.leader, [field for field in record.fields if id(field) in shown])
+        return sets_of(record, self._rules)
 
 
 def sets_of(record: WireRecord, rules: Sequence[SetRule]) -> dict[str, str]:

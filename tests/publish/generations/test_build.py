@@ -161,6 +161,24 @@ async def test_a_profile_gives_sets_extra_records_and_the_repository(publisher, 
     assert report.notes == []
 
 
+async def test_sets_see_fields_that_shaping_removes_but_not_staff_only_ones(publisher, tmp_path):
+    (tmp_path / "profile.toml").write_text("""version = 1
+        [export]
+        level = "bibliographic"
+        staff_only_records = ["942 $n 1"]
+        staff_only_holdings = ["852 $x staff"]""")
+    options = {"profile": tmp_path / "profile.toml", "sets_from": ("at=852 $b",)}
+    held = titled(1, "852 ## $b Quay", "852 ## $b Vault $x staff")
+    await publisher.build([held, titled(2)], **options)
+
+    await publisher.build([held, titled(2, "942 ## $n 1")], **options)
+
+    served = publisher.served()
+    assert served["1"].sets == ["at:Quay"]
+    assert b"Quay" not in served["1"].marcxml
+    assert served["2"].marcxml is None
+
+
 async def test_the_repository_lasts_and_its_prefix_cannot_change(publisher):
     await publisher.build(numbered(1), identifier_prefix="oai:tern.example:", repository_name="Tern\x0b Library")
     report = await publisher.build()
