@@ -90,3 +90,12 @@ def test_a_password_is_masked_whatever_it_holds(user, password):
 def test_a_lone_address_is_masked_even_with_no_scheme():
     assert masked_address("a.desk:12 b@host/x") == "a.desk:***@host/x"
     assert masked_address("ftp://a.desk:12 b@host/x") == "ftp://a.desk:***@host/x"
+
+
+def test_a_log_line_has_its_arguments_filled_in():
+    stream = io.StringIO()
+    configure_logging("info", stream)
+
+    structlog.get_logger("importer.test").warning("source %s failed: %s", "tern", "amqp://desk:hunter2@localhost")
+
+    assert json.loads(stream.getvalue())["event"] == "source tern failed: amqp://desk:***@localhost"
