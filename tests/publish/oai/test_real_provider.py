@@ -25,7 +25,7 @@ class Library:
 
     def __init__(self, scratch, shared):
         self.scratch, self.folder = scratch, scratch / "published"
-        records = {record.control("001"): record for record in corpus(shared)}
+        records = {record.control("001").strip(): record for record in corpus(shared)}
         self.changed, self.removed = set(list(records)[5::2000]), set(list(records)[9::5000])
         self.build(corpus(shared))
         self.first_stamps, self.first_visit = self.stamps(), self.visit()
