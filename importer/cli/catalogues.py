@@ -11,8 +11,6 @@ from rich.progress import Progress
 
 from importer.catalogue import Catalogue
 from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, embedded_path, format_of, is_index
-from importer.catalogue.sru import SruCatalogue
-from importer.catalogue.sru_client import SruClient
 from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
@@ -37,6 +35,9 @@ async def opened_catalogue(
         if source is None:
             yield None
         elif "://" in source:
+            from importer.catalogue.sru import SruCatalogue  # Its HTTP libraries are slow to import.
+            from importer.catalogue.sru_client import SruClient
+
             try:
                 url = http_url(source)
             except ValueError as error:

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from importer.containers.member import Member
+from importer.decision.dated_file import DatedFile
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Instructions, Request
 from importer.marc import formats
@@ -15,8 +16,9 @@ from importer.marc.entry import Entry
 from importer.pipeline.one_record import Pipeline
 from importer.pipeline.verdicts import failure, refuse
 from importer.problem import Problem, UsageError
-from importer.store.loaded_dates import DatedFile
-from importer.store.reservations import Holder, Reservations
+
+if TYPE_CHECKING:  # MongoDB's driver is slow to import, and a command on files does without it.
+    from importer.store.reservations import Holder, Reservations
 
 
 class JobError(Exception):
@@ -112,7 +114,7 @@ class Steps(ABC):
             except Exception as error:
                 refuse(outcome, failure(outcome, error))
 
-    async def see_other_jobs(self, reservations: Reservations, holder: Holder, saved: int) -> None:
+    async def see_other_jobs(self, reservations: "Reservations", holder: "Holder", saved: int) -> None:
         """Called before deciding, if the profile has reservations. `saved` outcomes stand from earlier tries."""
         return
 

@@ -5,7 +5,7 @@ import tempfile
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterator
 from itertools import islice
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -15,7 +15,9 @@ from importer.containers.unpacking import is_packed, members_of
 from importer.kinds.api import EntryReader, Kind, Kinds
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem
-from importer.store.files import StoredFile
+
+if TYPE_CHECKING:  # MongoDB's driver is slow to import, and a command on files does without it.
+    from importer.store.files import StoredFile
 
 _HEAD_BYTES = 512  # Enough to know any container by.
 _ENTRIES_AT_ONCE = 16
@@ -110,7 +112,7 @@ class PayloadReader:
             elif note.code != "wrong_format":  # One content type cannot be right for every member.
                 self.notes.append(Problem(note.code, note.place, f"In {place}: {note.cause}", note.remedy))
 
-    async def read_stored(self, payload: StoredFile) -> AsyncIterator[Entry]:
+    async def read_stored(self, payload: "StoredFile") -> AsyncIterator[Entry]:
         """Never holds the event loop up for long, since the job's lease must be renewed meanwhile."""
         chunks, head = payload.read(), b""
         while len(head) < _HEAD_BYTES and (chunk := await anext(chunks, None)) is not None:

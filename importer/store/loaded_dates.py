@@ -1,21 +1,9 @@
 """The date of the latest file that was loaded of each series, such as a provider's package of titles."""
 
-from dataclasses import dataclass
-
+from importer.decision.dated_file import DatedFile
 from importer.store.database import Database, outages
 
 LOADED_DATE_FORMAT = 1
-
-
-@dataclass(frozen=True)
-class DatedFile:
-    sender: str
-    series: str
-    date: str  # As YYYY-MM-DD. A file without a date or a series is never held against another.
-
-    @property
-    def key(self) -> str:
-        return f"{self.sender}_{self.series}".casefold()
 
 
 class LoadedDates:

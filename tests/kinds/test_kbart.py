@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from importer.containers.member import Member
+from importer.decision.dated_file import DatedFile
 from importer.kinds.kbart.line import COLUMNS, Package
 from importer.kinds.kbart.outcome import Link
 from importer.kinds.kbart.steps import KbartSteps
@@ -16,7 +17,6 @@ from importer.kinds.kbart.writing import KbartWriter
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.profiles import load_profile
-from importer.store.loaded_dates import DatedFile
 from tests.rig.generated import isbn
 from tests.rig.records import book, lines, payload
 from tests.rig.title_lists import line, title_list

@@ -6,7 +6,6 @@ from importlib.metadata import entry_points
 
 from importer.catalogue.targets import folder, koha_address
 from importer.catalogue.targets.api import Target
-from importer.catalogue.targets.koha import KohaTarget
 from importer.problem import UsageError
 from importer.profiles import Profile
 from importer.runtime.logs import masked_address
@@ -19,6 +18,8 @@ _NAME = re.compile(r"([A-Za-z][\w.-]*)[\w.+-]*:")
 def open_target(url: str, profile: Profile) -> Target:
     """Nothing is sent yet. Raises UsageError."""
     if koha_address.names_koha(url):
+        from importer.catalogue.targets.koha import KohaTarget
+
         return KohaTarget(koha_address.parse(url))
     if folder.names_folder(url):
         return folder.FolderTarget.at(url, profile)

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from msgspec.structs import replace
 
 from importer.containers.member import Member
+from importer.decision.dated_file import DatedFile
 from importer.decision.outcome import Description, Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, JobError, Kind, OwnMessage, Steps
@@ -24,7 +25,6 @@ from importer.problem import Problem
 from importer.profiles import Profile
 from importer.rules import storable
 from importer.rules.unicode_form import normalised
-from importer.store.loaded_dates import DatedFile
 
 _ARCHIVE_NAME = re.compile(r"(?i)\.(zip|tar(\.\w+)?|tgz|tbz2|txz)$")
 

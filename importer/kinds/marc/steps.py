@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from importer.containers.member import Member
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, Kind, Steps
-from importer.kinds.marc.other_jobs import OtherJobs
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader
@@ -15,8 +15,11 @@ from importer.pipeline.earlier_records import EarlierRecords
 from importer.pipeline.intake import identify
 from importer.pipeline.one_record import Pipeline
 from importer.rules.storable import make_storable
-from importer.store.reservations import Holder, Reservations
 from matchers.facts import Facts
+
+if TYPE_CHECKING:  # MongoDB's driver is slow to import, and a command on files does without it.
+    from importer.kinds.marc.other_jobs import OtherJobs
+    from importer.store.reservations import Holder, Reservations
 
 _RESERVED_TOGETHER = 100
 
@@ -55,7 +58,9 @@ class MarcSteps(Steps):
     async def judge(self, outcome: Outcome) -> Rejected | None:
         return await self._earlier.judge(outcome, self._facts.pop(id(outcome), None))
 
-    async def see_other_jobs(self, reservations: Reservations, holder: Holder, saved: int) -> None:
+    async def see_other_jobs(self, reservations: "Reservations", holder: "Holder", saved: int) -> None:
+        from importer.kinds.marc.other_jobs import OtherJobs
+
         self.judged_together = _RESERVED_TOGETHER
         self._others = OtherJobs(reservations, holder, self._pipeline, dry_run=self._dry_run)
         await self._others.begin_after(saved)
