@@ -13,6 +13,7 @@ from uuid import uuid4
 
 from importer.marc.formats import Format
 from importer.problem import UsageError
+from importer.runtime.disk import sync
 
 FULL_BYTES = 4 << 20  # Keeps the copying cheap.
 _VERSION = 1
@@ -44,11 +45,11 @@ class FolderFiles:
                 file.writelines([start, *(records[key] for key in keys), self._format.closing])
                 file.flush()
                 os.fsync(file.fileno())
-            _sync(self._own)
+            sync(self._own)
             with ledger:
                 ledger.executemany("INSERT INTO written VALUES (?, ?, ?)", [(load, key, draft.stem) for key in keys])
             draft.replace(path)
-            _sync(self._folder)
+            sync(self._folder)
 
     def _lock(self, ledger: sqlite3.Connection) -> None:
         """Until the connection is closed."""
@@ -82,14 +83,3 @@ class FolderFiles:
                 return last, held.removesuffix(ending)
         suffix = f"_{number + 1:04}" if name else ""
         return self._folder / f"{kind}{suffix}{extension}", self._format.opening
-
-
-def _sync(folder: Path) -> None:
-    """Makes its list of names outlast a power cut, where the system allows that."""
-    if os.name != "posix":
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

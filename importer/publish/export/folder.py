@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO
 
-from importer.publish.export.disk import sync, take_lock
+from importer.runtime.disk import sync, take_lock
 
 DELETED_IDS, ERRORS, REPORT = "_Deleted_Bibs.txt", "_ERROR.txt", "_Report.log"
 _DRAFTS = ".exporting"

@@ -14,7 +14,7 @@ from typing import Any
 from uuid import uuid4
 
 from importer.problem import UsageError
-from importer.publish.export.disk import sync, take_lock
+from importer.runtime.disk import sync, take_lock
 
 STATE_FORMAT = 1
 _APPLICATION_ID = 0x494D5045

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from importer.problem import UsageError
-from importer.publish.export.disk import sync, take_lock
+from importer.runtime.disk import sync, take_lock
 from importer.publish.generations.folder import (
     CURRENT,
     NAME_FORMAT,

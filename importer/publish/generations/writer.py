@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from importer.publish.export.disk import sync
+from importer.runtime.disk import sync
 from importer.publish.generations import layout
 from importer.publish.generations.generation import Finding, Generation, Summary
 from importer.publish.generations.repository import Repository

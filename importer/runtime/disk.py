@@ -1,7 +1,6 @@
 """Two things that outlast a crash: a lock is lifted, and what was synced stays."""
 
 import errno
-import fcntl
 import os
 from pathlib import Path
 from typing import BinaryIO
@@ -9,6 +8,8 @@ from typing import BinaryIO
 
 def take_lock(path: Path) -> BinaryIO | None:
     """The open file, which is locked until it is closed. None if another run has it. Its holder may remove it."""
+    import fcntl  # Windows lacks it, and a load into a folder needs only `sync`.
+
     while True:
         file = path.open("ab")
         try:
@@ -25,6 +26,8 @@ def take_lock(path: Path) -> BinaryIO | None:
 
 def sync(path: Path) -> None:
     """Makes a file's content, or a folder's list of names, outlast a power cut."""
+    if os.name != "posix":  # There, a folder cannot be opened.
+        return
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
