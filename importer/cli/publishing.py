@@ -2,13 +2,13 @@
 
 import asyncio
 import sys
-import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from importer.cli import terminal
 from importer.cli.output_files import OutputFile, refuse_overwriting
 from importer.cli.output_names import OutputName
+from importer.cli.sending import print_report, shown_progress
 from importer.problem import UsageError
 from importer.publish.generations.build import BuildReport, BuildRequest, build_generation
 from importer.publish.generations.folder import CURRENT, TRIAL, GenerationFolder
@@ -19,37 +19,25 @@ from importer.publish.validation.run import run_tests
 from importer.report.text import printable
 from importer.runtime.logs import configure_logging
 
-_SECONDS_BETWEEN_LINES = 10
 _MOST_FAILURES_SHOWN = 10
 
 
 def build_now(request: BuildRequest, *, as_json: bool) -> int:
     """Gives the exit status."""
     configure_logging("warning", sys.stderr)
-    with terminal.progress_bar() as bar:
-        task, last_line, has_waited = bar.add_task("Building", total=100), time.monotonic(), False
+    has_waited = False
+    with shown_progress("Building") as progress:
 
         def show(report: BuildReport) -> None:
-            nonlocal last_line, has_waited
-            if report.status == "waiting":
-                if not has_waited:
-                    terminal.note(f"Waiting for another build, which is using {report.folder}.")
+            nonlocal has_waited
+            if report.status != "waiting":
+                progress(report.percentage, f"{report.read:,} read, {report.failed:,} failed")
+            elif not has_waited:
+                terminal.note(f"Waiting for another build, which is using {report.folder}.")
                 has_waited = True
-                return
-            counts = f"{report.read:,} read, {report.failed:,} failed"
-            bar.update(task, completed=report.percentage, description=counts)
-            if bar.disable and time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:  # A log gets lines instead.
-                terminal.note(f"{report.percentage}%: {counts}.")
-                last_line = time.monotonic()
 
         report = asyncio.run(build_generation(request, show))
-    if as_json:
-        terminal.print_json(report.model_dump(mode="json"))
-    else:
-        print(*report.lines(), sep="\n")
-    if report.had_outage:
-        return 3
-    return 0 if report.is_success else 1
+    return print_report(report, as_json=as_json)
 
 
 def validate_now(folder: Path, report: Path | None, *, is_trial: bool) -> int:
