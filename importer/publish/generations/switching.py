@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from importer.problem import UsageError
-from importer.runtime.disk import sync, take_lock
 from importer.publish.generations.folder import (
     CURRENT,
     NAME_FORMAT,
@@ -24,6 +23,7 @@ from importer.publish.generations.folder import (
 from importer.publish.generations.generation import Generation
 from importer.publish.generations.layout import FILE_NAME
 from importer.publish.generations.writer import GenerationWriter
+from importer.runtime.disk import sync, take_lock
 
 _LOCK = ".lock"
 _DRAFT = ".building"

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import msgspec
 
-from importer.runtime.disk import sync
 from importer.publish.generations import layout
 from importer.publish.generations.generation import Finding, Generation, Summary
 from importer.publish.generations.repository import Repository
+from importer.runtime.disk import sync
 
 
 def with_parents(specs: Iterable[str]) -> set[str]:
