@@ -3,7 +3,6 @@
 import re
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
-from pathlib import Path
 
 import typer
 
@@ -11,7 +10,7 @@ from importer.catalogue.local import embedded_path
 from importer.cli import operating, schedule_actions, terminal
 from importer.problem import UsageError
 from importer.profiles import load_profile
-from importer.publish.export.folder import safe_name
+from importer.publish.export.folder import default_folder
 from importer.publish.selection import Selection
 from importer.report.text import printable
 from importer.schedule.publishing.publication import publication_of
@@ -70,7 +69,7 @@ def _with_absolute_source(selection: Selection) -> Selection:
 def _with_defaults(export: Document, name: str) -> Document:
     """The default folder is settled now, since the scheduler runs in another one."""
     profile = load_profile(export["selection"].profile)
-    folder = Path("export", safe_name(profile.name)).absolute()
+    folder = default_folder(profile.name)
     return {"output": str(folder)} | export | {"name": export["name"] or name}
 
 

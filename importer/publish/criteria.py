@@ -40,7 +40,7 @@ class Criteria:
     def __init__(self, selection: Selection, profile: Profile) -> None:
         """Raises UsageError."""
         self._profile = profile
-        self._ids: set[str] = set()
+        self.ids: set[str] = set()  # Those that are named one by one.
         self._id_ranges: list[IdRange] = []
         self._selectors: list[Selector] = []
         self._ranges: list[tuple[Place, _Values]] = []
@@ -55,9 +55,9 @@ class Criteria:
         self.look_at_fields = bool(self._selectors or self._ranges or self._named)
 
     def allow_id(self, record_id: str) -> bool:
-        if not self._ids and not self._id_ranges:
+        if not self.ids and not self._id_ranges:
             return True
-        return record_id in self._ids or any(each.holds(record_id) for each in self._id_ranges)
+        return record_id in self.ids or any(each.holds(record_id) for each in self._id_ranges)
 
     def allow_fields(self, fields: list[WireField]) -> bool:
         """The fields include the leader."""
@@ -74,7 +74,7 @@ class Criteria:
             if ends := ends_of(text):
                 self._id_ranges.append(IdRange(*ends))
             elif record_id := valid_id(text, self._profile) or text.strip():
-                self._ids.add(record_id)
+                self.ids.add(record_id)
             else:
                 raise ValueError("It is empty. Give an id or a range")
 

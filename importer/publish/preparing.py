@@ -22,6 +22,7 @@ class Preparer:
         rules = profile.export
         self._profile = profile
         self._criteria = Criteria(selection, profile)
+        self.named_ids = frozenset(self._criteria.ids)
         self._staff_only = selection.staff_only or rules.staff_only
         self._staff_only_marks = () if self._staff_only == "include" else rules.staff_only_records
         marks = (rules.staff_only_records, rules.staff_only_holdings, rules.staff_only_items, rules.hidden_locations)

@@ -25,6 +25,15 @@ def safe_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", letters)[:_LONGEST_NAME].strip("._-") or "export"
 
 
+def default_name(profile: str) -> str:
+    """A profile's file gives its own name, wherever it lies: `/etc/tern/discovery.toml` is `discovery`."""
+    return safe_name(Path(profile).stem)
+
+
+def default_folder(profile: str) -> Path:
+    return Path("export", default_name(profile)).absolute()
+
+
 class RunFolder:
     def __init__(self, path: Path, name: str, start: datetime) -> None:
         """Raises OSError if the folder cannot be written."""

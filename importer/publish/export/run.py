@@ -11,7 +11,7 @@ from pathlib import Path
 
 from importer.problem import UsageError
 from importer.publish.changes import Changes
-from importer.publish.export.folder import RunFolder, safe_name
+from importer.publish.export.folder import RunFolder, default_folder, default_name
 from importer.publish.export.report import ExportReport, now
 from importer.publish.export.request import ExportRequest
 from importer.publish.export.spool import Spool
@@ -65,12 +65,12 @@ async def run_export(request: ExportRequest, progress: Callable[[ExportReport], 
 
 
 def _folder(request: ExportRequest, profile: str, start: datetime) -> tuple[RunFolder, list[str]]:
-    default = Path("export", safe_name(profile)).absolute()
+    default = default_folder(profile)
     given = default if request.output is None else Path(request.output).expanduser().absolute()
     refusals: list[str] = []
     for path in dict.fromkeys([given, default]):
         try:
-            folder = RunFolder(path, request.name or profile, start)
+            folder = RunFolder(path, request.name or default_name(profile), start)
         except OSError as error:
             cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
             refusals.append(f"Cannot write to {path}: {cause}.")

@@ -52,6 +52,7 @@ class CatalogueReading:
         load = Load(datetime.now(UTC).date(), Path(selection.shown_source).name)
         self._preparer = Preparer(selection, self.profile, load, is_catalogue=self._source.is_catalogue)
         self._listed = None if selection.ids_file is None else IdList(Path(selection.ids_file), self.profile)
+        self._unmet_ids = set(self._preparer.named_ids)
         self._tally: Counter[str] = Counter()
         self._has_ended = False
 
@@ -101,11 +102,13 @@ class CatalogueReading:
     def _of_failed(self, failed: Failed) -> Failed | LeftOut:
         if failed.id is None:
             return failed
+        self._unmet_ids.discard(failed.id)
         is_listed = not self._listed or self._listed.take(failed.id)
         return failed if is_listed and self._preparer.allows_id(failed.id) else FILTERED_OUT
 
     def _of_found(self, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
         record_id = found.id or self._id_in(found.record)
+        self._unmet_ids.discard(record_id)
         if self._listed and not self._listed.take(record_id):
             return FILTERED_OUT
         result = self._preparer.prepare(record_id, found.record, found.position)
@@ -146,6 +149,8 @@ class CatalogueReading:
     def _finish(self) -> None:
         self._has_ended = True
         self.notes.extend(_NOTES[name].format(count) for name, count in self._tally.items() if count)
+        if self._unmet_ids and self.is_complete:
+            self.notes.append(f"The source lacks what --id names: {', '.join(sorted(self._unmet_ids))}.")
         if self._listed:
             self.unknown_ids = self._listed.unknown
             self.notes.extend(self._listed.notes)

@@ -58,7 +58,8 @@ class SruResult(Source):
             if self._position:
                 self.mistrust(f"The reading broke off after record {self._position}. {str(error).rstrip('.')}.")
             elif self.had_outage:
-                raise OutageError(str(error)) from None
+                remedy = "Nothing was changed. Check the URL, or try again when the server is back."
+                raise OutageError(f"{str(error).rstrip('.')}. {remedy}") from None
             else:
                 raise UsageError(f"{error}. Check the query, and the indexes that the server offers.") from None
         finally:
