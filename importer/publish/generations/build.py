@@ -11,6 +11,7 @@ from pathlib import Path
 
 from importer.problem import OutageError, UsageError, counted
 from importer.publish.changes import Changes
+from importer.publish.generations.differences import notes_on_differences
 from importer.publish.generations.draft import Draft
 from importer.publish.generations.generation import Summary, datestamp
 from importer.publish.generations.report import BuildReport
@@ -85,7 +86,9 @@ class _Build:
                     changes.refuse_large_deletion()
                 await draft.carry_forward(may_delete=not why_incomplete)
             before = previous.summary.records if previous and not report.is_trial else None
-            writer.finish(repository, Summary(writer.records, before, why_incomplete, report.source))
+            writer.finish(repository, Summary(writer.records, before, why_incomplete, report.source, report.profile))
+            if previous:
+                report.notes += notes_on_differences(previous, report.profile, self._sets.fixed_sets())
             report.records, report.sets = writer.records, writer.count_sets()
             await asyncio.to_thread(writer.sync)
             if report.is_trial:

@@ -51,6 +51,7 @@ class Summary(Struct, frozen=True):
     records_before: int | None = None  # In the generation before, if there was one.
     incomplete: str = ""  # Why the source was not read to its end.
     source: str = ""
+    profile: str = ""
 
 
 def datestamp(time: float) -> str:

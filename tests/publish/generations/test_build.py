@@ -179,6 +179,22 @@ async def test_sets_see_fields_that_shaping_removes_but_not_staff_only_ones(publ
     assert served["2"].marcxml is None
 
 
+async def test_forgotten_sets_are_noted_once(publisher):
+    await publisher.build([titled(number, "952 ## $a Quay") for number in (1, 2)], **BRANCHES)
+    kept = await publisher.build([titled(2, "952 ## $a Hill")], **BRANCHES)
+    forgotten, later = await publisher.build(), await publisher.build()
+
+    noted = ["does not make: branch." in " ".join(report.notes) for report in (kept, forgotten, later)]
+    assert noted == [False, True, False]
+
+
+async def test_a_forgotten_profile_is_noted_once(publisher):
+    await publisher.build([titled(1), titled(2, "942 ## $n 1")], profile="koha")
+    forgotten, later = await publisher.build(), await publisher.build()
+
+    assert ["with the profile koha" in " ".join(report.notes) for report in (forgotten, later)] == [True, False]
+
+
 async def test_the_repository_lasts_and_its_prefix_cannot_change(publisher):
     await publisher.build(numbered(1), identifier_prefix="oai:tern.example:", repository_name="Tern\x0b Library")
     report = await publisher.build()
