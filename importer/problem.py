@@ -34,4 +34,5 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 record" or "1,200 records"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    plural = f"{noun[:-1]}ies" if noun.endswith("ry") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"

@@ -95,6 +95,12 @@ def stored_rules(database: sqlite3.Connection) -> FilingRules:
     return msgspec.json.decode(database.execute("SELECT keyed_by FROM about").fetchone()[0], type=FilingRules)
 
 
+def register_versions(database: sqlite3.Connection) -> dict[str, int]:
+    """Of what kinds of job keep beside the records, by name."""
+    has_any = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'registers'").fetchone()
+    return dict(database.execute("SELECT name, version FROM registers")) if has_any else {}
+
+
 def index_rules_hash(profile: Profile) -> str:
     """All that an index in the first format knows of how its keys were made."""
     rules = msgspec.json.encode([profile.conventions, [pattern.text for pattern in profile.fields.deleted]])

@@ -1,7 +1,7 @@
 """What became of one record. Outcomes are saved as they are, so a change here is a change of format."""
 
 from enum import StrEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from msgspec import Struct
 
@@ -96,6 +96,7 @@ class Outcome(Struct, omit_defaults=True):
     """A kind of job whose entries are not records adds its own fields and wording in a subclass."""
 
     noun: ClassVar[str] = "record"
+    is_private: ClassVar[bool] = False  # If true, no value of the entry may reach a log, a report or a mail.
 
     position: int
     operation: Operation
@@ -141,6 +142,15 @@ class Outcome(Struct, omit_defaults=True):
     @property
     def accepted_status(self) -> str:
         return _ACCEPTED_STATUSES[self.operation]
+
+    @property
+    def refused_status(self) -> str:
+        """A subclass's own word for its refusal, if it has one."""
+        return ""
+
+    def as_shown(self) -> Self:
+        """What a report is made from."""
+        return self
 
     def intention(self, fix_type: str) -> str:
         """What a dry run says would be done."""

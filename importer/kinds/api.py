@@ -1,15 +1,18 @@
 """What a kind of job provides. The job runner, the store, the reports and the harvester know kinds only by this."""
 
+import sqlite3
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 from importer.containers.member import Member
 from importer.decision.dated_file import DatedFile
 from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Instructions, Request
+from importer.kinds.register import Register, RegisterOutcome
 from importer.marc import formats
 from importer.marc.encodings import encoding_named
 from importer.marc.entry import Entry
@@ -37,6 +40,8 @@ class JobDescription:
     content_type: str = ""
     file_name: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # To read the kind's register and those that it reads. A worker may have none, so `Register.apply` has the last word.
+    stored: sqlite3.Connection | None = None
 
     @property
     def encoding(self) -> str:
@@ -70,6 +75,31 @@ class EntryReader(Protocol):
     def close(self) -> Iterator[Entry]: ...
 
 
+class EntryWriter(Protocol):
+    """Writes outcomes' entries in the kind's own format. It leaves the file open."""
+
+    def add(self, outcome: Outcome) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+class Totals(Protocol):
+    """What a kind adds to a summary and a report, such as sums by fund."""
+
+    def add(self, outcome: Outcome, status: str) -> None: ...
+
+    def lines(self) -> Iterable[str]: ...
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A kind's own yes-or-no setting of a job."""
+
+    option: str  # Such as "--add-unmatched".
+    setting: str  # Its key in the job's settings, such as "addUnmatched".
+    help: str
+
+
 class Steps(ABC):
     """What one job does with its entries. A kind writes the first three methods, and the others if it needs them."""
 
@@ -81,6 +111,8 @@ class Steps(ABC):
     dated_as: DatedFile | None = None
     # If more than one, `judge_all` gets up to so many outcomes at a time.
     judged_together = 1
+    # If true, the entries of all the payload's files go through `arrange`.
+    needs_whole_payload = False
 
     @abstractmethod
     def reader(self) -> EntryReader:
@@ -101,6 +133,13 @@ class Steps(ABC):
     def reader_for(self, member: Member) -> EntryReader:
         """For one of the files in a payload, if the kind does not read them all alike."""
         return self.reader()
+
+    def arrange(self, entries: Iterator[Entry]) -> Iterator[Entry]:
+        """Pair, sort or hold back a whole payload's entries. Those that it gives are numbered anew, from 1.
+
+        It may be called again for the same payload, and must then give the same. Raises BrokenPayloadError.
+        """
+        return entries
 
     async def judge(self, outcome: Outcome) -> Rejected | None:
         """Hold an outcome against the earlier ones. Called for every entry, in the payload's order."""
@@ -128,7 +167,7 @@ class Steps(ABC):
 
     def own_message(self, outcome: Outcome) -> OwnMessage | None:
         """For an accepted entry. A catalogue record in its `result` goes to the loader besides."""
-        return None
+        return OwnMessage(outcome.message) if isinstance(outcome, RegisterOutcome) and outcome.message else None
 
     def close(self) -> None:
         """Let go of what was kept for judging."""
@@ -144,6 +183,21 @@ class Kind:
     steps: Callable[[JobDescription, Pipeline], Steps]  # Raises JobError.
     outcome_type: type[Outcome] = Outcome  # What its saved outcomes are read back as.
     own_queue: str = ""  # The start of that queue's name, and its key in the item's importJobState.
+    register: Register | None = None  # Where its own messages are loaded. Its outcomes are then RegisterOutcomes.
+    brings_records: bool = False  # Files of MARC records may be part of its payload, and its outcomes may load records.
+    flags: tuple[Flag, ...] = ()
+    # From an open file and its name to the writer of the refused entries. Raises UsageError for a name that won't do.
+    refused_writer: Callable[[BinaryIO, Path], EntryWriter] | None = None
+    totals: Callable[[], Totals] | None = None
+
+    def __post_init__(self) -> None:
+        if self.register and self.register.is_private != self.is_private:
+            raise TypeError(f"The register and the outcomes of a {self.name} must agree on `is_private`.")
+
+    @property
+    def is_private(self) -> bool:
+        """Whether its entries are personal data. Only `message` and `source` of its outcomes may hold their values."""
+        return self.outcome_type.is_private
 
 
 class Kinds:
@@ -163,6 +217,17 @@ class Kinds:
     @property
     def own_queues(self) -> list[str]:
         return [kind.own_queue for kind in self._others if kind.own_queue]
+
+    @property
+    def registers(self) -> dict[str, Register]:
+        return {kind.register.name: kind.register for kind in self._others if kind.register}
+
+    @property
+    def flags(self) -> list[Flag]:
+        return [flag for kind in self._others for flag in kind.flags]
+
+    def with_queue(self, own_queue: str) -> Kind | None:
+        return next((kind for kind in self._others if own_queue and kind.own_queue == own_queue), None)
 
     @property
     def names(self) -> list[str]:

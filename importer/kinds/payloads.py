@@ -12,7 +12,8 @@ from msgspec.structs import replace
 from importer.containers.limits import UnpackingError
 from importer.containers.member import Member
 from importer.containers.unpacking import is_packed, members_of
-from importer.kinds.api import EntryReader, Kind, Kinds
+from importer.kinds.api import EntryReader, Kind, Kinds, Steps
+from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem
 
@@ -25,8 +26,27 @@ _NAMED_AT_MOST = 5
 _OF_A_WHOLE_FILE = ("legacy_encoding", "unlikely_encoding")
 
 
+class WrongKindError(BrokenPayloadError):
+    """The file is for another command."""
+
+
+def _named_with_command(kind: Kind) -> str:
+    return f"{'an' if kind.name[0] in 'aeiouAEIOU' else 'a'} {kind.name}, which `importer {kind.command}` reads"
+
+
+def _is_read_with(found: Kind, wanted: Kind) -> bool:
+    return found is wanted or (wanted.brings_records and formats.ISO2709.content_type in found.content_types)
+
+
+def arranged(steps: Steps, entries: Iterator[Entry]) -> Iterator[Entry]:
+    for position, entry in enumerate(steps.arrange(entries), 1):
+        yield replace(entry, position=position)
+
+
 def broken_off(error: BrokenPayloadError, position: int) -> Entry:
     """The entry that says where a file breaks off."""
+    if isinstance(error, WrongKindError):
+        return Entry(None, problem=Problem("wrong_kind", "", str(error), "Use that command"), position=position)
     remedy = "None of it was read" if isinstance(error, UnpackingError) else "Nothing past this point was read"
     return Entry(None, problem=Problem("broken_file", "", str(error).rstrip("."), remedy), position=position)
 
@@ -41,6 +61,14 @@ class PayloadReader:
         self._encoding_notes: dict[Problem, None] = {}  # Of the member that is being read.
         self._kinds, self._kind = kinds, kind
         self._reader_for = reader_for
+        self._whole: Steps | None = None
+
+    @classmethod
+    def of_job(cls, kinds: Kinds, kind: Kind, steps: Steps) -> "PayloadReader":
+        """Its `read_stored` gives the entries as the steps arrange them."""
+        reader = cls(kinds, kind, steps.reader_for)
+        reader._whole = steps if steps.needs_whole_payload else None
+        return reader
 
     def read(self, members: Iterable[Member], *, past_breaks: bool = False) -> Generator[Entry, None, None]:
         """Raises BrokenPayloadError. With `past_breaks`, a member that breaks off is an entry, and the next is read."""
@@ -53,6 +81,7 @@ class PayloadReader:
                 self.notes.append(Problem("passed_over", "", cause, "Send it by itself if it should be read"))
                 continue
             has_read = True
+            self._refuse_other_kind(member)
             try:
                 yield from self._read_member(member)
             except BrokenPayloadError as error:
@@ -80,7 +109,19 @@ class PayloadReader:
         if not content_type:
             return f"it is not a {self._kind.name}" if member.head else "it is empty"
         kind = self._kinds.of(content_type)
-        return "" if kind is self._kind else f"it is a {kind.name}, which `importer {kind.command}` reads"
+        return "" if _is_read_with(kind, self._kind) else f"it is {_named_with_command(kind)}"
+
+    def _refuse_other_kind(self, member: Member) -> None:
+        if member.place or (self._kind is not self._kinds.records and self._kind.recognise(member.head)):
+            return
+        if other := self._kinds.other_type_of(member.head):
+            kind = self._kinds.of(other)
+        elif self._kind.register and formats.recognise(member.head) and member.holds_records:
+            kind = self._kinds.records
+        else:
+            return
+        if (kind.register or self._kind.register) and not _is_read_with(kind, self._kind):
+            raise WrongKindError(f"The file is {_named_with_command(kind)}")
 
     def _read_member(self, member: Member) -> Iterator[Entry]:
         reader, before = self._reader_for(member), self.count
@@ -117,7 +158,7 @@ class PayloadReader:
         chunks, head = payload.read(), b""
         while len(head) < _HEAD_BYTES and (chunk := await anext(chunks, None)) is not None:
             head += chunk
-        if is_packed(head):
+        if self._whole or is_packed(head):
             with tempfile.TemporaryFile() as file:
                 file.write(head)
                 async for chunk in chunks:
@@ -143,7 +184,9 @@ class PayloadReader:
 
     async def _read_in_thread(self, file: IO[bytes]) -> AsyncIterator[Entry]:
         """If the job is given up meanwhile, the thread ends at its next read of the closed file."""
-        entries = self.read(members_of(file))
+        entries: Iterator[Entry] = self.read(members_of(file))
+        if self._whole:
+            entries = self._counted(arranged(self._whole, entries))
         while True:
             batch, error = await asyncio.to_thread(_next_entries, entries)
             for entry in batch:
@@ -152,6 +195,13 @@ class PayloadReader:
                 raise error
             if not batch:
                 return
+
+    def _counted(self, entries: Iterator[Entry]) -> Iterator[Entry]:
+        count = 0
+        for entry in entries:
+            count += 1
+            yield entry
+        self.count = count
 
 
 def _next_entries(entries: Iterator[Entry]) -> tuple[list[Entry], BrokenPayloadError | None]:
@@ -185,8 +235,8 @@ def content_type_of(file: IO[bytes], kinds: Kinds, tell: Callable[[str], None]) 
     types = [content_type for _, content_type in found if content_type]
     if not types:
         raise nothing_to_read(" or ".join(kinds.names), [place for place, _ in found])
-    chosen = next((each for each in types if kinds.of(each) is kinds.records), types[0])
+    chosen = min(types, key=lambda each: (not kinds.of(each).brings_records, kinds.of(each) is not kinds.records))
     for place, content_type in found:
-        if not content_type or kinds.of(content_type) is not kinds.of(chosen):
+        if not content_type or not _is_read_with(kinds.of(content_type), kinds.of(chosen)):
             tell(f"{place} will be passed over: it is not read as a {kinds.of(chosen).name}.")
     return chosen

@@ -34,6 +34,9 @@ def refuse(outcome: Outcome, refusal: Rejected | None) -> None:
 
 def failure(outcome: Outcome, error: Exception) -> Rejected:
     """A bug met on one record fails only that record."""
+    if outcome.is_private:  # An error's text may quote the entry.
+        log.error("entry failed", position=outcome.position, error=type(error).__name__)
+        return rejection(Reason.FAILED, "bug", f"Unexpected error: {type(error).__name__}", "Report this")
     log.error("record failed", position=outcome.position, exc_info=error)
     message = f"Unexpected error: {type(error).__name__}: {str(error)[:300]}"
     return rejection(Reason.FAILED, "bug", message, "Report this, with the record")

@@ -16,6 +16,7 @@ from importer.profiles.lists import values_of_list
 from importer.profiles.load_rules import VERBS
 from importer.profiles.mistakes import explain
 from importer.profiles.model import Profile
+from importer.profiles.section import kind_sections
 
 __all__ = ["BUILT_IN", "Profile", "as_values", "for_catalogue_of", "from_values", "load_profile", "profile_text"]
 
@@ -46,7 +47,8 @@ def load_profile(name: str) -> Profile:
 def as_values(profile: Profile) -> dict[str, Any]:
     """Everything that is in force, as JSON. It needs none of the profile's files."""
     edits = [edit.model_dump(mode="json", by_alias=True, exclude_defaults=True) for edit in profile.edits]
-    return profile.model_dump(mode="json", exclude={"edits"}) | {"edits": edits}
+    own = {name: table.model_dump(mode="json", by_alias=True) for name, table in profile.kind_sections.items()}
+    return profile.model_dump(mode="json", exclude={"edits"}) | {"edits": edits} | own
 
 
 def from_values(values: dict[str, Any]) -> Profile:
@@ -78,10 +80,7 @@ def _validated(values: dict[str, Any]) -> Profile:
         values["export"] = values["export"] | {"edits": _named(values["export"].get("edits"))}
     lists = values["lists"] if isinstance(values["lists"], dict) else {}
     usable = {key: list(map(str, given)) for key, given in lists.items() if isinstance(given, list)}
-    try:
-        profile = Profile.model_validate(values, context={"lists": usable})
-    except ValidationError as error:
-        raise UsageError("\n".join(explain(values, defaults, detail) for detail in error.errors())) from None
+    profile = _with_kind_sections(values, defaults, {"lists": usable})
     # A plug-in may report any code, so an unknown one is refused only if it looks like a misspelt built-in one.
     built_in = list(defaults["checks"])
     for table, codes in (("checks", profile.checks.keys()), ("accept", profile.accept.keys())):
@@ -89,6 +88,27 @@ def _validated(values: dict[str, Any]) -> Profile:
             close = difflib.get_close_matches(code, built_in, n=1, cutoff=0.8)
             if close and not (close[0] in _LATER_CHECKS and entry_points(group="importer.checks")):
                 raise UsageError(f"Profile {name}: {table}.{code} is not a known check. Did you mean {close[0]}?")
+    return profile
+
+
+def _with_kind_sections(values: dict[str, Any], defaults: dict[str, Any], context: dict[str, Any]) -> Profile:
+    declared = kind_sections() if values.keys() - Profile.model_fields.keys() else {}
+    details, sections = [], {}
+    for name in filter(values.__contains__, declared):
+        try:
+            sections[name] = declared[name].model_validate(values[name], context=context)
+        except ValidationError as error:
+            for detail in error.errors():
+                detail["loc"] = (name, *detail["loc"])
+                details.append(detail)
+    try:
+        profile = Profile.model_validate({k: v for k, v in values.items() if k not in declared}, context=context)
+    except ValidationError as error:
+        details += error.errors()
+    if details:
+        known = defaults | {name: section().model_dump(by_alias=True) for name, section in declared.items()}
+        raise UsageError("\n".join(explain(values, known, detail) for detail in details))
+    profile.kind_sections.update(sections)
     return profile
 
 
@@ -134,12 +154,12 @@ def _inherit_edits(own: Any, inherited: Any) -> None:
         own["edits"] = inherited["edits"] + own["edits"]
 
 
-def _overlay(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _overlay(base: dict[str, Any], own: dict[str, Any], *, is_top: bool = True) -> dict[str, Any]:
     """Tables are joined key by key. Lists and plain values replace, and so does an empty inner table."""
     joined = dict(base)
     for key, value in own.items():
         inherited = base.get(key)
-        is_section = key in Profile.model_fields
+        is_section = is_top or key in Profile.model_fields
         both_tables = isinstance(value, dict) and isinstance(inherited, dict) and (value or is_section)
-        joined[key] = _overlay(base[key], value) if both_tables else value
+        joined[key] = _overlay(base[key], value, is_top=False) if both_tables else value
     return joined

@@ -1,18 +1,19 @@
 """What a profile may say. marc21.toml explains each key."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeVar, cast
 
-from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, PrivateAttr, field_validator
 
 from importer.profiles.export_rules import ExportRules
 from importer.profiles.load_rules import Actions, Edit, MatchKey
 from importer.profiles.pattern import Patterns
 from importer.profiles.publishing import Publishing
-from importer.profiles.section import Section
+from importer.profiles.section import KindSection, Section
 from matchers.facts import Conventions
 from matchers.points import BUILT_IN, Table
 
+S = TypeVar("S", bound=KindSection)
 Tag = Annotated[str, Field(pattern=r"^([0-9A-Z]{3})?$")]
 Code = Annotated[str, Field(pattern=r"^[0-9a-z]$")]
 IndexName = Annotated[str, Field(pattern=r"^[\w.-]*$")]
@@ -204,6 +205,15 @@ class KbartRules(Section):
     points: Points
 
 
+_DEFAULTS: dict[type[KindSection], Any] = {}
+
+
+def _defaults_of(section: type[S]) -> S:
+    if section not in _DEFAULTS:
+        _DEFAULTS[section] = section()
+    return cast("S", _DEFAULTS[section])
+
+
 class Profile(Section):
     version: Literal[1]
     name: str
@@ -225,6 +235,17 @@ class Profile(Section):
     actions: Actions
     publish: Publishing
     export: ExportRules
+    _kind_sections: dict[str, KindSection] = PrivateAttr(default_factory=dict)
+
+    @property
+    def kind_sections(self) -> dict[str, KindSection]:
+        """Those that the profile has, by name."""
+        return self._kind_sections
+
+    def section(self, wanted: type[S]) -> S:
+        """A kind's own table. It has the defaults, if the profile says nothing."""
+        given = self.kind_sections.get(wanted.section_name)
+        return given if isinstance(given, wanted) else _defaults_of(wanted)
 
     @property
     def decides_matches(self) -> bool:

@@ -22,12 +22,14 @@ def status_of(outcome: Outcome, *, is_withheld: bool = False) -> str:
     verdict = outcome.verdict
     if isinstance(verdict, Accepted):
         return NOT_QUEUED if is_withheld else outcome.accepted_status
-    return "SKIPPED" if isinstance(verdict, Skipped) else _REFUSED.get(verdict.reason, "ERROR")
+    return (
+        "SKIPPED" if isinstance(verdict, Skipped) else outcome.refused_status or _REFUSED.get(verdict.reason, "ERROR")
+    )
 
 
 def withheld_statuses(statuses: dict[str, int]) -> dict[str, int]:
     """Counts by status, as they stand once a job has failed: only the refusals and the skips still hold."""
-    standing = {*_REFUSED.values(), "SKIPPED", "ERROR"}
+    standing = {*_REFUSED.values(), "SKIPPED", "REJECTED", "ERROR"}
     counts: Counter[str] = Counter()
     for status, count in statuses.items():
         counts[status if status in standing else NOT_QUEUED] += count
