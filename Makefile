@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The tests start hundreds of processes, which is slow without cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install servers demo test test-faults test-shared bench points lint
+.PHONY: install servers demo test test-faults test-shared test-corpus bench points lint
 
 install:
 	@sh tests/rig/setup.sh python
@@ -22,12 +22,16 @@ test: servers
 
 # Too slow for CI: server restarts, random kills of every kind of job, and the store's quick tests on a real server.
 test-faults: servers
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -m 'slow and not shared'
 
 # Needs the real records and the outside rig in $(SHARED).
 test-shared: servers
-	$(BIN)/pytest -q -n 2 --dist loadfile -m shared
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'shared and not slow'
 	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker'
+
+# Too slow for CI: the checks of test-shared that there use a part of the real records, on all of them.
+test-corpus: servers
+	$(BIN)/pytest -q -m 'shared and slow'
 
 # make bench FILE=records.mrc ONLY="split match"
 bench: servers

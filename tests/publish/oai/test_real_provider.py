@@ -23,11 +23,11 @@ SETS = ("--set", "serial:all=LDR/07 s", "--set", "film=LDR/06 g")
 class Library:
     """The corpus in two generations. The second has 7 records changed and 3 removed."""
 
-    def __init__(self, scratch, shared):
+    def __init__(self, scratch, catalogue):
         self.scratch, self.folder = scratch, scratch / "published"
-        records = {record.control("001").strip(): record for record in corpus(shared)}
-        self.changed, self.removed = set(list(records)[5::2000]), set(list(records)[9::5000])
-        self.build(corpus(shared))
+        records = {record.control("001").strip(): record for record in catalogue}
+        self.changed, self.removed = set(list(records)[5::250][:7]), set(list(records)[9::600][:3])
+        self.build(catalogue)
         self.first_stamps, self.first_visit = self.stamps(), self.visit()
         for record_id in self.changed:
             old = records[record_id]
@@ -54,9 +54,11 @@ def ids_in(reply):
     return [unquote(record_id) for record_id in reply.ids]
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory, shared):
-    return Library(tmp_path_factory.mktemp("library"), shared)
+@pytest.fixture(
+    scope="module", params=[pytest.param(7, id="a seventh"), pytest.param(1, id="all", marks=pytest.mark.slow)]
+)
+def library(request, tmp_path_factory, shared):
+    return Library(tmp_path_factory.mktemp("library"), list(corpus(shared))[:: request.param])
 
 
 @pytest.fixture(scope="module")
