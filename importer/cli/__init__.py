@@ -20,6 +20,7 @@ from importer.cli import (
     merging,
     publish,
     purge,
+    registers,
     schedules,
     setup,
     sources,
@@ -50,6 +51,8 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 
 _add_commands(LOAD_FILES, load.load, load.undo)
+app.command("list", cls=Command, rich_help_panel=LOAD_FILES)(registers.list_entries)
+_add_commands(LOAD_FILES, registers.erase)
 _add_commands(
     TRY_FILES,
     check.check,

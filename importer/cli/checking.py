@@ -1,5 +1,6 @@
 """Files through the steps of their kind of job, with no server: `importer check`, `load` and `kbart`."""
 
+import sqlite3
 import tempfile
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping
 from contextlib import AsyncExitStack, ExitStack, aclosing, closing
@@ -19,10 +20,9 @@ from importer.decision.outcome import Outcome
 from importer.decision.request import Instructions, Request
 from importer.kinds.api import JobDescription, JobError, Kind, Steps
 from importer.kinds.deciding import decide_all
-from importer.kinds.kbart.steps import KbartSteps
 from importer.kinds.listed import KINDS
-from importer.kinds.payloads import PayloadReader
-from importer.marc.entry import Entry
+from importer.kinds.payloads import PayloadReader, arranged, broken_off
+from importer.marc.entry import BrokenPayloadError, Entry
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.pipeline.one_record import Pipeline
 from importer.problem import UsageError
@@ -50,6 +50,7 @@ class Loading(Protocol):
     """What `importer load` adds to a check."""
 
     writes: bool
+    stored: sqlite3.Connection | None  # The kind's register, once it has started.
 
     def remark(self, profile: Profile) -> str:
         """For the report's heading."""
@@ -57,7 +58,7 @@ class Loading(Protocol):
     async def start(self, profile: Profile, settings: MatchSettings, progress: Progress) -> Catalogue | None:
         """Opens the target, and gives the catalogue to match against."""
 
-    def written(self, outcomes: AsyncIterator[SourcedOutcome]) -> AsyncGenerator[SourcedOutcome, None]:
+    def written(self, outcomes: AsyncIterator[SourcedOutcome], steps: Steps) -> AsyncGenerator[SourcedOutcome, None]:
         """Each outcome, once the target has had it."""
 
 
@@ -70,7 +71,8 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
     finder = DuplicateFinder.configured(profile, settings)
     if options.merge and options.catalogue is None:
         raise UsageError("--merge needs records to merge into. Give --catalogue too.")
-    if profile.decides_matches and options.catalogue is None:
+    has_records = options.kind.brings_records or not options.kind.register
+    if has_records and profile.decides_matches and options.catalogue is None:
         terminal.note("Without --catalogue, no record matches one of yours.")
     decided = _decision_lines(options)
     instructions = Instructions(
@@ -92,6 +94,7 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
             lists_all=options.lists_all,
             rule_names=profile.rule_names,
             is_loaded=bool(loading and loading.writes),
+            kind=options.kind,
         )
         progress = stack.enter_context(terminal.progress_bar())
         async with AsyncExitStack() as searching:
@@ -100,32 +103,41 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
             else:
                 opening = opened_catalogue(options.catalogue, profile, settings, progress)
                 catalogue = await searching.enter_async_context(opening)
+            job = replace(job, stored=loading.stored if loading else None)
             steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
+            outputs.write_entries_by(steps)
+            payloads = [files] if steps.needs_whole_payload else [[path] for path in files]
+
+            def entries_in(paths: list[Path], count: int) -> Iterator[Entry]:
+                for path in paths:
+                    reader = PayloadReader(KINDS, options.kind, steps.reader_for)
+                    for entry in input_files.entries_of(reader, path, progress, count):
+                        count = entry.position
+                        yield entry
+                    outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
 
             async def decided_outcomes() -> AsyncGenerator[SourcedOutcome, None]:
                 count = 0
-                for path in files:
-                    reader = PayloadReader(KINDS, options.kind, steps.reader_for)
-                    entries = input_files.entries_of(reader, path, progress, count)
-                    for_file = replace(instructions, file_name=Path(input_files.shown(path)).name)
+                for paths in payloads:
+                    entries, source = entries_in(paths, count), ", ".join(map(input_files.shown, paths))
+                    if steps.needs_whole_payload:
+                        entries = _arranged(steps, entries)
+                    for_file = replace(instructions, file_name=Path(input_files.shown(paths[0])).name)
                     requests = _requests(for_file, entries)
                     async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
                         async for outcome in outcomes:
                             decision_fit.require_same_title(decided, outcome)
                             count += 1
-                            yield outcome, input_files.shown(path)
-                    outputs.notes += (f"{input_files.shown(path)}: {note}" for note in reader.notes)
+                            yield outcome, source
                 decision_fit.require_positions(decided, count)
 
             outcomes = await searching.enter_async_context(aclosing(decided_outcomes()))
             if loading and loading.writes and decided:  # Decisions made for another file must load nothing.
                 outcomes = await searching.enter_async_context(aclosing(_once_all_have_come(outcomes)))
             if loading:
-                outcomes = await searching.enter_async_context(aclosing(loading.written(outcomes)))
+                outcomes = await searching.enter_async_context(aclosing(loading.written(outcomes, steps)))
             async for outcome, source in outcomes:
-                if isinstance(steps, KbartSteps) and not outputs.own_columns:
-                    outputs.own_columns = steps.columns
-                outputs.add(outcome, source, name_source=len(files) > 1)
+                outputs.add(outcome, source, name_source=len(payloads) > 1)
         outputs.finish(all_or_nothing=steps.must_be_whole, inputs=inputs)
     return not outputs.refused
 
@@ -145,6 +157,18 @@ def _decision_lines(options: CheckOptions) -> dict[int, DecisionLine]:
 def _steps(kind: Kind, job: JobDescription, pipeline: Pipeline) -> Steps:
     try:
         return kind.steps(job, pipeline)
+    except JobError as error:
+        raise UsageError(str(error)) from None
+
+
+def _arranged(steps: Steps, entries: Iterator[Entry]) -> Iterator[Entry]:
+    count = 0
+    try:
+        for entry in arranged(steps, entries):
+            count += 1
+            yield entry
+    except BrokenPayloadError as error:
+        yield broken_off(error, count + 1)
     except JobError as error:
         raise UsageError(str(error)) from None
 

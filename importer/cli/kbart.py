@@ -36,13 +36,16 @@ def kbart(
     from importer.cli.outputs import Destinations
     from importer.kinds.kbart.line import Package
     from importer.kinds.kbart.steps import KBART
+    from importer.kinds.kbart.writing import writer_class
     from importer.problem import UsageError
 
     given = {"provider": provider, "package": package, "force": force, "bypass": bypass, "encoding": encoding}
     named = Package.from_file_name(file.name).overridden(given)
     if catalogue is None and not named.bypass:
         raise UsageError("Give --catalogue to look the lines up in, or --bypass to only read them.")
-    destinations = Destinations(accepted=create, report=report, title_list=output)
+    if output:
+        writer_class(output)  # A wrong name is refused before the catalogue is read.
+    destinations = Destinations(accepted=create, report=report, entries=output)
     wanted = CheckOptions(
         profile,
         as_json,

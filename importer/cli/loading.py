@@ -2,6 +2,7 @@
 
 import hashlib
 import shlex
+import sqlite3
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import AsyncExitStack, closing
@@ -20,6 +21,7 @@ from importer.cli.catalogues import opened_catalogue
 from importer.cli.checking import CheckOptions, SourcedOutcome, check_files
 from importer.cli.load_targets import TargetName, opened_target
 from importer.decision.request import Operation
+from importer.kinds.api import Steps
 from importer.load.outcome_loader import OutcomeLoader
 from importer.marc.formats import FORMATS
 from importer.problem import UsageError, counted
@@ -36,14 +38,14 @@ async def load_files(files: list[Path], options: CheckOptions, target: TargetNam
     """Whether every record passed."""
     output_files.refuse_overwriting(files, target.journal_file, *vars(options.destinations).values())
     if target.embedded and is_unmade(target.embedded):
-        _check_new_catalogue(target.embedded)
-    options = replace(options, catalogue=_catalogue_to_match(options.catalogue, target))
+        check_new_catalogue(target.embedded)
+    options = replace(options, catalogue=catalogue_to_match(options.catalogue, target))
     async with AsyncExitStack() as stack:
         if is_dry_run:
-            has_passed = await check_files(files, options, _DryRun(stack, target, options))
+            has_passed = await check_files(files, options, DryRun(stack, target, options))
             terminal.note(f"This was a dry run. Nothing was loaded into {target.shown}.")
             return has_passed
-        loading = _Loading(stack, target, options, files)
+        loading = RecordLoading(stack, target, options, files)
         try:
             has_passed = await check_files(files, options, loading)
         except BaseException:
@@ -53,7 +55,7 @@ async def load_files(files: list[Path], options: CheckOptions, target: TargetNam
         return has_passed
 
 
-def _check_new_catalogue(path: Path) -> None:
+def check_new_catalogue(path: Path) -> None:
     if any(path.suffix.lower() in file_format.extensions for file_format in FORMATS):
         raise UsageError(
             f"{path} is named like a file of records, but --into would make an embedded catalogue of it. "
@@ -62,7 +64,7 @@ def _check_new_catalogue(path: Path) -> None:
     require_folder_of(path)
 
 
-def _catalogue_to_match(given: str | None, target: TargetName) -> str:
+def catalogue_to_match(given: str | None, target: TargetName) -> str:
     if (path := target.embedded) is None:
         if given is None:
             raise UsageError(
@@ -78,8 +80,9 @@ def _catalogue_to_match(given: str | None, target: TargetName) -> str:
     return str(path)
 
 
-class _DryRun:
+class DryRun:
     writes = False
+    stored: sqlite3.Connection | None = None
 
     def __init__(self, stack: AsyncExitStack, target: TargetName, options: CheckOptions) -> None:
         self._stack, self._target, self._source = stack, target, options.catalogue
@@ -98,13 +101,16 @@ class _DryRun:
         index = self._stack.enter_context(closing(LocalIndex.open(path, profile)))
         return index if index.fits_profile() else self._stack.enter_context(closing(index.refiled_copy()))
 
-    async def written(self, outcomes: AsyncIterator[SourcedOutcome]) -> AsyncGenerator[SourcedOutcome, None]:
+    async def written(
+        self, outcomes: AsyncIterator[SourcedOutcome], steps: Steps
+    ) -> AsyncGenerator[SourcedOutcome, None]:
         async for outcome in outcomes:
             yield outcome
 
 
-class _Loading:
+class RecordLoading:
     writes = True
+    stored: sqlite3.Connection | None = None
 
     def __init__(self, stack: AsyncExitStack, target: TargetName, options: CheckOptions, files: list[Path]) -> None:
         self._stack, self._target, self._options, self._files = stack, target, options, files
@@ -149,11 +155,13 @@ class _Loading:
         names = ["-" if input_files.is_pipe(file) else str(file.resolve()) for file in self._files]
         return hashlib.sha256(ascii([names, profile.name, self._options.merge]).encode()).hexdigest()
 
-    async def written(self, outcomes: AsyncIterator[SourcedOutcome]) -> AsyncGenerator[SourcedOutcome, None]:
+    async def written(
+        self, outcomes: AsyncIterator[SourcedOutcome], steps: Steps
+    ) -> AsyncGenerator[SourcedOutcome, None]:
         assert self._loader is not None
         task = self._progress.add_task("Nothing written yet", total=None)
         count, noted_at = 0, time.monotonic()
-        async for batch in _batches(outcomes):
+        async for batch in batches(outcomes, _BATCH):
             await self._loader.write([outcome for outcome, _ in batch])
             count += len(batch)
             so_far = f"{counted(count, 'record')} decided, {self._loader.written:,} written"
@@ -171,11 +179,16 @@ class _Loading:
         if self._created <= _MOST_IDS_SHOWN:
             self._first_ids.append(record_id)
 
+    @property
+    def has_written(self) -> bool:
+        return bool(self._loader and self._loader.written)
+
     def tell_of_stop(self) -> None:
-        if self._loader and self._loader.written:
+        if self._loader and self.has_written:
             terminal.note(f"Load {self._loader.load} is not finished. The same command finishes it.")
 
-    def finish(self) -> None:
+    def finish(self, *, is_all: bool = True) -> None:
+        """`is_all` is false if the command has loaded more than records."""
         assert self._loader is not None
         if self._loader.unknown:  # While it stays unfinished, the same command cannot send those records again.
             terminal.note(f"The fate of {counted(self._loader.unknown, 'record')} is not known: see above.")
@@ -186,7 +199,8 @@ class _Loading:
         elif self._created:
             terminal.note(f"New ids: {', '.join(self._first_ids)}.")
         if not self._loader.written:
-            terminal.note(f"Nothing was written to {self._target.shown}.")
+            if is_all:
+                terminal.note(f"Nothing was written to {self._target.shown}.")
             return
         if self._loader.written == self._loader.written_without_id:  # Without ids, nothing can be undone.
             terminal.note(f"Wrote {counted(self._loader.written, 'record')} to {self._target.shown}.")
@@ -198,11 +212,11 @@ class _Loading:
         terminal.note(f"Wrote {counted(self._loader.written, 'record')}. To take that back: {shlex.join(command)}")
 
 
-async def _batches(outcomes: AsyncIterator[SourcedOutcome]) -> AsyncIterator[list[SourcedOutcome]]:
+async def batches(outcomes: AsyncIterator[SourcedOutcome], size: int) -> AsyncIterator[list[SourcedOutcome]]:
     batch, begun = [], time.monotonic()
     async for outcome in outcomes:
         batch.append(outcome)
-        if len(batch) == _BATCH or time.monotonic() - begun > _BATCH_SECONDS:
+        if len(batch) == size or time.monotonic() - begun > _BATCH_SECONDS:
             yield batch
             batch, begun = [], time.monotonic()
     if batch:

@@ -30,6 +30,10 @@ ReportFile = Annotated[Path | None, typer.Option("--report", help="Write a repor
 RejectedFile = Annotated[
     Path | None, typer.Option("--rejected", help="Write the refused records, to mend and send again.")
 ]
+IntoFile = Annotated[
+    str | None,
+    typer.Option("--into", metavar="FILE", help="Load into this embedded catalogue. Without it, nothing is loaded."),
+]
 Wait = Annotated[bool, typer.Option("--wait", help="Show progress until the job has ended, then its summary.")]
 
 

@@ -82,8 +82,10 @@ class _DraftFile(io.FileIO):
 class OutputFile:
     """Write to `file`, or to the path `draft`. Unless `publish` is called, the output stays as it was."""
 
-    def __init__(self, name: OutputName) -> None:
+    def __init__(self, name: OutputName, *, is_private: bool = False) -> None:
+        """A private file is its owner's alone, whatever the file that it replaces was."""
         self.name = name
+        self._is_private = is_private
         self._target = name.path.resolve()
         self._old = name.status()
         self._is_stream = name.is_stream
@@ -116,7 +118,7 @@ class OutputFile:
         if self._is_stream or (self._old and not os.access(folder, os.W_OK) and os.access(self._target, os.W_OK)):
             folder = Path(tempfile.gettempdir())
         draft = folder / f".{self._target.name[:50]}.{secrets.token_hex(4)}.partial"
-        draft.touch(0o600 if self._old else 0o666, exist_ok=False)  # The old file may be private.
+        draft.touch(0o600 if self._old or self._is_private else 0o666, exist_ok=False)  # The old file may be private.
         return draft
 
     def complete(self) -> None:
@@ -129,6 +131,8 @@ class OutputFile:
     def publish(self) -> None:
         self.complete()
         with _naming_failures(self.name):
+            if self._is_private and self.replaces_a_file:
+                self._target.chmod(0o600)
             if self._is_stream:
                 with interruptible():
                     self._pour_into_stream()

@@ -2,18 +2,19 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from importer.cli import terminal
 from importer.cli.output_files import OutputFile
 from importer.cli.output_names import OutputName
 from importer.cli.record_files import RecordFile
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
-from importer.kinds.kbart.outcome import LineOutcome
-from importer.kinds.kbart.writing import KbartWriter, writer_class
+from importer.kinds.api import EntryWriter, Kind, Steps
+from importer.kinds.listed import KINDS
 from importer.marc.entry import UnwritableError
 from importer.marc.wire import WireRecord
 from importer.marc.writer import RecordWriter
@@ -32,7 +33,13 @@ class Destinations:
     report: Path | None = None
     rejected: Path | None = None
     before: Path | None = None
-    title_list: Path | None = None
+    entries: Path | None = None  # For `Steps.entry_writer`.
+
+
+@dataclass(frozen=True)
+class _EntryFile:
+    output: OutputFile
+    writer: EntryWriter
 
 
 class Outputs:
@@ -52,6 +59,7 @@ class Outputs:
         lists_changes: bool | None = None,
         sets_refused_aside: bool = False,
         is_loaded: bool = False,
+        kind: Kind = KINDS.records,
     ) -> None:
         """`job` holds the facts about a job that its report names. `is_withheld` is for one that queued nothing.
 
@@ -76,21 +84,31 @@ class Outputs:
         self._is_stdout_taken = is_stdout_taken
         self._accepted, self._rejected, self._before = (
             RecordFile(stack, path) if path else None
-            for path in (destinations.accepted, destinations.rejected, destinations.before)
+            for path in (destinations.accepted, None if kind.register else destinations.rejected, destinations.before)
         )
-        self.own_columns: list[str] = []  # A title list's, filled in by its reader before the first line comes.
-        self._list_file = None
-        if destinations.title_list:
-            name = OutputName.parse(destinations.title_list)
-            self._list_class = writer_class(name.with_format(for_a_stream=".tsv"))
-            self._list_file = stack.enter_context(OutputFile(name))
-        self._list: KbartWriter | None = None
+        self._stack, self._kind = stack, kind
+        self._totals = kind.totals() if kind.totals else None
+        self._entries: _EntryFile | None = None
+        self._refused_entries: _EntryFile | None = None
+        if destinations.rejected and kind.register:
+            if kind.refused_writer is None:
+                raise UsageError(f"The refused entries of a {kind.name} cannot be written. Leave --rejected out.")
+            self._refused_entries = self._entry_file(destinations.rejected, kind.refused_writer)
         self._report = None
         if destinations.report:
             name = OutputName.parse(destinations.report)
-            kind = report_class(name.with_format(for_a_stream=".csv"))
+            report = report_class(name.with_format(for_a_stream=".csv"))
             self._report_file = stack.enter_context(OutputFile(name))
-            self._report = kind(self._report_file.file, Heading(title, remark, job or {}))
+            self._report = report(self._report_file.file, Heading(title, remark, job or {}, kind.report_columns))
+
+    def write_entries_by(self, steps: Steps) -> None:
+        if self._destinations.entries:
+            self._entries = self._entry_file(self._destinations.entries, steps.entry_writer)
+
+    def _entry_file(self, path: Path, writer: Callable[[BinaryIO, Path], EntryWriter]) -> _EntryFile:
+        name = OutputName.parse(path)
+        output = self._stack.enter_context(OutputFile(name, is_private=self._kind.is_private))
+        return _EntryFile(output, writer(output.file, name.with_format(for_a_stream="")))
 
     def add(self, outcome: Outcome, source: str = "", *, name_source: bool = False) -> None:
         if self._accepted and outcome.is_accepted and outcome.result:
@@ -104,15 +122,21 @@ class Outputs:
             self._accepted.add(outcome.result, outcome.raw)
         if self._before and outcome.is_accepted and outcome.merging and not self._is_withheld:
             self._before.add(outcome.merging.stored)
-        if self._list_file and isinstance(outcome, LineOutcome):
-            self._list = self._list or self._list_class(self._list_file.file, self.own_columns)
-            self._list.write(outcome.link)
+        if self._entries:
+            self._entries.writer.add(outcome)
+        if self._refused_entries and is_refused:
+            self._refused_entries.writer.add(outcome)
+        self._show(outcome.as_shown(), source, name_source=name_source)
+
+    def _show(self, outcome: Outcome, source: str, *, name_source: bool) -> None:
         status = status_of(outcome, is_withheld=self._is_withheld)
+        if self._totals:
+            self._totals.add(outcome, status)
         if self._report:
             self._report.add(outcome, status)
         self.statuses[status] += 1
         self._rules.add(outcome)
-        self.refused += is_refused
+        self.refused += isinstance(outcome.verdict, Rejected)
         self._warned += outcome.has_warnings
         if self._as_json:
             terminal.print_json(row_of(outcome, status) | ({"file": source} if source else {}))
@@ -125,12 +149,16 @@ class Outputs:
             self._tell(line)
         for line in tally_lines(self._rules.counts()):
             self._tell(printable(line))
-        self._tell(summary_line(self.statuses, self._warned))
+        for line in self._totals.lines() if self._totals else ():
+            self._tell(printable(line))
+            self.notes.append(line)
+        noun = self._kind.outcome_type.noun if self._kind.register else Outcome.noun
+        self._tell(summary_line(self.statuses, self._warned, noun))
         if all_or_nothing and self.refused:
-            for path in filter(None, (self._destinations.accepted, self._destinations.title_list)):
+            for path in filter(None, (self._destinations.accepted, self._destinations.entries)):
                 cause = f"the file is blocked by {counted(self.refused, 'line')}"
                 terminal.note(f"{OutputName.parse(path)} was not written, since {cause}.")
-            self._accepted = self._list_file = None
+            self._accepted = self._entries = None
         kept = self._files_to_keep()
         finished = [(output, said) for output, said in self._finished_files() if output not in kept]
         for output, _ in finished:  # All of them first, so that a full disk does not leave old and new side by side.
@@ -152,14 +180,14 @@ class Outputs:
         """A failed download must not wipe out the last good result. The report is still written, to say why."""
         if self._has_read_something or not self.refused:
             return []
-        outputs = [self._list_file, *(file.output for file in self._record_files())]
-        return [output for output in outputs if output and output.replaces_a_file]
+        outputs = [file.output for file in (self._entries, self._refused_entries, *self._record_files()) if file]
+        return [output for output in outputs if output.replaces_a_file]
 
     def _finished_files(self) -> Iterator[tuple[OutputFile, str]]:
-        if self._list_file:
-            if self._list:
-                self._list.finish()
-            yield self._list_file, f"Wrote the list to {self._list_file.name}."
+        for entries, content in ((self._entries, "the list"), (self._refused_entries, "the refused entries")):
+            if entries:
+                entries.writer.finish()
+                yield entries.output, f"Wrote {content} to {entries.output.name}."
         for file in self._record_files():
             yield from file.finish()
         if self._report:

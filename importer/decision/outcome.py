@@ -96,6 +96,7 @@ class Outcome(Struct, omit_defaults=True):
     """A kind of job whose entries are not records adds its own fields and wording in a subclass."""
 
     noun: ClassVar[str] = "record"
+    is_skipped_as_usual: ClassVar[bool] = False  # If true, a terminal only counts the skipped entries.
     is_private: ClassVar[bool] = False  # If true, no value of the entry may reach a log, a report or a mail.
 
     position: int

@@ -40,7 +40,7 @@ class JobDescription:
     content_type: str = ""
     file_name: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
-    # To read the kind's register and those that it reads. A worker may have none, so `Register.apply` has the last word.
+    # To read the kind's register and those that it reads. A worker may have none: `Register.apply` decides.
     stored: sqlite3.Connection | None = None
 
     @property
@@ -169,6 +169,10 @@ class Steps(ABC):
         """For an accepted entry. A catalogue record in its `result` goes to the loader besides."""
         return OwnMessage(outcome.message) if isinstance(outcome, RegisterOutcome) and outcome.message else None
 
+    def entry_writer(self, file: BinaryIO, path: Path) -> EntryWriter:
+        """For a command that writes the entries back, as they were decided. Raises UsageError."""
+        raise NotImplementedError
+
     def close(self) -> None:
         """Let go of what was kept for judging."""
         return
@@ -188,6 +192,7 @@ class Kind:
     flags: tuple[Flag, ...] = ()
     # From an open file and its name to the writer of the refused entries. Raises UsageError for a name that won't do.
     refused_writer: Callable[[BinaryIO, Path], EntryWriter] | None = None
+    report_columns: tuple[str, ...] = ()  # Those of its outcomes' own columns that CSV and HTML reports show.
     totals: Callable[[], Totals] | None = None
 
     def __post_init__(self) -> None:

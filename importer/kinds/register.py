@@ -68,6 +68,7 @@ class RegisterOutcome(Outcome):
     """Its `result`, if any, is a catalogue record, which is loaded before its message is applied."""
 
     noun: ClassVar[str] = "entry"
+    is_skipped_as_usual: ClassVar[bool] = True
 
     message: dict[str, Any] = {}  # noqa: RUF012  For `Register.apply`. No report shows it.
     source: bytes = b""  # The entry as it came, for the file of refused entries. No report shows it.

@@ -53,7 +53,8 @@ class CsvReport:
         self._text = io.TextIOWrapper(file, "utf-8-sig", newline="")
         self._writer = csv.writer(self._text)
         self._job = heading.job_texts  # A table has no heading but its first row, so each row repeats these.
-        self._writer.writerow([*_COLUMNS, *self._job, "merge", "rules"])
+        self._own_columns = heading.columns
+        self._writer.writerow([*_COLUMNS, *self._job, "merge", "rules", *heading.columns])
 
     def add(self, outcome: Outcome, status: str) -> None:
         row, problems = row_of(outcome, status), graded_problems(outcome)
@@ -65,7 +66,8 @@ class CsvReport:
         texts = [row["title"], ids, row["message"], errors, warnings, notes, *self._job.values()]
         texts.append(told_in_full(outcome.merging, changes_by_the_merge(outcome)) if outcome.merging else "")
         texts.append("\n".join(change["sentence"] for change in row["rules"]))
-        self._writer.writerow([row["position"], row["status"], *map(_as_text, texts)])
+        own = (as_cell(row.get(column)) for column in self._own_columns)
+        self._writer.writerow([row["position"], row["status"], *map(_as_text, texts), *own])
 
     def finish(self, statuses: Counter[str], notes: Sequence[str] = (), rules: Sequence[RuleCount] = ()) -> None:
         for note in (*notes, *(each.sentence for each in rules)):
@@ -73,9 +75,17 @@ class CsvReport:
         self._text.detach()
 
 
+def as_cell(value: object) -> str:
+    """A JSON value for a spreadsheet, which must not take it for a formula."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return f"'{value}" if FORMULA_START.match(value) else value
+    return msgspec.json.encode(value).decode()
+
+
 def _as_text(cell: str) -> str:
-    cell = cell if len(cell) <= _LONGEST_CELL else cell[:_LONGEST_CELL] + "…"
-    return f"'{cell}" if FORMULA_START.match(cell) else cell
+    return as_cell(cell if len(cell) <= _LONGEST_CELL else cell[:_LONGEST_CELL] + "…")
 
 
 def report_class(path: Path) -> type[HtmlReport | CsvReport | JsonReport]:

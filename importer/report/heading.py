@@ -8,6 +8,7 @@ class Heading:
     title: str
     remark: str = ""
     job: dict[str, object] = field(default_factory=dict)  # Where a job came from, and its settings.
+    columns: tuple[str, ...] = ()  # The kind's own keys in a row, which CSV and HTML are to show too.
 
     @property
     def job_texts(self) -> dict[str, str]:

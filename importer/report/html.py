@@ -56,6 +56,7 @@ def _candidates(outcome: Outcome, case: ReviewCase | None) -> list[SimilarRecord
 class HtmlReport:
     def __init__(self, file: BinaryIO, heading: Heading) -> None:
         self._file = file
+        self._own_columns = heading.columns
         self._rows: list[list[Any]] = []
         self._details: list[dict[str, Any]] = []
         self._groups = ProblemGroups()
@@ -78,6 +79,8 @@ class HtmlReport:
         case = review_case(outcome)
         cells = [row["position"], row["status"], row["title"], " ".join(row["ids"]), headline[:300], numbers]
         self._rows.append([*cells, case] if case else cells)
+        own = [f"{column}: {row[column]}" for column in self._own_columns if row.get(column) not in (None, "", [])]
+        row["notes"] = [*row["notes"], *own]
         self._details.append(self._detail(outcome, row, case))
         if len(self._rows) == _BLOCK:
             self._write_block()

@@ -60,6 +60,8 @@ class Listing:
             group.count += 1
             if len(group.positions) < _MOST_POSITIONS:
                 group.positions.append(outcome.position)
+        elif isinstance(outcome.verdict, Skipped) and outcome.is_skipped_as_usual:
+            pass
         elif not outcome.is_accepted or (outcome.merging and not outcome.rule_changes):
             return True
         elif outcome.merging or any(change.before or change.after for change in outcome.rule_changes):

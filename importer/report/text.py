@@ -109,8 +109,8 @@ def evidence_lines(score: Score) -> list[str]:
     return [printable(f"    {piece}") for piece in score.evidence if piece.points]
 
 
-def summary_line(statuses: Counter[str], warned: int = 0) -> str:
+def summary_line(statuses: Counter[str], warned: int = 0, noun: str = "record") -> str:
     total = statuses.total()
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     warnings = f"; {warned:,} with warnings" if warned else ""
-    return f"{counted(total, 'record')}{': ' if counts else ''}{counts}{warnings}."
+    return f"{counted(total, noun)}{': ' if counts else ''}{counts}{warnings}."

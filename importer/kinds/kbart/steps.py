@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
+from typing import BinaryIO
 
 from msgspec.structs import replace
 
@@ -17,6 +18,7 @@ from importer.kinds.kbart.lookups import Lookups
 from importer.kinds.kbart.outcome import LineOutcome, Link, Route, link_of
 from importer.kinds.kbart.resolving import NewBooks, resolve
 from importer.kinds.kbart.table import KbartParser, looks_like_kbart
+from importer.kinds.kbart.writing import ListWriter
 from importer.marc.encodings import UTF8
 from importer.marc.reader import RecordReader
 from importer.pipeline.intake import refuse_unreadable
@@ -108,6 +110,9 @@ class KbartSteps(Steps):
         if self._package.force or not count:
             return ""
         return f"{count} of the lines cannot be decided, so none was sent. `records` and `importer report` name them."
+
+    def entry_writer(self, file: BinaryIO, path: Path) -> ListWriter:
+        return ListWriter(file, path, lambda: self.columns)
 
     def own_message(self, outcome: Outcome) -> OwnMessage:
         link = link_of(outcome)

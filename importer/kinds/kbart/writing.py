@@ -3,11 +3,13 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
+from importer.decision.outcome import Outcome
 from importer.kinds.kbart.line import COLUMNS
-from importer.kinds.kbart.outcome import Link
+from importer.kinds.kbart.outcome import Link, link_of
 from importer.problem import UsageError, excerpt
 from importer.report.files import FORMULA_START
 
@@ -74,6 +76,22 @@ class _WorkbookWriter(KbartWriter):
                 cell.data_type = "s"
             sheet.append(cells)
         workbook.save(self._file)
+
+
+class ListWriter:
+    """The list's own columns are known only once its first line has been read."""
+
+    def __init__(self, file: BinaryIO, path: Path, columns: Callable[[], list[str]]) -> None:
+        self._file, self._class, self._columns = file, writer_class(path), columns
+        self._writer: KbartWriter | None = None
+
+    def add(self, outcome: Outcome) -> None:
+        self._writer = self._writer or self._class(self._file, self._columns())
+        self._writer.write(link_of(outcome))
+
+    def finish(self) -> None:
+        if self._writer:
+            self._writer.finish()
 
 
 def writer_class(path: Path) -> type[KbartWriter]:
