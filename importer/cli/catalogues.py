@@ -101,7 +101,7 @@ def refuse_replacing_loaded(path: Path) -> None:
         with closing(connect_to_read(path)) as database, suppress(sqlite3.DatabaseError):
             if format_of(database) == LOADED_FORMAT:
                 raise UsageError(
-                    f"{path} is a catalogue that has been loaded into, and an index would replace all its records. "
+                    f"{path} is a catalogue that has been loaded into, and an index would replace all that it holds. "
                     "Add to it with `importer load`, choose another --output, or delete it first."
                 )
     if not path.exists():  # SQLite would take the log of a deleted catalogue for the new file's.

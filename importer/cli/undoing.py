@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from contextlib import closing
 
-from importer.catalogue.local import LocalIndex
+from importer.catalogue.local import LocalIndex, connect_to_read, register_versions
 from importer.catalogue.targets.folder import names_folder
 from importer.cli import terminal
 from importer.cli.load_targets import OpenedTarget, TargetName, opened_target
@@ -60,6 +60,9 @@ def _profile_for(target: TargetName, name: str) -> Profile:
         with closing(LocalIndex.open(path, profile)) as index:
             if not index.is_loaded_into:
                 raise UsageError(f"Nothing has been loaded into {path}, so there is nothing to undo.")
+        with closing(connect_to_read(path)) as database:
+            if kept := " and ".join(sorted(register_versions(database))):
+                terminal.note(f"Only records can be taken back. The {kept} in {path} stay as they are.")
     return profile
 
 

@@ -3,14 +3,18 @@
 import csv
 import gzip
 import json
+import shutil
 import sqlite3
 import stat
 from contextlib import closing
+from pathlib import Path
 from typing import ClassVar
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
+from importer.cli import app
 from importer.cli.register_listing import erase_entry, write_listing
 from importer.cli.register_loading import run_command
 from importer.decision.outcome import Accepted
@@ -25,6 +29,8 @@ from importer.profiles import as_values, from_values, load_profile
 from importer.profiles.section import KindSection
 
 HEADER = b"LOCKERS\n"
+RECORD = b"=LDR  00000nam a2200000 i 4500\n=245  00$aTides of the north\n"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 class LockerRules(KindSection):
@@ -256,3 +262,36 @@ def test_a_kinds_section_is_inherited_copied_and_explained(tmp_path):
     assert load_profile("marc21").section(LockerRules) == LockerRules()
     with pytest.raises(UsageError, match=r"lockers\.hihgest is not a known key\. Did you mean highest\?"):
         load_profile("wrong.toml")
+
+
+def command(line):
+    return CliRunner().invoke(app, line.split())
+
+
+def test_a_file_of_another_kind_names_its_command(load, tmp_path):
+    assert load(RECORD) == [INVALID]
+    assert "a file of MARC records, which `importer check` reads" in load.out
+    (tmp_path / "lockers.txt").write_bytes(HEADER + b"1 Avocet\n")
+    checked = command("check lockers.txt")
+    assert checked.exit_code == 1
+    assert "a list of lockers, which `importer lockers` reads" in checked.output
+    assert "Avocet" not in checked.output
+
+
+@pytest.mark.parametrize("earlier", ["1/index.db", "catalogue-2/catalogue.db"])
+def test_records_come_and_go_beside_a_register(load, listed, tmp_path, earlier):
+    shutil.copyfile(STORED / earlier, tmp_path / "c.db")
+    (tmp_path / "book.mrk").write_bytes(RECORD)
+    assert listed() == []
+    assert load("1 Avocet\n", dry_run=True) == load("1 Avocet\n") == [CREATED]
+
+    assert "1 CREATED" in command("load book.mrk --into c.db").output
+    assert command("export c.db --output out").exit_code == 0
+    exported = b"".join(file.read_bytes() for file in (tmp_path / "out").rglob("*") if file.is_file())
+    assert b"Tides of the north" in exported
+    assert b"Avocet" not in exported
+    undone = command("undo --into c.db").output
+    assert "The lockers in c.db stay as they are" in undone
+    assert "1 DELETED" in undone
+    assert "would replace all that it holds" in str(command("index book.mrk --output c.db").exception)
+    assert listed() == [(1, "Avocet")]
