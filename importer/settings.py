@@ -190,6 +190,7 @@ class LoaderSettings(ServiceSettings):
 
 class Settings(ServiceSettings, UnpackSettings):
     sru_url: Annotated[str, AfterValidator(_catalogue_url)] = Field(repr=False)
+    load_url: str = Field("", repr=False)  # Only read, and only if it is an embedded catalogue.
     record_type: Annotated[Literal["bib", "autname"], _Lower]
     poll_request: Switch = False
     profile_folder: Annotated[Path, AfterValidator(_folder)] | None = None

@@ -27,6 +27,7 @@ from importer.cli import (
     worker,
 )
 from importer.cli.help_pages import Command, Group
+from importer.cli.kind_options import CommandWithKindFlags
 from importer.problem import InterruptionError, OutageError, UsageError
 
 app = typer.Typer(
@@ -65,9 +66,8 @@ _add_commands(
     kbart.kbart,
 )
 _add_commands(RUN_SERVICE, worker.worker, loader.loader, setup.doctor)
-_add_commands(
-    OPERATE_JOBS, jobs.submit, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge
-)
+app.command(cls=CommandWithKindFlags, rich_help_panel=OPERATE_JOBS)(jobs.submit)
+_add_commands(OPERATE_JOBS, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge)
 _add_commands(HARVEST, sources.harvest, sources.fetch)
 _add_commands("Send records out", export.export)
 _add_commands("Schedules", schedules.scheduler)

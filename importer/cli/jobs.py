@@ -5,12 +5,16 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import options
+from importer.cli import kind_options, options
 from importer.cli.options import AsJson, Job, ListAll, RejectedFile, Wait
 
 
 def submit(
-    file: Annotated[Path, options.input_file("A file of MARC records or a KBART title list, packed or not.")],
+    ctx: typer.Context,
+    files: Annotated[
+        list[Path], options.input_file("The file, packed or not. An EDI order may have its MARC file too.", "FILE...")
+    ],
+    read_as: kind_options.ReadAs = "",
     profile: options.LoadProfile = None,
     decisions: options.Decisions = None,
     operation: options.Operation = "CREATE",
@@ -40,12 +44,13 @@ def submit(
     wait: Wait = False,
     as_json: AsJson = False,
 ) -> None:
-    """Enqueue a MARC file or a KBART list as the REST API does, and print the job's id.
+    """Enqueue a file of records, titles, orders, locations or patrons, and print the job's id.
 
     \b
     Example:
       importer submit vendor.mrc --merge --dry-run --wait
       importer submit ebooks.mrc --profile ebooks.toml
+      importer submit order.edi order.mrc
     """
     from importer.cli import operating, submitting
 
@@ -61,10 +66,11 @@ def submit(
         "prio": prio,
     }
     only_if_given = {"provider": provider, "package": package, "force": force, "bypass": bypass, "encoding": encoding}
-    settings |= {key: value for key, value in only_if_given.items() if value}
+    settings |= {key: value for key, value in only_if_given.items() if value} | kind_options.settings_given(ctx)
     new_job = submitting.new_job_of(operation, settings, cataloger, fix_type)
     rules = submitting.read_rules(new_job, profile, decisions)
-    operating.run(lambda stores: submitting.submit(stores, new_job, rules, file, record_id, wait=wait, as_json=as_json))
+    sent = submitting.SentFiles(files, kind_options.content_type_for(read_as))
+    operating.run(lambda stores: submitting.submit(stores, new_job, rules, sent, record_id, wait=wait, as_json=as_json))
 
 
 def jobs(

@@ -21,6 +21,7 @@ def loader(
     import asyncio
 
     from importer.cli.service import run_service
+    from importer.kinds.listed import KINDS
     from importer.load.loader.context import open_context
     from importer.load.loader.service import run_loader
     from importer.settings import LoaderSettings, read_settings
@@ -30,7 +31,7 @@ def loader(
         settings = settings.model_copy(update={"profile": profile})
 
     async def serve() -> None:
-        context, stopping = await open_context(settings), asyncio.Event()
+        context, stopping = await open_context(settings, KINDS), asyncio.Event()
         if settings.http_port:
             from importer.web.loader_routes import start_http  # Only then: it costs 10 MB.
 

@@ -16,6 +16,7 @@ from importer.cli.decisions import DecisionLine
 from importer.cli.outputs import Destinations, Outputs
 from importer.control import job_actions, loaded, repeats, sent_rules, status
 from importer.control.job_stores import JobStores, RefusalError, StoredJob
+from importer.jobs import personal_data
 from importer.jobs.summaries import is_withheld
 from importer.kinds.listed import KINDS
 from importer.problem import OutageError, UsageError, counted
@@ -140,7 +141,9 @@ async def approve(stores: JobStores, job: str, lines: dict[int, DecisionLine], *
     decisions = {position: line.decision for position, line in lines.items()}
     new_id = await job_actions.approve(stores, dry_run, decisions)
     with suppress(OutageError):  # The job is made, and its id must be told.
-        if (item := await dry_run.items.get(new_id)) and (notice := await repeats.notice_of(dry_run.items, item)):
+        if (item := await dry_run.items.get(new_id)) and (
+            notice := await repeats.notice_of(dry_run.items, item, stores.kinds)
+        ):
             terminal.note(notice)
     await announce(stores, new_id, wait=wait, as_json=as_json)
 
@@ -156,6 +159,12 @@ async def report(
         for line in status.detail_lines(view):  # Its counts may be known, though no outcome was saved.
             terminal.note(line)
         raise RefusalError(f"Job {item.id} is in {item.state} and has no outcomes to report. {cause}")
+    if destinations.rejected and item.document.get(personal_data.DELETED):
+        command = stores.kinds.of(item.content_type).command
+        raise RefusalError(
+            f"The entries of job {item.id} were personal data, and are deleted. To get the refused ones, send the file "
+            f"as a dry run and report on that, or give --rejected to `importer {command}`."
+        )
     remark = _remark(stored_job, view)
     for line in filter(None, [*status.origin_lines(view), remark, *view["payloadNotes"]]):
         terminal.note(line)
@@ -172,6 +181,7 @@ async def report(
             job=status.facts_of(view),
             is_withheld=is_withheld(item),
             rule_names=rule_names,
+            kind=stores.kinds.of(item.content_type),
         )
         outputs.notes += view["payloadNotes"]
         async for outcome in loaded.outcomes_of(stores, item):

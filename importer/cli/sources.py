@@ -7,6 +7,7 @@ import typer
 
 from importer.cli import options, schedule_options
 from importer.cli.help_pages import Command, Group
+from importer.cli.kind_options import CommandWithKindFlags, ReadAs, content_type_for, settings_given
 from importer.problem import UsageError
 
 sources = typer.Typer(cls=Group, help="Register and run the sources that are harvested.", no_args_is_help=True)
@@ -35,11 +36,13 @@ def _options_for_kind(
     }
 
 
-@sources.command(cls=Command)
+@sources.command(cls=CommandWithKindFlags)
 def add(
+    ctx: typer.Context,
     name: Name,
     url: Url,
     kind: Kind = "",
+    read_as: ReadAs = "",
     prefix: Prefix = None,
     set_name: SetName = None,
     start: From = None,
@@ -85,13 +88,16 @@ def add(
         "options": _options_for_kind(prefix, set_name, start, until, kind_options),
         **schedule_options.timing_of(every, cron, time_zone),
         "operation": operation.upper(),
-        "settings": settings,
+        "settings": settings | settings_given(ctx),
         "cataloger": cataloger,
         "email": email,
         "related_files": related_files,
         "allow_private": allow_private,
         "encoding": encoding,
     }
+    if read_as:
+        kind_options = [*(kind_options or ()), f"content_type={content_type_for(read_as)}"]
+        definition["options"] = _options_for_kind(prefix, set_name, start, until, kind_options)
     harvesting.at_registry(lambda registry: harvesting.add(registry, definition, at, profile, as_json=as_json))
 
 

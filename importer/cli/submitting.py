@@ -3,6 +3,7 @@
 import getpass
 import os
 import socket
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from importer.broker.frames import publish_one
 from importer.cli import input_files, interrupts, terminal
 from importer.cli.decisions import read_decisions
 from importer.cli.operating import announce
+from importer.containers.bundles import write_bundle
 from importer.containers.streams import chunks_of, peeked, spooled
 from importer.containers.unpacking import is_packed
 from importer.control import enqueue, repeats, sent_rules
@@ -59,36 +61,62 @@ def read_rules(new_job: NewJob, profile: str | None, decisions: Path | None) -> 
     return GivenRules(None if profile is None else load_profile(profile), decided)
 
 
+@dataclass(frozen=True)
+class SentFiles:
+    paths: list[Path]
+    content_type: str = ""  # If the sender has said what they hold.
+
+    @property
+    def names(self) -> list[str]:
+        return [Path(input_files.shown(path)).name for path in self.paths]
+
+    def open(self, stack: ExitStack) -> IO[bytes]:
+        """Several files become one archive."""
+        progress = stack.enter_context(terminal.progress_bar())
+        input_files.refuse_reading_twice(self.paths)
+        files = [stack.enter_context(input_files.opened(path, progress)) for path in self.paths]
+        if len(files) == 1:
+            return files[0]
+        bundle = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        write_bundle(
+            zip(self.names, (stack.enter_context(spooled(chunks_of(file))) for file in files), strict=True), bundle
+        )
+        bundle.seek(0)
+        return bundle
+
+
 async def submit(
     stores: JobStores,
     new_job: NewJob,
     rules: GivenRules,
-    path: Path,
+    sent: SentFiles,
     record_id: str | None,
     *,
     wait: bool,
     as_json: bool,
 ) -> None:
-    is_prio, name = new_job.settings["prio"], input_files.shown(path)
+    is_prio, name = new_job.settings["prio"], " and ".join(map(input_files.shown, sent.paths))
+    if is_prio and (sent.content_type or len(sent.paths) > 1):
+        raise UsageError("--prio sends one MARC record. Give one file, and leave --as out.")
     if record_id and not is_prio:
         raise UsageError("--id goes with --prio. In a bulk job, each record has its own id.")
     kept = await sent_rules.keep(stores, rules.profile, rules.decisions)
-    new_job = replace(new_job, more={"fileName": Path(name).name, "submittedBy": _sender()} | kept.as_keys())
+    new_job = replace(new_job, more={"fileName": " + ".join(sent.names), "submittedBy": _sender()} | kept.as_keys())
     try:
         with interrupts.deferred() as stop_if_asked, ExitStack() as stack:
             with interrupts.interruptible():
-                file = stack.enter_context(input_files.opened(path, stack.enter_context(terminal.progress_bar())))
+                file = sent.open(stack)
             if is_prio:
                 item = await _send_record(stores, new_job, file, name, record_id)
             else:
-                item = await _send_file(stores, new_job, file, stop_if_asked)
+                item = await _send_file(stores, new_job, file, sent, stop_if_asked)
     except BrokenPayloadError as error:
         raise UsageError(f"{name}: {error}") from None
     except KeyboardInterrupt:
         said = f"Interrupted before {name} was sent. No job was made, and nothing of it is stored."
         raise InterruptionError(printable(said)) from None
     with suppress(OutageError):  # The job is made, and its id must be told.
-        if notice := await repeats.notice_of(stores.prio if is_prio else stores.bulk, item):
+        if notice := await repeats.notice_of(stores.prio if is_prio else stores.bulk, item, stores.kinds):
             terminal.note(notice)
     await announce(stores, new_job.id, wait=wait, as_json=as_json)
 
@@ -113,13 +141,17 @@ async def _send_record(stores: JobStores, new_job: NewJob, file: IO[bytes], name
     return item
 
 
-async def _send_file(stores: JobStores, new_job: NewJob, file: IO[bytes], stop_if_asked: Callable[[], None]) -> Item:
+async def _send_file(
+    stores: JobStores, new_job: NewJob, file: IO[bytes], sent: SentFiles, stop_if_asked: Callable[[], None]
+) -> Item:
     """The file is stored as it came, packed or not."""
     with ExitStack() as stack:
         with interrupts.interruptible():
             is_rereadable = file.seekable() and file.tell() == 0
             head, chunks = peeked(chunks_of(file))
-            if is_packed(head):
+            if sent.content_type:
+                content_type = sent.content_type
+            elif is_packed(head):
                 file = file if is_rereadable else stack.enter_context(spooled(chunks))
                 file.seek(0)
                 content_type = content_type_of(file, stores.kinds, terminal.note)
@@ -127,6 +159,9 @@ async def _send_file(stores: JobStores, new_job: NewJob, file: IO[bytes], stop_i
                 chunks = chunks_of(file)
             else:
                 content_type = stores.kinds.content_type_of(head)
+        kind = stores.kinds.of(content_type)
+        if len(sent.paths) > 1 and not kind.brings_records:
+            raise UsageError(f"A {kind.name} is a job by itself. Submit the files one at a time, or as one archive.")
         new_job = replace(new_job, settings=new_job.settings | {"noStream": False})
         item = await enqueue.upload(stores, new_job, content_type, _until_stopped(chunks, stop_if_asked))
     try:

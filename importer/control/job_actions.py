@@ -109,6 +109,8 @@ async def approve(stores: JobStores, stored_job: StoredJob, decisions: Mapping[i
         )
         await _mark_approved(stored_job, new)
         await enqueue.release(items, new)
+        if stores.personal_data.is_in(item):
+            await stores.personal_data.delete(item.id)
     else:
         await _approve_messages(stores, stored_job, new_job)
     return new_job.id
@@ -146,6 +148,10 @@ async def _payload_of(stores: JobStores, item: Item) -> StoredFile:
     try:
         return await stores.payloads.open(item.id)
     except BrokenPayloadError:
+        if stores.personal_data.is_in(item):
+            raise RefusalError(
+                f"The file of job {item.id} held personal data, and is deleted. Send it again."
+            ) from None
         raise RefusalError(f"The records of job {item.id} are no longer stored. Send them again.") from None
 
 

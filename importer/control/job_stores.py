@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from importer.decision.outcome import Outcome
+from importer.jobs.personal_data import PersonalData
 from importer.kinds.api import Kinds
 from importer.problem import UsageError
 from importer.settings import StoreSettings
@@ -36,6 +37,7 @@ class JobStores:
         self.bulk, self.prio = Items(database, "bulk"), Items(database, "prio")
         self.logs = LogItems(database)
         self.outcomes = SavedOutcomes(database, settings.outcome_ttl_days)
+        self.personal_data = PersonalData(database, self.outcomes, kinds)
         self.load_results = LoadResults(database, settings.outcome_ttl_days)
         self.load_receipts = LoadReceipts(database, settings.outcome_ttl_days)
         self.payloads = Bucket(database, "bulk")

@@ -1,11 +1,12 @@
 """What an operator is told when a new job has the same file as an earlier one."""
 
 from importer.jobs.requests import flag
+from importer.kinds.api import Kinds
 from importer.store.items import Item, Items
 from importer.store.states import State
 
 
-async def notice_of(items: Items, item: Item) -> str:
+async def notice_of(items: Items, item: Item, kinds: Kinds) -> str:
     """Empty if there is nothing to tell. An approval's own dry run goes without saying."""
     if not item.document.get("fileDigest"):
         return ""
@@ -13,6 +14,8 @@ async def notice_of(items: Items, item: Item) -> str:
     # One that loaded the file matters more than a later one that did not.
     if loaded := next(filter(_may_load, others), None):
         effect = "This dry run loads nothing" if _is_dry_run(item) else "Loading both would load its records twice"
+        if kinds.of(item.content_type).register and not _is_dry_run(item):
+            effect = "What is loaded already will be skipped"
         return f"The same file was already sent as {_named(loaded)}. {effect}."
     if failed := next(filter(_reached_loader, others), None):
         effect = "That failed at the loader, so some of it may be loaded"

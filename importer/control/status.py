@@ -22,12 +22,13 @@ _ON_BY_SOME_DEFAULTS = ("failOnError", "matchFailuresAsNew", "skipNoChangeUpdate
 async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
     item = stored_job.item
     summary = loaded.with_refusals(await summary_of(item, stores.outcomes, stores.kinds), item)
-    document = item.document
+    document, kind = item.document, stores.kinds.of(item.content_type)
     created = as_time(document.get("creationTime"))
     return {
         "correlationId": item.id,
         "kind": stored_job.items.mode,
         "state": item.state,
+        "noun": kind.outcome_type.noun if kind.register else "record",
         "operation": str(document.get("operation")),
         "settings": [name for name in _SHOWN_SETTINGS if item.settings.get(name)],
         "operationSettings": {
@@ -155,7 +156,7 @@ def detail_lines(view: Document) -> Iterator[str]:
         if progress.get("waitingFor"):
             yield f"Waiting:  {progress['waitingFor']}"
     if summary:
-        yield f"Summary:  {summary_line(Counter(summary['statuses']), summary['withWarnings'])}"
+        yield f"Summary:  {summary_line(Counter(summary['statuses']), summary['withWarnings'], view['noun'])}"
     if summary and (undecided := undecided_of(view)):
         yield f"Not done: {counted(undecided, 'more record')}, which the job never came to."
     if view["loading"]:

@@ -38,6 +38,8 @@ class Visit:
     # From a file's first bytes to its content type, if it holds something other than MARC records.
     other_type_of: Callable[[bytes], str] = lambda head: ""
     encoding: str = ""  # Of its files, if the operator has stated one.
+    # Whether a file of this content type makes one job together with the MARC file that came with it.
+    brings_records: Callable[[str], bool] = lambda content_type: False
 
 
 Kind = Callable[[Visit], AsyncIterator[Found]]

@@ -53,6 +53,7 @@ class ChangeCollector:
                 report,
                 other_type_of=kinds.other_type_of,
                 encoding=source.encoding,
+                brings_records=lambda content_type: kinds.of(content_type).brings_records,
             )
             batch: list[Found] = []
             async for found in kind_named(source.kind)(visit):

@@ -4,6 +4,7 @@ There is one way to recover from anything: give the job back, and let the next c
 """
 
 import asyncio
+import traceback
 from contextlib import suppress
 
 import structlog
@@ -62,7 +63,9 @@ class _ClaimedJob:
     async def serve(self) -> None:
         job = self._item.id
         log.info("job taken", state=self._item.state, epoch=self._lease.epoch)
+        personal_data = self._context.personal_data
         try:
+            await personal_data.note(self._item)
             if not queues.is_usable(self._item.document.get("correlationId")):
                 cause = "The correlationId cannot be part of a queue's name. Use a UUID."
                 await self._lease.release(endings.failed(self._item, 400, cause))
@@ -71,6 +74,8 @@ class _ClaimedJob:
             ending = await self._while_renewing()
             await endings.end(self._lease, ending, self._progress)
             await self._context.running_jobs.clear(job)
+            if personal_data.is_in(self._item):
+                await personal_data.delete_due(self._context.settings.amqp_url)
         except LeaseLostError:
             log.info("job was aborted, deleted or taken over")
             await cleanup.clear_away(self._context, job)
@@ -80,9 +85,14 @@ class _ClaimedJob:
             await self._hand_back()
             raise
         except Exception as error:
-            log.exception("job failed")
+            cause = type(error).__name__
+            if personal_data.is_in(self._item):  # An error's text may quote an entry.
+                log.error("job failed", error=cause, trace="".join(traceback.format_tb(error.__traceback__)))
+            else:
+                log.exception("job failed")
+                cause += f": {str(error)[:300]}"
             with suppress(LeaseLostError):
-                await self._lease.release({"work.lastError": f"{type(error).__name__}: {str(error)[:300]}"})
+                await self._lease.release({"work.lastError": cause})
 
     async def _hand_back(self) -> None:
         """Through no fault of the job's, so this try does not count. If it cannot be said, the lease runs out."""

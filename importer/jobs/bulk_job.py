@@ -1,8 +1,8 @@
 """One bulk job, from its claim to its ending: read, decide, deliver. Any phase may be where it resumes."""
 
+import dataclasses
 from collections.abc import AsyncIterator
-from contextlib import aclosing
-from functools import partial
+from contextlib import ExitStack, aclosing, closing
 
 from msgspec.structs import replace
 
@@ -17,6 +17,7 @@ from importer.jobs.delivery import Delivery, emptied_queues
 from importer.jobs.item_reports import SplitterReport, payload_notes
 from importer.jobs.job_rules import JobRules
 from importer.jobs.progress import Phase, Progress
+from importer.jobs.rehearsal import Rehearsal, unseen_note
 from importer.jobs.requests import batch_request_of, description_of, flag
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
@@ -40,8 +41,6 @@ class BulkJob:
         self._progress = progress
         self._rules = rules
         self._item = item = Item(lease.document)
-        description = description_of(item, rules)
-        self._instructions = description.instructions
         size = item.document.get("blobSize")
         self._total = size if isinstance(size, int) else None
         self._is_read = item.state == State.VALIDATING
@@ -50,16 +49,27 @@ class BulkJob:
         self._kind = context.kinds.of(item.content_type) if self._from_payload else context.kinds.records
         if rules.decisions and self._kind is not context.kinds.records:
             raise JobError(400, f"A {self._kind.name} takes no decisions. Send it without them.")
-        self._new_steps = partial(self._kind.steps, description, rules.pipeline)
-        self._steps = self._new_steps()
+        self._description = description_of(item, rules, self._kind)
+        self._instructions = self._description.instructions
+        self._rehearsal: Rehearsal | None = None
+        self._resources = ExitStack()
 
     async def run(self) -> Document:
         """The ending to write. Raises JobError."""
-        try:
+        with self._resources:
+            await self._make_steps()
             await self._keep_rules()
             return await self._run_phases()
-        finally:
-            self._steps.close()
+
+    async def _make_steps(self) -> None:
+        self._resources.close()
+        pipeline, stored = self._rules.pipeline, None
+        if self._kind.register:
+            self._rehearsal = await Rehearsal.open(self._context.settings, self._kind.register, pipeline.profile)
+        if self._rehearsal:
+            stored = self._resources.enter_context(closing(self._rehearsal.stored))
+        self._steps = self._kind.steps(dataclasses.replace(self._description, stored=stored), pipeline)
+        self._resources.callback(self._steps.close)
 
     async def _keep_rules(self) -> None:
         """Only now has the job begun. One that was refused before this can be retried once the profile is mended."""
@@ -81,8 +91,7 @@ class BulkJob:
         try:
             return await self._deliver(await self._decide(runs, "decide"))
         except OutcomesExpiredError:  # The job stood still for longer than outcomes are kept.
-            self._steps.close()
-            self._steps = self._new_steps()
+            await self._make_steps()
             return await self._deliver(await self._decide([], "again"))
         except BrokenPayloadError as error:
             raise JobError(422, f"Invalid payload! (1) {error}") from None
@@ -108,7 +117,7 @@ class BulkJob:
         That way a broken payload fails the job at once, and not after hours of searching.
         """
         context, reader, report = self._context, self._reader(), SplitterReport()
-        only_splits = not self._steps.needs_deciding
+        only_splits = not (self._steps.needs_deciding or self._kind.register)
         fail_on_error = self._fails_on_error()
         decisions = DecisionCheck(self._rules.decisions, self._instructions.operation)
         writer = OutcomeWriter(context.outcomes, self._lease, "read", [])
@@ -132,6 +141,8 @@ class BulkJob:
                     await writer.add(replace(outcome, incoming=None, result=None))
             except BrokenPayloadError as error:
                 report.broke_off(str(error))
+            if self._kind.register and self._instructions.dry_run and not self._rehearsal:
+                reader.notes.append(unseen_note(self._kind.register))
             report.warn_of_payload(reader.notes)
             await writer.flush()
             changes = await self._publish_report(report)
@@ -167,8 +178,11 @@ class BulkJob:
         writer = OutcomeWriter(self._context.outcomes, self._lease, run_name, runs)
         self._progress.begin(Phase.VALIDATING, self._total)
         requests = (self._payload_requests if self._from_payload else self._batch_requests)(writer.saved)
+        rehearsal = self._rehearsal if self._instructions.dry_run else None
         async for outcome in self._saved_outcomes(runs):
             self._steps.remember(outcome)
+            if rehearsal:
+                rehearsal.try_out(replace(outcome), self._steps)  # The later entries must see what it did.
             self._progress.count(outcome)
         if (reserving := self._rules.pipeline.profile.reservations).enabled:
             holder = Holder(self._item.id, "bulk", reserving.seconds_after_load)
@@ -176,6 +190,8 @@ class BulkJob:
         self._progress.restart_clock()
         async with aclosing(decide_all(self._steps, requests, self._context.settings.sru_concurrency)) as outcomes:
             async for outcome in outcomes:
+                if rehearsal:
+                    rehearsal.try_out(outcome, self._steps)
                 await writer.add(outcome)
                 self._progress.count(outcome)
         await writer.flush()
@@ -213,7 +229,7 @@ class BulkJob:
         content_type, known = self._item.content_type, self._context.kinds.content_types
         if content_type not in known:
             raise JobError(415, f"Invalid content-type {excerpt(content_type)}. Use one of: {', '.join(known)}.")
-        return PayloadReader(self._context.kinds, self._kind, self._steps.reader_for)
+        return PayloadReader.of_job(self._context.kinds, self._kind, self._steps)
 
     async def _entries(self, reader: PayloadReader) -> AsyncIterator[Entry]:
         async for entry in reader.read_stored(await self._context.payloads.open(self._item.id)):

@@ -21,6 +21,8 @@ async def clear_away(context: WorkerContext, job: str) -> None:
     item = await context.items.get(job)
     if item and item.state in (*WAITING, *WORKING):
         return
+    if item:  # It may have been aborted before any worker had it.
+        await context.personal_data.note(item)
     if epochs is None:  # But a worker that woke too late may have held messages since.
         await context.running_jobs.clear(job)
         return
@@ -51,6 +53,7 @@ async def keep_sweeping(context: WorkerContext) -> None:
                     await clear_away(context, job)
                 elif item is None or item.state not in (*WAITING, *WORKING):
                     over.add(job)
+            await context.personal_data.delete_due(context.settings.amqp_url)
         except OutageError as error:
             log.debug("sweep postponed", cause=str(error))
         except Exception:

@@ -52,9 +52,10 @@ class Delivery:
         self._item = item = Item(lease.document)
         self._fenced = fenced
         self._own_queue, self._steps = kind.own_queue, steps
+        self._is_for_register = kind.register is not None
         self._from_payload = from_payload
         self._instructions = instructions_of(item)
-        self._is_validated = steps.needs_deciding or not from_payload
+        self._is_validated = steps.needs_deciding or self._is_for_register or not from_payload
         self._maker_for = partial(MessageMaker, item.id, profile=context.pipeline.profile)
         self._maker = self._maker_for({key: item.document.get(key) for key in ("cataloger", "operationSettings")})
         self._operations: set[str] = set()
@@ -94,7 +95,8 @@ class Delivery:
             ending["operations"] = appended("operations", gained if known else [item.document["operation"], *gained])
         if self._instructions.dry_run:
             return ending | item.moved_to(State.DONE)
-        return ending | endings.in_queue(item, filter(None, [*self._operations, self._own_queue]))
+        is_empty = self._is_for_register and not self._fenced.counts[queues.for_loader(self._own_queue, item.id)]
+        return ending | endings.in_queue(item, filter(None, [*self._operations, "" if is_empty else self._own_queue]))
 
     async def fail(self, status: int, message: str) -> Document:
         await self._fenced.withdraw(queues.all_for_loader(self._item.id, self._context.kinds))

@@ -8,6 +8,7 @@ from importer.decision.outcome import Outcome
 from importer.decision.request import Operation
 from importer.jobs import responses
 from importer.kinds.api import OwnMessage
+from importer.kinds.register import RegisterOutcome
 from importer.marc.wire import WireRecord
 from importer.profiles import Profile
 from importer.rules.identity import valid_id
@@ -15,6 +16,9 @@ from importer.store.database import Document
 
 # Headers for our own loader. Others pass them over.
 CONTROL_NUMBERS, MADE_FROM, REPEAT = "controlNumbers", "madeFrom", "repeatedSequence"
+# Those of an entry for a register.
+ENTRY_FORMAT_HEADER, ENTRY_FORMAT = "entryFormat", 1
+RECORD_ID, RECORD_SEQUENCE, HAS_WARNINGS = "recordId", "recordSequence", "hasWarnings"
 _PER_RECORD = ("operation", "id", "recordMetadata", "notes", CONTROL_NUMBERS, MADE_FROM, REPEAT)
 _MOST_NUMBER_CHARACTERS = 1000  # All of a message's headers must fit in one frame.
 _FIRST_SPARE_ID = 900_000_000
@@ -44,6 +48,15 @@ def record_to_load(outcome: Outcome, repeat: int) -> WireRecord | None:
     return outcome.result.with_id(message_id(outcome, repeat))
 
 
+def _entry_headers(outcome: RegisterOutcome) -> Document:
+    optional = {
+        RECORD_ID: outcome.record_id,
+        RECORD_SEQUENCE: outcome.changes_catalogue and outcome.position,
+        HAS_WARNINGS: outcome.has_warnings,
+    }
+    return {ENTRY_FORMAT_HEADER: ENTRY_FORMAT} | {key: value for key, value in optional.items() if value}
+
+
 class MessageMaker:
     """Encodes once the headers that all of a job's messages share."""
 
@@ -57,6 +70,8 @@ class MessageMaker:
 
     def for_own_queue(self, queue: str, outcome: Outcome, message: OwnMessage) -> OutgoingMessage:
         own = {**message.headers, "operation": queue, "recordMetadata": responses.record_metadata(outcome)}
+        if isinstance(outcome, RegisterOutcome):
+            own |= _entry_headers(outcome)
         return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode({"data": message.data}))
 
     def message(self, outcome: Outcome, repeat: int = 0) -> OutgoingMessage:

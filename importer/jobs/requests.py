@@ -1,13 +1,14 @@
 """Queue items and messages, read as requests to the pipeline."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 
 from importer.decision.request import Cataloger, Instructions, Operation, Request
 from importer.jobs.job_rules import JobRules
-from importer.kinds.api import JobDescription, JobError
+from importer.kinds.api import JobDescription, JobError, Kind
 from importer.marc import formats
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
@@ -44,9 +45,11 @@ def instructions_of(item: Item, headers: Document | None = None) -> Instructions
     )
 
 
-def description_of(item: Item, rules: JobRules) -> JobDescription:
+def description_of(item: Item, rules: JobRules, kind: Kind) -> JobDescription:
     """Raises JobError."""
     instructions = rules.applied_to(instructions_of(item))
+    if kind.brings_records:  # An entry is linked to the record that the catalogue has, so that must be looked for.
+        instructions = replace(instructions, validate=True, unique=True)
     return JobDescription(instructions, item.content_type, instructions.file_name, item.settings)
 
 

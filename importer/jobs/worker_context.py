@@ -5,6 +5,7 @@ from functools import partial
 
 from importer.catalogue.services import CatalogueService
 from importer.jobs.job_rules import RuleFinder
+from importer.jobs.personal_data import PersonalData
 from importer.jobs.reserving import is_still_queued
 from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
@@ -32,6 +33,7 @@ class WorkerContext:
         self.items = Items(self.database, "prio" if self.settings.poll_request else "bulk")
         self.logs = LogItems(self.database)
         self.outcomes = SavedOutcomes(self.database, self.settings.outcome_ttl_days)
+        self.personal_data = PersonalData(self.database, self.outcomes, self.kinds)
         self.loaded_dates = LoadedDates(self.database)
         self.payloads = Bucket(self.database, "bulk")
         self.running_jobs = RunningJobs(self.database)

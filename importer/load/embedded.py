@@ -9,8 +9,10 @@ from typing import TypeVar
 
 from importer.catalogue.digests import digest_of
 from importer.catalogue.embedded import CatalogueBusyError, EmbeddedCatalogue
+from importer.kinds.register import Applied, Register
 from importer.load.own_ids import with_own_id
 from importer.load.receipt_book import RECEIPT_TABLES, ReceiptBook
+from importer.load.registers import EntryWrite, apply_once
 from importer.load.writes import Receipt, Result, Write
 from importer.marc.wire import WireRecord
 from importer.profiles import Profile
@@ -44,6 +46,17 @@ class EmbeddedDestination:
 
     async def write(self, load: str, writes: Sequence[Write]) -> list[Receipt]:
         return await self._in_turn(partial(self._write_all, load, writes))
+
+    async def apply(
+        self, load: str, register: Register, profile: Profile, entries: Sequence[EntryWrite]
+    ) -> list[Applied]:
+        """As `write`, for the entries that a kind keeps beside the records."""
+
+        def apply_all() -> list[Applied]:
+            with self._catalogue.transaction():
+                return apply_once(self._catalogue.database, load, register, profile, entries)
+
+        return await self._in_turn(apply_all)
 
     async def close(self) -> None:
         await self._in_turn(self._catalogue.close)

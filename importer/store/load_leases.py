@@ -21,6 +21,7 @@ _OURS: Document = {
 # Without a lease the sum is null, which sorts before any date.
 _IS_FREE: Document = {"$expr": {"$lte": [{"$add": ["$loading.renewed", "$loading.milliseconds"]}, NOW]}}
 _NEEDED = ("correlationId", "queueItemState", "creationTime", "operation", "operationSettings", "importJobState")
+_NEEDED_FOR_ENTRIES = ("contentType", "rules", "summary")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class LoadLease:
                 document = await collection.find_one_and_update(
                     {"_id": item.document["_id"], "queueItemState": state} | _IS_FREE,
                     claim,
-                    dict.fromkeys((*_NEEDED, "loading"), 1),
+                    dict.fromkeys((*_NEEDED, *_NEEDED_FOR_ENTRIES, "loading"), 1),
                     return_document=ReturnDocument.AFTER,
                 )
             if document:

@@ -18,12 +18,13 @@ LOAD_RESULT_FORMAT = 1
 _FEWEST_DAYS = 30  # A load that has stood still needs them to go on, however soon reports may expire.
 
 
-class LoadResult(Struct, array_like=True, gc=False):
+class LoadResult(Struct, array_like=True, omit_defaults=True, gc=False):
     position: int
     repeat: int  # Tells apart the records that share a position.
     status: str
     record_id: str
     cause: str = ""  # Why it was not loaded.
+    applied: Document | None = None  # The answer of a kind's register, if it is an entry and not a record.
 
 
 def expiry(ttl_days: float) -> datetime:

@@ -7,7 +7,7 @@ so whatever a worker saves after losing its job is never read.
 import asyncio
 import time
 import zlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from datetime import UTC, datetime, timedelta
 
 import msgspec
@@ -72,6 +72,20 @@ class SavedOutcomes:
                 raise OutcomesExpiredError
             parts.append(part)
         return zlib.decompress(b"".join(part["data"] for part in parts))
+
+    async def rewrite(self, job: str, runs: list[Document], shorten: Callable[[bytes], bytes]) -> None:
+        """Each outcome in its place. The chunks that do not count are deleted. Raises OutcomesExpiredError."""
+        count, kept = 0, []
+        for run in runs:
+            while count < run["through"]:
+                kept.append(_key(job, run["run"], count, 0))
+                lines = (await self._chunk(job, run["run"], count)).split(b"\n")
+                data = zlib.compress(b"\n".join(map(shorten, lines)), 1)
+                with outages():
+                    await self._collection.update_one({"_id": kept[-1]}, {"$set": {"data": data, "parts": 1}})
+                count += len(lines)
+        with outages():
+            await self._collection.delete_many({"correlationId": job, "_id": {"$nin": kept}})
 
     async def delete(self, job: str) -> None:
         with outages():

@@ -22,7 +22,7 @@ ENTRY_POINTS = "importer.sources"
 _BUILT_IN: dict[str, Kind] = {"oai": oai.harvest, "feed": feed.harvest, "folder": files.folder, "file": files.file}
 _OAI_ARGUMENTS = {"metadataPrefix": "prefix", "set": "set", "from": "from", "until": "until"}
 _HEAD_BYTES = 1 << 14
-_FILE_NAME = re.compile(r"(?i)\.(zip|t?gz|t?bz2|t?xz|tar|xlsx|mrc|marc|mrk|iso|tsv|txt|csv|jsonl?|seq)$")
+_FILE_NAME = re.compile(r"(?i)\.(zip|t?gz|t?bz2|t?xz|tar|xlsx|mrc|marc|mrk|iso|tsv|txt|csv|jsonl?|seq|edi)$")
 
 
 def kind_named(name: str) -> Kind:

@@ -16,6 +16,7 @@ from importer.containers.unpacking import members_of
 from importer.harvest.api import Found, Visit
 from importer.harvest.downloads import HarvestError, is_web
 from importer.harvest.record_identity import content_hash, digest
+from importer.harvest.source_kinds import companions
 from importer.marc.entry import BrokenPayloadError
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
@@ -35,14 +36,15 @@ async def folder(visit: Visit) -> AsyncIterator[Found]:
         del read[name]
     changed = {name: stamp for name, stamp in stamps.items() if stamp and read.get(name) != stamp}
     await _let_settle(visit, list(changed.values()))
-    for name in sorted(changed, key=lambda name: (changed[name][1], name)):
+    oldest_first = sorted(changed, key=lambda name: (changed[name][1], name))
+    for group in await asyncio.to_thread(companions.groups_of, root, oldest_first, stamps, visit):
         with tempfile.TemporaryDirectory() as scratch:
-            copy = await _steady_copy(root / name, changed[name], Path(scratch), visit)
+            copy = await _steady_copy_of_all(root, {name: stamps[name] for name in group}, Path(scratch), visit)
             if copy is None:
                 continue
-            async for found in _or_reported(_contents(copy, name, visit), name, visit):
+            async for found in _or_reported(_contents(copy, group[0], visit), group[0], visit):
                 yield found
-        read[name] = changed[name]
+        read.update((name, stamps[name]) for name in group)
 
 
 async def file(visit: Visit) -> AsyncIterator[Found]:
@@ -77,10 +79,20 @@ async def _let_settle(visit: Visit, stamps: list[list[int]]) -> None:
     await asyncio.sleep(min(float(given), max(0, youngest + float(given) - time.time())))
 
 
-async def _steady_copy(path: Path, stamp: list[int], scratch: Path, visit: Visit) -> Path | None:
+async def _steady_copy_of_all(root: Path, stamps: dict[str, list[int]], scratch: Path, visit: Visit) -> Path | None:
+    """Several files become one archive."""
+    copies = {}
+    for number, (name, stamp) in enumerate(stamps.items()):
+        if (copy := await _steady_copy(root / name, stamp, scratch / str(number), visit)) is None:
+            return None
+        copies[name] = copy
+    return copy if len(copies) == 1 else await asyncio.to_thread(companions.bundled, copies, scratch / "bundle")
+
+
+async def _steady_copy(path: Path, stamp: list[int], target: Path, visit: Visit) -> Path | None:
     """None if it has changed since the stamp was taken, or cannot be read. The next run looks again."""
     try:
-        copy = await asyncio.to_thread(shutil.copyfile, path, scratch / "copy")
+        copy = await asyncio.to_thread(shutil.copyfile, path, target)
     except OSError as error:
         visit.report(f"{path.name} cannot be read: {error.strerror}.")
         return None
@@ -98,6 +110,10 @@ async def _or_reported(contents: AsyncIterator[Found], name: str, visit: Visit) 
 
 
 async def _contents(path: Path, name: str, visit: Visit) -> AsyncIterator[Found]:
+    as_a_whole = visit.options.get("content_type") or await asyncio.to_thread(companions.leading_type, path, visit)
+    if as_a_whole:
+        yield Found(name, file=path, content_type=as_a_whole)
+        return
     sent_workbook, has_content = None, False
     with path.open("rb") as packed, tempfile.TemporaryDirectory() as scratch:
         members, copy = members_of(packed), Path(scratch, "member")

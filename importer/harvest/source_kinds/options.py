@@ -8,8 +8,8 @@ from importer.problem import UsageError
 _OPTIONS = {
     "oai": ("prefix", "set", "from", "until", "granularity", "prefix_with_token"),
     "feed": (),
-    "folder": ("settle_seconds",),
-    "file": ("settle_seconds",),
+    "folder": ("settle_seconds", "content_type"),
+    "file": ("settle_seconds", "content_type"),
 }
 # The pattern that a value must fit, and the same in words.
 _VALUES = {

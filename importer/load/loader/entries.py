@@ -1,7 +1,7 @@
 """Receipts in the protocol's words, and as many of them as the item has room for."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import bson
@@ -95,6 +95,12 @@ class ItemRoom:
                 self._add(additions, "handledIds", result.record_id, LIMIT_FOR_LOADED)
         if report.get("rejectedAmount"):
             self._add(additions, "loaderProcessReports", report, LIMIT_FOR_LOADED)
+        return additions
+
+    def fit_refusals(self, responses: Iterable[Document]) -> Additions:
+        additions = Additions()
+        for response in responses:
+            self._add(additions, "records", response, LIMIT_FOR_REFUSED)
         return additions
 
     def _add(self, additions: Additions, key: str, value: Document | str, limit: int) -> None:

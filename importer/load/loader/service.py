@@ -64,6 +64,7 @@ class Loader:
             began = time.monotonic()
             try:
                 await self._context.ensure_indexes()
+                await self._context.personal_data.delete_due(self._context.settings.amqp_url)
                 while not self._stopping.is_set():
                     await self.load_all()
                     await self._sleep(max(self._context.settings.poll_wait_time, 1) / 1000)
@@ -81,7 +82,7 @@ class Loader:
     async def load_all(self) -> None:
         """Until no job is waiting. Raises OutageError and UsageError."""
         while await self._load_next("prio") or await self._load_next("bulk"):
-            pass
+            await self._context.personal_data.delete_due(self._context.settings.amqp_url)
 
     async def _sleep(self, seconds: float) -> None:
         with suppress(TimeoutError):

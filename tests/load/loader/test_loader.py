@@ -7,6 +7,7 @@ import pytest
 from bson import json_util
 
 from importer.broker.connection import IncomingMessage, connect
+from importer.kinds.listed import KINDS
 from importer.load.loader import entries
 from importer.load.loader.context import open_context
 from importer.load.loader.journal import SharedJournal
@@ -30,7 +31,7 @@ def path(tmp_path):
 @pytest.fixture
 async def context(api, mongo, rabbit, path):
     settings = LoaderSettings(mongo_uri=mongo.url, amqp_url=rabbit.url, load_url=path.as_uri(), profile="marc21")
-    context = await open_context(settings)
+    context = await open_context(settings, KINDS)
     yield context
     await context.destination.close()
     context.database.close()
@@ -204,7 +205,7 @@ async def test_the_journal_grants_an_intent_once_and_keeps_a_receipt(context):
 async def test_koha_is_waited_for_and_a_create_of_unknown_fate_is_never_sent_twice(api, mongo, rabbit):
     async with Koha().running() as koha:
         settings = LoaderSettings(mongo_uri=mongo.url, amqp_url=rabbit.url, load_url=koha.url, profile="koha")
-        context = await open_context(settings)
+        context = await open_context(settings, KINDS)
         job = queued(api, "bulk", "CREATE", books(4))
         koha.fail("POST", 503, None, 400, "hang")
         loading = asyncio.create_task(load_all(context))
