@@ -18,6 +18,7 @@ from importer.cli import (
     loader,
     matching,
     merging,
+    orders,
     publish,
     purge,
     registers,
@@ -52,6 +53,7 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 
 _add_commands(LOAD_FILES, load.load, load.undo)
+_add_commands(LOAD_FILES, orders.orders)
 app.command("list", cls=Command, rich_help_panel=LOAD_FILES)(registers.list_entries)
 _add_commands(LOAD_FILES, registers.erase)
 _add_commands(

@@ -3,5 +3,6 @@
 from importer.kinds.api import Kinds
 from importer.kinds.kbart.steps import KBART
 from importer.kinds.marc.steps import MARC
+from importer.kinds.orders.steps import ORDERS
 
-KINDS = Kinds(MARC, KBART)
+KINDS = Kinds(MARC, KBART, ORDERS)
