@@ -7,6 +7,7 @@ from importer.kinds.kbart.cells import FAILED_CELL, empty_failed_cells, tidy
 from importer.kinds.kbart.header import column_name, read_header
 from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, LineEntry, placed
 from importer.kinds.kbart.numbers import is_valid, numbers_in
+from importer.kinds.reading.cells import leaves_quote_open, split_cells
 from importer.marc.encodings import decode_text
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem, excerpt
@@ -76,33 +77,21 @@ class KbartParser:
         text = decode_text(self._lines[at], warnings)
         if not self.columns:
             self._separator = max("\t,;", key=text.count)
-        cells, is_open = self._split(text)
+        cells, is_open = split_cells(text, self._separator)
         if is_open and len(cells) > len(self._names) > 0:
-            with_tabs, is_still_open = self._split(text, quoted_tabs=True)
+            with_tabs, is_still_open = split_cells(text, self._separator, quoted_tabs=True)
             if not is_still_open and len(with_tabs) == len(self._names):
                 return with_tabs, 1
         if is_open and len(cells) < len(self._names):
-            opened = next(place for place, cell in enumerate(cells) if _leaves_quote_open(cell))
+            opened = next(place for place, cell in enumerate(cells) if leaves_quote_open(cell))
             for count, more in enumerate(self._lines[at + 1 : at + _LINES_IN_A_CELL], 2):
                 text += f" {decode_text(more, warnings)}"
-                joined, is_open = self._split(text)
+                joined, is_open = split_cells(text, self._separator)
                 if is_open or len(joined) > len(self._names):
                     continue
                 # If it still has its quote, that was only balanced by another title's, and the lines are two.
                 return (cells, 1) if joined[opened].startswith(cells[opened]) else (joined, count)
         return cells, 1
-
-    def _split(self, text: str, *, quoted_tabs: bool = False) -> tuple[list[str], bool]:
-        """Quotes count only around a whole cell, since a title may well start with one. Also: is one left open?"""
-        separator = self._separator
-        if '"' not in text:
-            return [cell.strip() for cell in text.split(separator)], False
-        inside = r'[^"\t]' if separator == "\t" and not quoted_tabs else '[^"]'
-        found = re.findall(
-            rf'(?:^|{separator})(?: *"((?:{inside}|"")*+)" *(?={separator}|$)|([^{separator}]*))', f" {text}"
-        )
-        cells = [(quoted.replace('""', '"') or plain).strip() for quoted, plain in found]
-        return cells, any(_leaves_quote_open(plain.strip()) for _, plain in found)
 
     def _read_header(self, cells: list[str]) -> None:
         names = list(map(column_name, cells))
@@ -169,7 +158,3 @@ def _numbers_elsewhere(named: dict[str, str]) -> Iterator[Problem]:
         if column not in COLUMNS and any(map(is_valid, numbers_in(value))):
             cause = f"The line has no identifier, and {excerpt(value)} in this column is not looked up"
             yield Problem("kbart_other_column", column, cause, "Move it to online_identifier or print_identifier")
-
-
-def _leaves_quote_open(cell: str) -> bool:
-    return cell.startswith('"') and cell.count('"') % 2 == 1
