@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import edits, export, fields, harvest, index, jobs, kbart, load, merge, oai, publish
+from benchmarks import edits, export, fields, harvest, index, jobs, kbart, load, merge, oai, patrons, publish
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -30,6 +30,7 @@ SLOW = {
     "load": lambda _: load.load(),
     "oai": lambda _: oai.oai(),
     "export": lambda _: export.export(),
+    "patrons": lambda _: patrons.patrons(),
 }
 
 

@@ -19,6 +19,7 @@ from importer.cli import (
     matching,
     merging,
     orders,
+    patrons,
     publish,
     purge,
     registers,
@@ -54,6 +55,7 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 _add_commands(LOAD_FILES, load.load, load.undo)
 _add_commands(LOAD_FILES, orders.orders)
+_add_commands(LOAD_FILES, patrons.patrons)
 app.command("list", cls=Command, rich_help_panel=LOAD_FILES)(registers.list_entries)
 _add_commands(LOAD_FILES, registers.erase)
 _add_commands(

@@ -4,5 +4,6 @@ from importer.kinds.api import Kinds
 from importer.kinds.kbart.steps import KBART
 from importer.kinds.marc.steps import MARC
 from importer.kinds.orders.steps import ORDERS
+from importer.kinds.patrons.steps import PATRONS
 
-KINDS = Kinds(MARC, KBART, ORDERS)
+KINDS = Kinds(MARC, KBART, ORDERS, PATRONS)
