@@ -146,6 +146,8 @@ class OutputFile:
         descriptor = self.name.descriptor
         sink = self.name.path.open("wb") if descriptor is None else os.fdopen(os.dup(descriptor), "wb")
         with sink, self.draft.open("rb") as draft:
+            if self._is_private and stat.S_ISREG(os.fstat(sink.fileno()).st_mode):  # The shell made it, with `>`.
+                os.fchmod(sink.fileno(), 0o600)
             shutil.copyfileobj(draft, sink)
 
     def _draft_can_replace(self, old: os.stat_result) -> bool:

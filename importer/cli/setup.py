@@ -77,10 +77,11 @@ def show(name: Annotated[str, typer.Argument(help="A profile's name or TOML file
     import json
 
     from importer.profiles import as_values, load_profile, profile_text
+    from importer.profiles.section import kind_sections
 
     profile = load_profile(name)
-    print(
-        json.dumps(as_values(profile), ensure_ascii=False, separators=(",", ":"))
-        if as_json
-        else profile_text(name).rstrip()
-    )
+    if not as_json:
+        print(profile_text(name).rstrip())
+        return
+    profile.kind_sections.update({key: profile.section(section) for key, section in kind_sections().items()})
+    print(json.dumps(as_values(profile), ensure_ascii=False, separators=(",", ":")))

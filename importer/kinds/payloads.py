@@ -45,10 +45,11 @@ def arranged(steps: Steps, entries: Iterator[Entry]) -> Iterator[Entry]:
 
 def broken_off(error: BrokenPayloadError, position: int) -> Entry:
     """The entry that says where a file breaks off."""
+    cause = str(error).rstrip(".")
     if isinstance(error, WrongKindError):
-        return Entry(None, problem=Problem("wrong_kind", "", str(error), "Use that command"), position=position)
+        return Entry(None, problem=Problem("wrong_kind", "", cause, "Use that command"), position=position)
     remedy = "None of it was read" if isinstance(error, UnpackingError) else "Nothing past this point was read"
-    return Entry(None, problem=Problem("broken_file", "", str(error).rstrip("."), remedy), position=position)
+    return Entry(None, problem=Problem("broken_file", "", cause, remedy), position=position)
 
 
 class PayloadReader:
@@ -121,7 +122,7 @@ class PayloadReader:
         else:
             return
         if (kind.register or self._kind.register) and not _is_read_with(kind, self._kind):
-            raise WrongKindError(f"The file is {_named_with_command(kind)}")
+            raise WrongKindError(f"The file is {_named_with_command(kind)}.")
 
     def _read_member(self, member: Member) -> Iterator[Entry]:
         reader, before = self._reader_for(member), self.count

@@ -295,3 +295,16 @@ def test_records_come_and_go_beside_a_register(load, listed, tmp_path, earlier):
     assert "1 DELETED" in undone
     assert "would replace all that it holds" in str(command("index book.mrk --output c.db").exception)
     assert listed() == [(1, "Avocet")]
+
+
+def test_a_profile_is_shown_with_the_defaults_of_a_kinds_section():
+    assert json.loads(command("profile show koha --json").output)["lockers"] == {"highest": 5000, "floor": "ground"}
+
+
+def test_a_private_listing_is_private_in_a_file_that_the_shell_opened(load, tmp_path):
+    load("1 Avocet\n")
+    with (tmp_path / "redirected").open("w") as file:
+        (tmp_path / "redirected").chmod(0o644)
+        write_listing("lockers", tmp_path / "c.db", Path(f"/dev/fd/{file.fileno()}"), as_json=False)
+    assert (tmp_path / "redirected").read_text() == "number,holder\n1,Avocet\n"
+    assert stat.S_IMODE((tmp_path / "redirected").stat().st_mode) == 0o600
