@@ -16,6 +16,7 @@ from importer.cli import (
     kbart,
     load,
     loader,
+    locations,
     matching,
     merging,
     orders,
@@ -54,7 +55,7 @@ def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
 
 
 _add_commands(LOAD_FILES, load.load, load.undo)
-_add_commands(LOAD_FILES, orders.orders)
+_add_commands(LOAD_FILES, orders.orders, locations.locations)
 _add_commands(LOAD_FILES, patrons.patrons)
 app.command("list", cls=Command, rich_help_panel=LOAD_FILES)(registers.list_entries)
 _add_commands(LOAD_FILES, registers.erase)

@@ -1,0 +1,1 @@
+"""Shelving locations and their hierarchy."""
