@@ -44,7 +44,7 @@ def test_commands_are_listed_under_what_they_are_for():
 
     assert list(listed.items()) == [
         ("Options", []),
-        ("Load files", ["load", "undo", "list", "erase"]),
+        ("Load files", ["load", "undo", "orders", "locations", "patrons", "list", "erase"]),
         ("Try files", ["check", "edit", "compare", "merge", "index", "evaluate", "fit", "kbart", "profile"]),
         ("Run the service", ["worker", "loader", "doctor"]),
         ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry", "purge"]),
