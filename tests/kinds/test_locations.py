@@ -55,6 +55,7 @@ def test_any_order_loads_once_and_is_then_skipped(load):
         (["A,a,LIBRARY,B", "B,b,CAMPUS,A", "D,d,LIBRARY,D"], ["location_cycle"] * 3),
         (["A,a,LIBRARY,M", "B,,LIBRARY,"], ["parent_level", "blank_value"]),
         (["A,a,LIBRARY,", "A,a,LIBRARY,", "A,b,LIBRARY,"], ["CREATED", "SKIPPED", "repeated_code"]),
+        (["A,a\x1b,LIBRARY,"], ["control_character"]),
         (["M,Main,COLLECTION,U"], ["child_level"]),
         (["M,Main,COLLECTION,U", "C,Maps,SHELVING,M"], ["UPDATED", "UPDATED"]),
         (["M,Main,COLLECTION,U", "C,Maps,COLLECTION,X"], ["child_level", "unknown_parent"]),

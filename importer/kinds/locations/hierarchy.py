@@ -1,14 +1,20 @@
 """The rules that one location must keep, whether it is held against a file or against what is stored."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from importer.kinds.locations.location import Location
 from importer.problem import Problem, excerpt
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
 
 def own_faults(location: Location, levels: Sequence[str]) -> list[Problem]:
     given = {"code": location.code, "name": location.name, "level": location.level}
     faults = [Problem("blank_value", key, f"The {key} is blank", "Fill it in") for key in given if not given[key]]
+    for key in ("code", "name"):
+        if _CONTROL.search(given[key]):
+            faults.append(Problem("control_character", key, f"The {key} has a control character", "Remove it"))
     if location.level and location.level not in levels:
         remedy = f"Give one of {', '.join(levels)}, or add it to `levels` under [locations] in the profile"
         faults.append(Problem("unknown_level", "level", f"The level {excerpt(location.level)} is not known", remedy))
