@@ -12,7 +12,7 @@ from importer.kinds.orders.entries import OrderEntry, Source
 from importer.kinds.orders.marc_lines import completed, line_in
 from importer.kinds.orders.pairing import pair
 from importer.kinds.orders.section import OrderRules
-from importer.kinds.orders.stated import StatedLine
+from importer.kinds.orders.stated import StatedLine, first
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import Problem
 
@@ -97,7 +97,7 @@ def _give_keys(entries: list[OrderEntry], rules: OrderRules) -> None:
 
 
 def _reference(line: StatedLine) -> tuple[str, ...]:
-    stated = {"SLI": "".join(line.vendor_lines[:1]), "QLI": line.quotation_line, "LI": line.buyer_line}
+    stated = {"SLI": first(line.vendor_lines), "QLI": line.quotation_line, "LI": line.buyer_line}
     return next((pair for pair in stated.items() if pair[1]), ())
 
 

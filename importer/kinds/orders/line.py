@@ -1,11 +1,11 @@
 """An order line as it is queued and stored, so a change here is a change of format."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 from msgspec import Struct
 
+from importer.kinds.orders.stated import distinct
 from importer.problem import Problem
 
 
@@ -41,11 +41,11 @@ class OrderLine(Struct):
 
     @property
     def funds(self) -> list[str]:
-        return _distinct(part.funds for part in self.parts)
+        return distinct(fund for part in self.parts for fund in part.funds)
 
     @property
     def locations(self) -> list[str]:
-        return _distinct(part.locations for part in self.parts)
+        return distinct(location for part in self.parts for location in part.locations)
 
     def columns(self) -> dict[str, Any]:
         """For --json and listings. `fund` and `location` are the first, and `parts` has them all."""
@@ -63,7 +63,3 @@ class LineMessage(Struct):
     matched_id: str = ""  # The catalogue's record, if the line brings none.
     record_of: str = ""  # The key of an earlier line, whose record this one shares.
     faults: list[Problem] = []  # With any, the line is refused, though its record is loaded.
-
-
-def _distinct(lists: Iterable[list[str]]) -> list[str]:
-    return list(dict.fromkeys(code for codes in lists for code in codes))

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from importer.kinds.orders.section import FieldMapping
-from importer.kinds.orders.stated import Publication, StatedLine, StatedPart
+from importer.kinds.orders.stated import Publication, StatedLine, StatedPart, distinct, first
 from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem
 from importer.profiles.language.place import Place
@@ -19,16 +19,16 @@ def subfield_values(record: WireRecord, tag: str, code: str) -> list[str]:
 
 
 def isbns_of(record: WireRecord) -> list[str]:
-    return list(dict.fromkeys(filter(None, map(isbn13, subfield_values(record, "020", "a")))))
+    return distinct(map(isbn13, subfield_values(record, "020", "a")))
 
 
 def line_in(record: WireRecord, mapping: FieldMapping) -> StatedLine:
     title = " ".join(subfield_values(record, "245", "a"))
-    line = StatedLine(Publication(title), isbn=_first(isbns_of(record)))
+    line = StatedLine(Publication(title), isbn=first(isbns_of(record)))
     for name in _OF_THE_LINE:
-        setattr(line, name, _first(_values(record.fields, getattr(mapping, name))))
+        setattr(line, name, first(_values(record.fields, getattr(mapping, name))))
     line.vendor_lines = _values(record.fields, mapping.vendor_line)[:1]
-    line.price = _first(_values(record.fields, mapping.price))
+    line.price = first(_values(record.fields, mapping.price))
     _add_parts(line, record, mapping)
     return line
 
@@ -38,19 +38,16 @@ def completed(line: StatedLine, record: WireRecord, mapping: FieldMapping) -> St
     own = line_in(record, mapping)
     gaps = (*_OF_THE_LINE, "isbn", "price")
     filled = replace(line, **{name: getattr(line, name) or getattr(own, name) for name in gaps})
-    filled.funds = line.funds or own.funds or [part.fund for part in own.parts[:1] if part.fund]
-    filled.locations = line.locations or own.locations or [part.location for part in own.parts[:1] if part.location]
-    if not line.parts and (len(own.parts) > 1 or not line.quantity):
+    filled.funds = line.funds or own.funds or distinct(part.fund for part in own.parts)
+    filled.locations = line.locations or own.locations or distinct(part.location for part in own.parts)
+    has_quantities = all(part.quantity for part in own.parts)
+    if not line.parts and has_quantities and (len(own.parts) > 1 or not line.quantity):
         filled.parts = [_giving_way(part, line) for part in own.parts]
     return filled
 
 
 def _giving_way(part: StatedPart, line: StatedLine) -> StatedPart:
     return replace(part, fund="" if line.funds else part.fund, location="" if line.locations else part.location)
-
-
-def _first(values: list[str]) -> str:
-    return values[0] if values else ""
 
 
 def _values(fields: list[WireField], places: tuple[Place, ...]) -> list[str]:
@@ -69,7 +66,7 @@ def _add_parts(line: StatedLine, record: WireRecord, mapping: FieldMapping) -> N
     for name, own_places in places.items():
         for part, field in zip(line.parts, fields, strict=True):
             values = _values([field], own_places)
-            setattr(part, name, _first(values))
+            setattr(part, name, first(values))
             if len(set(values)) > 1:
                 cause = f"The field has more than one {name}, and only the first was taken"
                 line.warnings.append(Problem("repeated_value", field.tag, cause, "Repeat the field for each part"))
@@ -92,6 +89,6 @@ def _share_out(line: StatedLine, name: str, values: list[str]) -> None:
         for part, value in zip(line.parts, values, strict=True):
             setattr(part, name, value)
     elif name == "fund":
-        line.funds = list(dict.fromkeys(values))
+        line.funds = distinct(values)
     elif name == "location":
-        line.locations = list(dict.fromkeys(values))
+        line.locations = distinct(values)

@@ -91,7 +91,17 @@ def _save(database: sqlite3.Connection, sent: LineMessage, record_id: str) -> Ap
             (*wanted, sent.title, sent.key),
         )
     columns = {"order": wanted.order_id, "new_order": is_new_order, "record_id": wanted.record_id or None}
-    return Applied(status, columns=columns)
+    return Applied(status, warnings=_other_title(known, sent.line) if known else (), columns=columns)
+
+
+def _other_title(known: StoredLine, line: OrderLine) -> tuple[Problem, ...]:
+    """A vendor who uses a reference again would otherwise overwrite an earlier order unseen."""
+    before = msgspec.json.decode(known.data, type=OrderLine)
+    if (before.isbn, before.order_number) == (line.isbn, line.order_number):
+        return ()
+    was = f"ISBN {before.isbn or 'none'} in order {before.order_number or known.order_id}"
+    cause = f"It replaces the line with the same reference, which was for {was}"
+    return (Problem("line_replaced", "", cause, "Check that the vendor has not used the reference twice"),)
 
 
 def _copies(line: OrderLine) -> str:

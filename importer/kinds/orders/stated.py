@@ -1,5 +1,7 @@
 """An order line as a file states it, before the profile has its say. Absent values are empty."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from importer.problem import Problem
@@ -55,3 +57,12 @@ class StatedLine(Struct):
     @property
     def vendor_line(self) -> str:
         return self.vendor_lines[0] if self.vendor_lines else self.quotation_line
+
+
+def first(values: Iterable[str]) -> str:
+    """The first that is not empty."""
+    return next(filter(None, values), "")
+
+
+def distinct(values: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, values)))

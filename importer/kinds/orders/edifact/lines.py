@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from importer.kinds.orders.edifact.messages import Message, place_of
 from importer.kinds.orders.edifact.syntax import Segment
-from importer.kinds.orders.stated import Publication, StatedLine, StatedPart
+from importer.kinds.orders.stated import Publication, StatedLine, StatedPart, distinct, first
 from importer.problem import Problem, excerpt
 from importer.rules.brief_records import is_issn, standard_number
 from matchers.identifiers import is_valid_isbn
@@ -41,24 +41,24 @@ class _Group:
 
     def values(self, tag: str, *qualifiers: str) -> list[str]:
         """Of segments such as RFF+SLI:value."""
-        return _distinct(segment.value(1, 1) for segment in self.qualified(tag, *qualifiers))
+        return distinct(segment.value(1, 1) for segment in self.qualified(tag, *qualifiers))
 
     def value(self, tag: str, *qualifiers: str) -> str:
-        return _first(self.values(tag, *qualifiers))
+        return first(self.values(tag, *qualifiers))
 
     def party(self, qualifier: str) -> str:
         parties = self.qualified("NAD", qualifier)
-        return _first(party.value(element) for element in (2, 4, 3) for party in parties)
+        return first(party.value(element) for element in (2, 4, 3) for party in parties)
 
     def locations(self) -> list[str]:
-        return _distinct(segment.value(2) for segment in self.qualified("LOC", "7", "20", "8"))
+        return distinct(segment.value(2) for segment in self.qualified("LOC", "7", "20", "8"))
 
     def pieces(self, code: str) -> list[str]:
         return ["".join(each.components(3)[3:5]) for each in self.by_tag["IMD"] if each.value(2).upper() == code]
 
     def text(self, *codes: str) -> str:
         """Vendors cut a text anywhere, so its pieces are joined with no space."""
-        return _first("".join(self.pieces(code)).strip() for code in codes)
+        return first("".join(self.pieces(code)).strip() for code in codes)
 
     def first_name(self, *codes: str) -> str:
         """A repeat after a short piece is another person."""
@@ -68,14 +68,6 @@ class _Group:
             if len(piece) % _FULL_COMPONENT:
                 break
         return name.strip()
-
-
-def _first(values: Iterable[str]) -> str:
-    return next(filter(None, values), "")
-
-
-def _distinct(values: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(filter(None, values)))
 
 
 def refusal_of(message: Message) -> list[Problem]:
@@ -159,7 +151,7 @@ def _standard_numbers(line: _Group) -> tuple[str, str]:
             issns.append(number)
         elif sort in ("IB", "EN", "") and number.startswith(("978", "979")) and not is_issn(number):
             isbns.append(number)
-    return _first([*filter(is_valid_isbn, isbns), *isbns]), _first(issns)
+    return first([*filter(is_valid_isbn, isbns), *isbns]), first(issns)
 
 
 def _publication(line: _Group, issn: str) -> Publication:

@@ -94,10 +94,12 @@ class _MessageReader:
             if envelope := self._envelopes.pop(tag, None):
                 cause = f"This {tag} has no closing {_TRAILERS[tag]}, so the file seems to be cut short"
                 problem = Problem("edi_no_trailer", place_of(envelope.header), cause, _ASK_AGAIN)
-                if len(self.messages) == envelope.messages_before:
-                    self.messages.append(Message([envelope.header]))
-                if not self.messages[-1].errors:
-                    self.messages[-1].errors.append(problem)
+                inside = self.messages[envelope.messages_before :]
+                last = next((message for message in reversed(inside) if message.type), None)
+                if last is None:
+                    self.messages.append(Message([envelope.header], [problem]))
+                elif not last.errors:
+                    last.errors.append(problem)
 
     def _open(self, header: Segment) -> None:
         self.abandon("UNG", header.tag)
