@@ -132,12 +132,19 @@ def test_a_line_is_read_by_its_qualifiers():
     stated = read(edi(line))[0][0].stated
     settled = Settling(stated, OrderRules()).line
     assert (stated.publication.title, stated.publication.author) == ("Tides of the north sea", "Marsh, Edith")
-    assert (settled.isbn, settled.price, settled.currency, settled.vendor_line) == ("9780306406157", "10.5", "GBP", "Q1")
+    assert (settled.isbn, settled.price, settled.currency, settled.vendor_line) == (
+        "9780306406157",
+        "10.5",
+        "GBP",
+        "Q1",
+    )
     assert [(p.quantity, p.funds, p.locations) for p in settled.parts] == [(1, ["ART"], ["A"]), (2, ["HIST"], ["B"])]
 
 
 @pytest.mark.parametrize(
-    ("start", "length"), [(b"UNB+", syntax.MAX_SEGMENT_BYTES), (b"UNB+'", syntax.MAX_FILE_BYTES)], ids=["segment", "file"]
+    ("start", "length"),
+    [(b"UNB+", syntax.MAX_SEGMENT_BYTES), (b"UNB+'", syntax.MAX_FILE_BYTES)],
+    ids=["segment", "file"],
 )
 def test_input_past_a_limit_is_refused(start, length):
     with pytest.raises(BrokenPayloadError, match="limit"):

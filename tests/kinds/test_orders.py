@@ -147,6 +147,16 @@ def test_constants_override_defaults_fill_and_funds_are_translated(folder):
     assert (column(rows[:2], "order"), errors(rows[2])) == ([1, 2], ["unknown_fund"])
 
 
+def test_locations_are_checked_once_some_are_loaded(folder):
+    listed = folder.folder / "locations.csv"
+    listed.write_text("code,name,level,parent\nUNI,University,INSTITUTION,\nMAIN,Main,LIBRARY,UNI\n")
+    assert CliRunner().invoke(app, ["locations", str(listed), "--into", str(folder.catalogue)]).exit_code == 0
+    order = edi(edi_line(1), edi_line(2, "LOC+7+M", "LOC+7+UNI/MAIN"), edi_line(3, "LOC+7+M", "LOC+7+ATTIC"))
+    for options in (("--dry-run",), ()):
+        assert list(map(errors, folder.load(order, options=options))) == [[], [], ["unknown_location"]]
+    assert len(stored_records(folder.catalogue)) == 2
+
+
 def test_a_missing_value_names_the_key_that_supplies_it(folder):
     (row,) = folder.load(edi(edi_line(1, "LOC+7+M")))
     assert 'location = "MAIN" under [orders.defaults]' in row["problems"][0]["remedy"]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from importer.kinds.locations.register import LOCATION_REGISTER, unknown_location
 from importer.kinds.orders.line import LineMessage, OrderLine
 from importer.kinds.register import CREATED, INVALID, SKIPPED, UPDATED, Applied, Register
 from importer.problem import Problem
@@ -33,11 +34,12 @@ def stored_line(database: sqlite3.Connection, key: str) -> StoredLine | None:
 
 
 def unknown_locations(database: sqlite3.Connection, line: OrderLine) -> list[Problem]:
-    return []
+    return list(filter(None, (unknown_location(database, named) for named in line.locations)))
 
 
 class OrderRegister(Register):
     name = "orders"
+    reads = (LOCATION_REGISTER,)
     versions = (
         (
             "CREATE TABLE orders (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE)",
