@@ -15,12 +15,12 @@ from importer.kinds.patrons.checks import NO_BARCODE, faults_of
 from importer.kinds.patrons.from_csv import COLUMNS, patron_in_row
 from importer.kinds.patrons.from_xml import SCHEMA, drop_salaries, patron_in_xml
 from importer.kinds.patrons.patron import Patron
-from importer.kinds.patrons.refused import RefusedPatrons, source_of
 from importer.kinds.patrons.register import Message, PatronRegister
 from importer.kinds.patrons.rules import PatronRules
 from importer.kinds.patrons.whole_file import Checked, WholeFile
 from importer.kinds.reading.csv_rows import RowEntry, csv_reader
 from importer.kinds.reading.entries import ValuesEntry, text_of_head
+from importer.kinds.reading.refused import RefusedEntries, source_of
 from importer.kinds.reading.xml_entries import xml_reader
 from importer.kinds.register import CREATED, REJECTED, SKIPPED, UPDATED, RegisterOutcome
 from importer.marc.entry import BrokenPayloadError, Entry
@@ -152,7 +152,7 @@ PATRONS = Kind(
     own_queue="PATRONS",
     register=PatronRegister(),
     flags=(ADD_UNMATCHED,),
-    refused_writer=RefusedPatrons,
+    refused_writer=lambda file, _: RefusedEntries(file, SCHEMA),
     report_columns=("place",),
     totals=_Counts,
 )
