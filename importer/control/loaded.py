@@ -70,7 +70,9 @@ async def examples_of(stores: JobStores, item: Item) -> Document:
     refusals: list[Document] = []
     async for result in _results_of(stores, item):
         if result.cause and len(refusals) < wanted_refusals:
-            refusals.append({"position": result.position, "status": result.status, "message": result.cause})
+            refusals.append(
+                {"position": result.file_position or result.position, "status": result.status, "message": result.cause}
+            )
         elif result.status == "CREATED" and result.record_id and not result.applied and len(new_ids) < wanted_ids:
             new_ids.append(result.record_id)
         if len(new_ids) == wanted_ids and len(refusals) == wanted_refusals:

@@ -88,6 +88,8 @@ class BulkJob:
         elif not self._from_payload and not await self._is_taken_in():
             await self._take_batch_in()
             runs = []
+        elif self._kind.register and not self._kind.brings_records:
+            runs = []  # The entries' order may depend on what is stored now. With no searches, deciding anew is cheap.
         try:
             return await self._deliver(await self._decide(runs, "decide"))
         except OutcomesExpiredError:  # The job stood still for longer than outcomes are kept.

@@ -18,7 +18,7 @@ from importer.store.database import Document
 CONTROL_NUMBERS, MADE_FROM, REPEAT = "controlNumbers", "madeFrom", "repeatedSequence"
 # Those of an entry for a register.
 ENTRY_FORMAT_HEADER, ENTRY_FORMAT = "entryFormat", 1
-RECORD_ID, RECORD_SEQUENCE, HAS_WARNINGS = "recordId", "recordSequence", "hasWarnings"
+RECORD_ID, RECORD_SEQUENCE, HAS_WARNINGS, FILE_POSITION = "recordId", "recordSequence", "hasWarnings", "filePosition"
 _PER_RECORD = ("operation", "id", "recordMetadata", "notes", CONTROL_NUMBERS, MADE_FROM, REPEAT)
 _MOST_NUMBER_CHARACTERS = 1000  # All of a message's headers must fit in one frame.
 _FIRST_SPARE_ID = 900_000_000
@@ -53,6 +53,7 @@ def _entry_headers(outcome: RegisterOutcome) -> Document:
         RECORD_ID: outcome.record_id,
         RECORD_SEQUENCE: outcome.changes_catalogue and outcome.position,
         HAS_WARNINGS: outcome.has_warnings,
+        FILE_POSITION: outcome.file_position,
     }
     return {ENTRY_FORMAT_HEADER: ENTRY_FORMAT} | {key: value for key, value in optional.items() if value}
 

@@ -25,6 +25,7 @@ class LoadResult(Struct, array_like=True, omit_defaults=True, gc=False):
     record_id: str
     cause: str = ""  # Why it was not loaded.
     applied: Document | None = None  # The answer of a kind's register, if it is an entry and not a record.
+    file_position: int = 0  # Of an entry that was not loaded in its file's order.
 
 
 def expiry(ttl_days: float) -> datetime:

@@ -55,8 +55,11 @@ class EntryLoader:
         for key, each in read.items():
             applied, record_id = (next(answers), each.record_id) if isinstance(each, EntryWrite) else (each, "")
             cause = " ".join(map(str, applied.problems)) if applied.is_refusal else ""
-            position = stated_position(chunk[key].headers) or 0
-            results[key] = LoadResult(position, 0, applied.status, record_id, cause, msgspec.to_builtins(applied))
+            headers = chunk[key].headers
+            position, in_file = stated_position(headers) or 0, headers.get(messages.FILE_POSITION, 0)
+            results[key] = LoadResult(
+                position, 0, applied.status, record_id, cause, msgspec.to_builtins(applied), in_file
+            )
         return results
 
     def _read(self, message: IncomingMessage) -> EntryWrite | Applied:
