@@ -49,6 +49,7 @@ class Instructions:
     load_date: date = field(default_factory=date.today)  # These two are for the profile's edits.
     file_name: str = ""
     decisions: Mapping[int, Decision] = field(default_factory=dict)  # By position.
+    placeholder_id: str = ""  # A catalogue record that this one replaces, unless it matches another.
 
     @property
     def wants_matching(self) -> bool:

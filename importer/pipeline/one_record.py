@@ -9,6 +9,8 @@ from importer.decision.outcome import (
     Outcome,
     Reason,
     Rejected,
+    RuleChange,
+    SimilarRecord,
     Skipped,
     Verdict,
     rejection,
@@ -33,6 +35,7 @@ from importer.rules.edits.editor import Editor
 from importer.rules.unicode_form import normalised
 from matchers.facts import Facts
 
+_PLACEHOLDER_RULE = "a record with no title gives way"
 _NO_KEY = Problem(
     "no_match_key", "", "The record has none of the match keys, so it cannot match", "Add one, or check the profile"
 )
@@ -116,7 +119,19 @@ class Pipeline:
         doubt = await self._search(work)
         if decision:
             return await self._settler.follow(work, decision, self.catalogue)
-        return doubt or self._settler.settle(work, outcome.matching.matches if outcome.matching else [])
+        matches = outcome.matching.matches if outcome.matching else []
+        if not doubt and (placeholder := await self._placeholder(work, matches)) is not None:
+            self._updater.aim_at(work, instructions.placeholder_id, placeholder)
+            work.rule = _PLACEHOLDER_RULE
+            outcome.rule_changes = [*outcome.rule_changes, RuleChange(work.rule)]
+            return self._updater.replace(work)
+        return doubt or self._settler.settle(work, matches)
+
+    async def _placeholder(self, work: RecordAtWork, matches: list[SimilarRecord]) -> Record | None:
+        record_id = work.instructions.placeholder_id
+        if not record_id or not self.catalogue or any(found.id != record_id for found in matches):
+            return None
+        return None if identity.is_deleted(work.record, self.profile) else await self.catalogue.fetch(record_id)
 
     async def _search(self, work: RecordAtWork) -> Rejected | None:
         outcome = work.outcome
@@ -130,7 +145,8 @@ class Pipeline:
         if not doubt:
             outcome.notes.append(f"Found {len(outcome.matching.matches)} matching records in the database.")
         if not doubt and not outcome.matching.matches and outcome.position not in work.instructions.decisions:
-            duplicates.note_near_misses(outcome, outcome.matching.near_misses)
+            others = [each for each in outcome.matching.near_misses if each.id != work.instructions.placeholder_id]
+            duplicates.note_near_misses(outcome, others)
         return doubt
 
     async def _fetch_stored(self, work: RecordAtWork) -> Rejected | None:

@@ -7,10 +7,12 @@ from importer.merge.tables import ARTICLES
 from importer.rules.brief_records import new_fixed_field, year_in
 from matchers.identifiers import is_valid_isbn
 
+NO_TITLE = "[Title not given: "
+
 
 def brief_record(line: StatedLine) -> WireRecord:
     about = line.publication
-    title = about.title or f"[Title not given: {line.isbn or about.issn or _name_of(line)}]"
+    title = about.title or f"{NO_TITLE}{line.isbn or about.issn or _name_of(line)}]"
     article = next((article for article in ARTICLES["eng"] if title.lower().startswith(article)), "")
     fields = [
         field("020", "  ", a=line.isbn) if is_valid_isbn(line.isbn) else field("020", "  ", z=line.isbn),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from importer.decision.outcome import Accepted, Reason, Rejected, Skipped, Verdict
 from importer.decision.request import Operation
+from importer.kinds.orders.brief import NO_TITLE
 from importer.kinds.orders.outcome import OrderOutcome
 from importer.pipeline.one_record import Pipeline
 from importer.problem import Problem
@@ -60,9 +61,20 @@ def share(outcome: OrderOutcome, key: str) -> None:
 
 async def with_isbn(isbn: str, pipeline: Pipeline) -> list[str]:
     """For a line with no title, of which the matcher could never be sure."""
+    return list(await _titles_with_isbn(isbn, pipeline))
+
+
+async def placeholder_for(isbn: str, pipeline: Pipeline) -> str:
+    """The id of the record that such a line was given, unless someone has filled in its title since."""
+    titles = await _titles_with_isbn(isbn, pipeline)
+    return next((record_id for record_id, title in titles.items() if title.startswith(NO_TITLE)), "")
+
+
+async def _titles_with_isbn(isbn: str, pipeline: Pipeline) -> dict[str, str]:
     catalogue, term = pipeline.catalogue, Term(Role.IDENTIFIER, tuple(isbn_spellings(isbn)))
     if not catalogue or not catalogue.can_search(term):
-        return []
+        return {}
     hits = await catalogue.search((term,), limit=_MOST_HITS, known=())
     current = (hit for hit in hits.candidates if not is_deleted(hit.record, pipeline.profile))
-    return [hit.id for hit in current if isbn in map(isbn13, hit.facts.values("020", "a"))]
+    same = (hit for hit in current if isbn in map(isbn13, hit.facts.values("020", "a")))
+    return {hit.id: " ".join(hit.facts.values("245", "a")) for hit in same}

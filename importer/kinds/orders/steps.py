@@ -123,7 +123,9 @@ class OrderSteps(Steps):
                 return linking.link_to_first(outcome, found)
         # A brief record has nothing to give to a catalogue's own.
         merge = request.instructions.merge and not stated
-        instructions = dataclasses.replace(request.instructions, unique=True, merge=merge)
+        isbn, has_title = outcome.columns["isbn"], not stated or stated.publication.title
+        placeholder = await linking.placeholder_for(isbn, self._pipeline) if isbn and has_title else ""
+        instructions = dataclasses.replace(request.instructions, unique=True, merge=merge, placeholder_id=placeholder)
         verdict = await self._records.decide(replace(request, instructions=instructions), outcome)
         return linking.link_if_matched(outcome, verdict)
 
