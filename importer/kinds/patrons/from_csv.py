@@ -47,6 +47,9 @@ _TEXTS = frozenset(Patron.__struct_fields__) - {*_FLAGS, *_DATES}
 _ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(("false", "no", "n", "f", "0"), False)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\d\d?:[\d:.Z+-]+)?")
 _MONTH_BY_NAME = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+_OF_SEVERAL_LINES = ("address", "address2", "address3", "note", "block_note")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_CONTROL_BUT_SPACING = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 _WITH_DECIMALS = re.compile(r"\d+[.,]00?")
 _IN_THOUSANDS = re.compile(r"\d{1,3}(?:[,.\xa0\u202f]\d{3})+")
 _AS_TEXT = "If a spreadsheet did that, format the column as text, and fill it again"
@@ -57,6 +60,10 @@ def patron_in_row(
     cells: Mapping[str, str], rules: PatronRules, problems: list[Problem], warnings: list[Problem]
 ) -> Patron:
     """Adds to `problems` for each cell that cannot be read, and to `warnings` for each that is doubtful."""
+    for name, cell in cells.items():
+        if found := (_CONTROL_BUT_SPACING if name in _OF_SEVERAL_LINES else _CONTROL).search(cell):
+            cause = f"The cell has the control character U+{ord(found[0]):04X}"
+            problems.append(Problem("control_character", name, cause, "Type the cell again, on one line"))
     for name in ("id", "barcode"):
         if _WITH_DECIMALS.fullmatch(cells.get(name, "")):
             problems.append(Problem("formatted_number", name, "The number has been given decimals", _AS_TEXT))

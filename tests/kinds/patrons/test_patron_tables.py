@@ -68,3 +68,13 @@ def test_a_number_that_a_spreadsheet_has_formatted_does_not_pass_silently(load):
     assert load(TABLE.replace("007", "7.0").encode()) == ["INVALID formatted_number"]
     assert load(TABLE.replace("0012", "1.200").encode()) == ["CREATED"]
     assert load.rows[0]["problems"][0]["code"] == "formatted_number"
+
+
+@pytest.mark.parametrize("cell", ["007", "0012", "Wren", "asa@"])
+@pytest.mark.parametrize("character", ["\x00", "\x1b", "\t", "\x7f"])
+def test_a_control_character_is_refused(load, cell, character):
+    assert load(TABLE.replace(cell, cell[0] + character + cell[1:]).encode()) == ["INVALID control_character"]
+
+
+def test_an_address_may_have_several_lines(load):
+    assert load(b'id,first,surname,category,address\n1,Asa,Wren,UGRAD,"Flat 2\n1 Teasel Row"\n') == ["CREATED"]
