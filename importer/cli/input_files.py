@@ -97,7 +97,8 @@ def record_reader(encoding: str) -> PayloadReader:
 
 def tell_notes(name: str, reader: PayloadReader) -> None:
     for problem in reader.notes:
-        note(f"{name}: {problem.cause}.")
+        remedy = f" {problem.remedy}." if problem.code in ("unread_column", "missing_column") else ""
+        note(f"{name}: {problem.cause}.{remedy}")
 
 
 def record_pair(incoming: Path, stored: Path, encoding: str) -> tuple[WireRecord, WireRecord]:
@@ -138,7 +139,7 @@ def entries_of(reader: PayloadReader, path: Path, progress: Progress, before: in
                 entry.position += before
                 yield entry
         if not reader.count:
-            raise BrokenPayloadError("The file holds no records")
+            raise BrokenPayloadError(f"The file holds no {reader.noun}s")
     except BrokenPayloadError as error:
         yield broken_off(error, before + reader.count + 1)
     except JobError as error:

@@ -24,7 +24,7 @@ from importer.report.heading import Heading
 from importer.report.listing import Listing
 from importer.report.rows import row_of, status_of
 from importer.report.rule_tally import RuleTally, tally_lines
-from importer.report.text import printable, summary_line
+from importer.report.text import is_of_whole_file, printable, summary_line
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Outputs:
         self.refused = self._warned = 0
         self.notes: list[str] = []  # About the input as a whole, for the report.
         self._has_read_something = False
+        self._refused_files = 0
         self._as_json = as_json
         self._quiet = quiet
         self._listing = Listing(lists_all=lists_all, lists_changes=lists_changes)
@@ -137,6 +138,7 @@ class Outputs:
         self.statuses[status] += 1
         self._rules.add(outcome)
         self.refused += isinstance(outcome.verdict, Rejected)
+        self._refused_files += is_of_whole_file(outcome)
         self._warned += outcome.has_warnings
         if self._as_json:
             terminal.print_json(row_of(outcome, status) | ({"file": source} if source else {}))
@@ -149,11 +151,7 @@ class Outputs:
             self._tell(line)
         for line in tally_lines(self._rules.counts()):
             self._tell(printable(line))
-        for line in self._totals.lines() if self._totals else ():
-            self._tell(printable(line))
-            self.notes.append(line)
-        noun = self._kind.outcome_type.noun if self._kind.register else Outcome.noun
-        self._tell(summary_line(self.statuses, self._warned, noun))
+        self._tell_counts()
         if all_or_nothing and self.refused:
             for path in filter(None, (self._destinations.accepted, self._destinations.entries)):
                 cause = f"the file is blocked by {counted(self.refused, 'line')}"
@@ -173,6 +171,20 @@ class Outputs:
             if file.output not in kept:
                 file.remove_stale_leftovers(in_use)
 
+    @property
+    def _has_only_refused_files(self) -> bool:
+        return bool(self._kind.register) and 0 < self._refused_files == self.statuses.total()
+
+    def _tell_counts(self) -> None:
+        if self._has_only_refused_files:
+            self._tell(summary_line(self.statuses, noun="file"))
+            return
+        for line in self._totals.lines() if self._totals else ():
+            self._tell(printable(line))
+            self.notes.append(line)
+        noun = self._kind.outcome_type.noun if self._kind.register else Outcome.noun
+        self._tell(summary_line(self.statuses, self._warned, noun))
+
     def _record_files(self) -> list[RecordFile]:
         return list(filter(None, (self._accepted, self._rejected, self._before)))
 
@@ -187,7 +199,10 @@ class Outputs:
         for entries, content in ((self._entries, "the list"), (self._refused_entries, "the refused entries")):
             if entries:
                 entries.writer.finish()
-                yield entries.output, f"Wrote {content} to {entries.output.name}."
+                said = f"Wrote {content} to {entries.output.name}."
+                if self._has_only_refused_files:
+                    said = f"{entries.output.name} has no entries, since the file was refused as a whole."
+                yield entries.output, said
         for file in self._record_files():
             yield from file.finish()
         if self._report:

@@ -71,6 +71,10 @@ class PayloadReader:
         reader._whole = steps if steps.needs_whole_payload else None
         return reader
 
+    @property
+    def noun(self) -> str:
+        return self._kind.outcome_type.noun if self._kind.register else "record"
+
     def read(self, members: Iterable[Member], *, past_breaks: bool = False) -> Generator[Entry, None, None]:
         """Raises BrokenPayloadError. With `past_breaks`, a member that breaks off is an entry, and the next is read."""
         passed_over, has_read = [], False

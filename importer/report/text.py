@@ -33,6 +33,10 @@ def outcome_lines(
     title = f" {title_of(outcome)[:70]!r}" if title_of(outcome) else _own_id(outcome)
     place = f"{outcome.noun} {outcome.position}"
     new_id = f" as {outcome.record_id}" if outcome.operation is Operation.CREATE and outcome.record_id else ""
+    if new_id and outcome.problems:  # An order line can fail after its record has gone in.
+        new_id = f", but its record was loaded{new_id}"
+    if is_of_whole_file(outcome):
+        place = "the file"
     yield printable(f"{source + ': ' if source else ''}{place}{title}: {status or status_of(outcome)}{new_id}")
     for grade, problem in problems:
         yield printable(f"  {grade}: {problem}")
@@ -40,6 +44,12 @@ def outcome_lines(
         yield printable(f"  {outcome.verdict.message}")
     else:
         yield from map(printable, _story(outcome, with_changes=with_changes or not outcome.rule_changes))
+
+
+def is_of_whole_file(outcome: Outcome) -> bool:
+    """Whether it stands for a file of which no entry could be taken."""
+    codes = [problem.code for problem in outcome.problems]
+    return codes == ["wrong_kind"] or (codes == ["broken_file"] and outcome.position == 1)
 
 
 def _story(outcome: Outcome, *, with_changes: bool) -> Iterator[str]:

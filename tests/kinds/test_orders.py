@@ -217,3 +217,22 @@ def test_orders_that_were_stored_earlier_are_known_again(folder):
     shutil.copy(Path(__file__).parents[1] / "stored/orders-1/catalogue.db", folder.catalogue)
     assert column(list(stored_rows(folder.catalogue, ORDER_REGISTER)), "vendor_line") == ["T1", "T2"]
     assert column(folder.load(TWO_LINES), "status") == ["SKIPPED", "SKIPPED"]
+
+
+@pytest.mark.parametrize("later", [(order_record(1),), ()], ids=["the vendor's record", "a line with a title"])
+def test_a_record_with_no_title_is_filled_in_and_not_doubled(folder, later):
+    untitled = edi(edi_line(1, "IMD+L+0", "IMD+F+B", "IMD+C+B"))
+    (first,) = folder.load(untitled)
+    files = (untitled, *later) if later else (edi(edi_line(1)),)
+    (second,) = folder.load(*files)
+    assert (second["record_id"], second["record"]) == (first["record_id"], "updated")
+    (record,) = stored_records(folder.catalogue).values()
+    assert "winter among herons" in lines(record, "245")[0]
+    assert "not given" not in str(record)
+    assert "shared_number" not in column(second["problems"], "code")
+    assert column(folder.load(*files), "status") == ["SKIPPED"]
+
+
+def test_a_refused_line_says_that_its_record_was_loaded(folder):
+    run = folder.run(edi(edi_line(1, "RFF+BFN")), order_record(1))
+    assert "INVALID, but its record was loaded as 000000001" in run.stdout

@@ -15,7 +15,7 @@ from importer.kinds.locations.register import LOCATION_REGISTER, stored_location
 from importer.kinds.locations.section import LocationRules
 from importer.kinds.locations.whole_file import LocationEntry, settle
 from importer.kinds.reading.csv_rows import csv_reader
-from importer.kinds.reading.entries import ValuesEntry, text_of_head
+from importer.kinds.reading.entries import ValuesEntry, refusing_whole_file, text_of_head
 from importer.kinds.reading.refused import RefusedEntries, source_of
 from importer.kinds.reading.xml_entries import xml_reader
 from importer.kinds.register import RegisterOutcome
@@ -54,7 +54,7 @@ class LocationSteps(Steps):
         formats: set[type[Entry]] = set()
         for position, entry in enumerate(entries, 1):
             if not isinstance(entry, ValuesEntry):  # It says where the file breaks off.
-                return iter([entry])
+                return iter([refusing_whole_file(entry)])
             formats.add(type(entry))
             if len(formats) > 1:
                 raise BrokenPayloadError("Some of the files are XML and some are tables. Load them separately.")

@@ -19,7 +19,7 @@ from importer.kinds.patrons.register import Message, PatronRegister
 from importer.kinds.patrons.rules import PatronRules
 from importer.kinds.patrons.whole_file import Checked, WholeFile
 from importer.kinds.reading.csv_rows import RowEntry, csv_reader
-from importer.kinds.reading.entries import ValuesEntry, text_of_head
+from importer.kinds.reading.entries import ValuesEntry, refusing_whole_file, text_of_head
 from importer.kinds.reading.refused import RefusedEntries, source_of
 from importer.kinds.reading.xml_entries import xml_reader
 from importer.kinds.register import CREATED, REJECTED, SKIPPED, UPDATED, RegisterOutcome
@@ -71,7 +71,7 @@ class PatronSteps(Steps):
         formats: set[type[Entry]] = set()
         for entry in entries:
             if not isinstance(entry, ValuesEntry):  # It says where the file breaks off.
-                yield entry
+                yield refusing_whole_file(entry)
                 return
             formats.add(type(entry))
             if len(formats) > 1:

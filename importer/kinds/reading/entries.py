@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from msgspec.structs import replace
+
 from importer.marc.entry import Entry, Parser
 from importer.marc.reader import RecordReader
 from importer.problem import Problem
@@ -30,6 +32,13 @@ class ValuesReader(RecordReader):
 
 def _unquoted(warning: Problem) -> Problem:
     return Problem(warning.code, warning.place, _LOST, warning.remedy) if "\ufffd" in warning.cause else warning
+
+
+def refusing_whole_file(broken: Entry) -> Entry:
+    """For a kind that loads none of a file that breaks off, not even the entries before the break."""
+    if not broken.problem or broken.problem.code != "broken_file":
+        return broken
+    return replace(broken, problem=Problem("broken_file", "", broken.problem.cause, "None of the file was loaded"))
 
 
 def text_of_head(head: bytes) -> str:

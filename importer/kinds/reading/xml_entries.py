@@ -55,6 +55,7 @@ class XmlEntryParser:
         self._warnings: list[Problem] = []
         self._faults: list[str] = []
         self._is_latin1 = False
+        self._is_blank = True
         self._lines_before = self._bytes_fed = self._last_entry_end = 0
         self._parser = parser = expat.ParserCreate("utf-8", " ")
         parser.buffer_text = True
@@ -67,6 +68,9 @@ class XmlEntryParser:
             start = data.removeprefix(codecs.BOM_UTF8)
             self._lines_before = start[: len(start) - len(start.lstrip())].count(b"\n")
             self._is_latin1 = declares_latin1(data)
+        self._is_blank = self._is_blank and not data.removeprefix(codecs.BOM_UTF8).strip()
+        if self._is_blank and last:
+            raise BrokenPayloadError("The file is empty. Check that its export went well.")
         data = self._cleaner.clean(data, last=last)
         self._bytes_fed += len(data)
         try:
