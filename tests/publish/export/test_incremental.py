@@ -145,13 +145,12 @@ def test_a_cancelled_run_leaves_only_its_report(exports):
     assert exports.incremental().succeeded == 5
 
 
-def test_a_line_break_in_an_id_cannot_announce_another_record_as_deleted(exports):
+def test_a_line_break_in_a_deleted_id_cannot_name_another_record(exports):
     exports.holds([*FIRST_FOUR, wire("001 x\nb001", "245 00 $a Odd")])
-    first = exports.incremental(format="xml")
+    exports.incremental(format="xml")
     exports.holds(FIRST_FOUR)
 
-    assert [row[0] for row in exports.errors(first)] == ["record 5"]
-    assert exports.deleted(exports.incremental()) == []
+    assert exports.deleted(exports.incremental()) == [r"x\x0ab001"]
 
 
 @pytest.mark.parametrize(
