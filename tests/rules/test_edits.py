@@ -1,5 +1,8 @@
+import json
+
 # ruff: noqa: E501 (A case reads best on one line.)
 from datetime import date
+from functools import cache
 
 import pytest
 from hypothesis import given
@@ -50,8 +53,13 @@ EDITS = {
 }  # fmt: skip
 
 
+@cache
+def profile_with(edits_as_json):
+    return from_values({"name": "test", "edits": json.loads(edits_as_json), "lists": {"items": ["0556-C"]}})
+
+
 def edited(record, *edits):
-    profile = from_values({"name": "test", "edits": list(edits), "lists": {"items": ["0556-C"]}})
+    profile = profile_with(json.dumps(edits))
     outcome = Outcome(1, Operation.CREATE)
     return Editor(profile.edits).edit(record, "incoming", LOAD, outcome), outcome
 
