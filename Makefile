@@ -18,7 +18,7 @@ demo: servers
 
 test: servers
 	@sh tests/rig/setup.sh browser
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 # Too slow for CI: server restarts, random kills of every kind of job, and the store's quick tests on a real server.
 test-faults: servers
@@ -26,7 +26,7 @@ test-faults: servers
 
 # Needs the real records and the outside rig in $(SHARED).
 test-shared: servers
-	$(BIN)/pytest -q -n 2 --dist loadfile -m 'shared and not slow'
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m 'shared and not slow'
 	$(BIN)/python $(SHARED)/rig/contract.py 'importer worker'
 
 # Too slow for CI: the checks of test-shared that there use a part of the real records, on all of them.

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.rig import warm
 from tests.rig.catalogue import CATALOGUE
 from tests.rig.neighbours import Neighbours
 from tests.rig.servers import MongoDb, RabbitMq, Zebra
@@ -16,6 +17,36 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# With several processes these start first, so that none of them is left to run alone at the end.
+LONGEST_FILES = (
+    "tests/merge/test_real_merging.py",
+    "tests/matchers/test_real_matching.py",
+    "tests/marc/test_real_encodings.py",
+    "tests/harvest/test_real_harvest.py",
+    "tests/jobs/test_worker_faults.py",
+    "tests/harvest/test_runs.py",
+    "tests/jobs/test_job_rules.py",
+    "tests/control/test_operating.py",
+    "tests/cli/test_input_files.py",
+    "tests/schedule/test_schedules.py",
+    "tests/packaging/test_install.py",
+    "tests/docs/test_first_load.py",
+)
+
+
+def pytest_collection_modifyitems(config, items):
+    """After the longest files come those with a broker, which mostly wait, and then the quick ones."""
+    if not hasattr(config, "workerinput"):
+        return
+    ranks = {config.rootpath / name: rank for rank, name in enumerate(LONGEST_FILES)}
+    with_broker = {item.path for item in items if "rabbit" in item.fixturenames}
+    items.sort(key=lambda item: (ranks.get(item.path, len(ranks)), item.path not in with_broker))
+
+
+def pytest_runtest_setup(item):
+    """The long fault tests start every process afresh, as production does."""
+    warm.is_wanted = not item.get_closest_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -76,7 +107,7 @@ def importer(tmp_path):
 
     def run(*arguments, **env):
         command = [*IMPORTER, *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, env=os.environ | env, capture_output=True, text=True, timeout=120)
+        done = warm.run(command, tmp_path, os.environ | env)
         assert "Traceback" not in done.stderr, done.stderr
         return Run(command, done.returncode, done.stdout, done.stderr)
 

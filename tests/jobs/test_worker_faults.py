@@ -2,7 +2,6 @@
 
 import random
 import time
-from pathlib import Path
 
 import bson
 import pytest
@@ -15,7 +14,7 @@ from tests.rig.records import book, payload, text
 from tests.rig.web import WebServer, passed_on
 
 QUICK = {"LEASE_SECONDS": "1", "LOG_INPUT_RECORD": "1"}
-FAULTY = {"VALIDATOR_MATCH_PACKAGES": "tests.rig.faulty_matchers:FAULTY", "PYTHONPATH": str(Path(__file__).parents[2])}
+FAULTY = {"VALIDATOR_MATCH_PACKAGES": "tests.rig.faulty_matchers:FAULTY"}
 # Merges with the catalogue, new records, duplicates within the job, and a refusal.
 MIXED = [
     *generated_books(100, first=260, brief=True),

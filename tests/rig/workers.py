@@ -3,19 +3,20 @@
 import os
 import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from typing import Self
 
-IMPORTER = (sys.executable, "-m", "importer")
+from tests.rig import warm
+from tests.rig.warm import IMPORTER
 
 
 class Worker:
     def __init__(self, settings: dict[str, str], command: Sequence[str] = (*IMPORTER, "worker")) -> None:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (closed on exit)
         env = os.environ | {"RECORD_TYPE": "bib", "POLL_WAIT_TIME": "20"} | settings
-        self.process = subprocess.Popen(command, env=env, stdout=self._log, stderr=self._log, cwd=tempfile.gettempdir())
+        start, log = warm.WarmProcess if warm.can_start(command, env) else subprocess.Popen, self._log.fileno()
+        self.process = start(command, env=env, cwd=tempfile.gettempdir(), stdout=log, stderr=log)
 
     def __enter__(self) -> Self:
         return self
