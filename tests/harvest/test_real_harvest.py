@@ -27,8 +27,9 @@ def can_be_sent_and_loaded(record):
         return False
 
 
-def test_ten_thousand_real_records_and_then_only_the_changes(importer, addresses, api, start_worker, shared):
+@pytest.mark.parametrize(("count", "step"), [(1500, 7), pytest.param(10_000, 1, marks=pytest.mark.slow)])
+def test_real_records_and_then_only_the_changes(importer, addresses, api, start_worker, shared, count, step):
     start_worker()
-    records = list(islice(filter(can_be_sent_and_loaded, corpus(shared)), 10_000))
-    assert len(records) == 10_000
+    records = list(islice(filter(can_be_sent_and_loaded, corpus(shared)[::step]), count))
+    assert len(records) == count
     check_increments(importer, addresses, api, records, list(generated_books(20)))

@@ -14,6 +14,10 @@ from tests.rig.merge_invariants import faults_of_merge
 from tests.rig.merging import assert_sound_merge
 
 pytestmark = pytest.mark.shared
+each_file_of_pairs = pytest.mark.parametrize(
+    ("name", "step"),
+    [("cdl", 1), ("swissbib", 1), ("cdl-more", 10), pytest.param("cdl-more", 1, marks=pytest.mark.slow)],
+)
 
 
 def rows(path):
@@ -47,19 +51,19 @@ def test_the_node_validators_merges(shared):
     assert agreeing["small"] >= 125
 
 
-@pytest.mark.parametrize("name", ["cdl", "cdl-more", "swissbib"])
-def test_every_true_pair_merges_soundly(shared, name):
+@each_file_of_pairs
+def test_every_true_pair_merges_soundly(shared, name, step):
     merger = Merger(load_profile("marc21"))
-    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz"):
+    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz")[::step]:
         if pair["label"]:
             assert_sound_merge(merger, record(pair["b"]), record(pair["a"]))
 
 
-@pytest.mark.parametrize("name", ["cdl", "cdl-more", "swissbib"])
-def test_no_merge_of_a_true_pair_leaves_the_catalogue_poorer(shared, name):
+@each_file_of_pairs
+def test_no_merge_of_a_true_pair_leaves_the_catalogue_poorer(shared, name, step):
     """Each record of a pair is the catalogue's in turn, and each leads in turn."""
     merger, faults = Merger(load_profile("marc21")), []
-    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz"):
+    for pair in rows(shared / f"data/pairs-{name}.jsonl.gz")[::step]:
         if pair["label"]:
             records = record(pair["a"]), record(pair["b"])
             for (stored, incoming), side in product((records, records[::-1]), ("base", "source")):
