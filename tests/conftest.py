@@ -20,10 +20,9 @@ settings.load_profile("seeded")
 
 # With several processes these start first, so that none of them is left to run alone at the end.
 LONGEST_FILES = (
-    "tests/merge/test_real_merging.py",
     "tests/matchers/test_real_matching.py",
+    "tests/merge/test_real_merging.py",
     "tests/marc/test_real_encodings.py",
-    "tests/harvest/test_real_harvest.py",
     "tests/jobs/test_worker_faults.py",
     "tests/harvest/test_runs.py",
     "tests/jobs/test_job_rules.py",

@@ -86,7 +86,7 @@ def _start_server() -> None:
 
 
 def run(
-    command: Sequence[str], cwd: str | Path, env: Mapping[str, str], timeout: float = 120
+    command: Sequence[str], cwd: str | Path, env: Mapping[str, str], timeout: float = 300
 ) -> subprocess.CompletedProcess[str]:
     """Runs a command to its end, warm if it can be, and captures its text."""
     if not can_start(command, env):
