@@ -78,7 +78,7 @@ def _smtp_url(text: str) -> str:
     return _checked_url(text, "smtp", "smtps")
 
 
-def _amqp_url(text: str) -> str:
+def checked_amqp_url(text: str) -> str:
     if text.lstrip().startswith("{"):
         try:
             given = {key: value for key, value in json.loads(text).items() if value not in (None, "")}
@@ -120,7 +120,7 @@ def _is_set(text: Any) -> bool:
 
 Switch = Annotated[bool, BeforeValidator(lambda value: value.strip() if isinstance(value, str) else value)]
 _Lower = BeforeValidator(lambda text: text.strip().lower())
-_Upper = BeforeValidator(lambda text: text.strip().upper())
+UpperCase = BeforeValidator(lambda text: text.strip().upper())
 
 
 class StoreSettings(BaseSettings):
@@ -138,7 +138,7 @@ class StoreSettings(BaseSettings):
 
 
 class BrokerSettings(StoreSettings):
-    amqp_url: Annotated[str, AfterValidator(_amqp_url)] = Field(repr=False)
+    amqp_url: Annotated[str, AfterValidator(checked_amqp_url)] = Field(repr=False)
 
 
 class SchedulerSettings(StoreSettings):
@@ -196,7 +196,7 @@ class Settings(ServiceSettings, UnpackSettings):
     profile_folder: Annotated[Path, AfterValidator(_folder)] | None = None
     batch_wait_seconds: float = Field(20, ge=0, le=3600)
     fail_bulk_on_error: Switch = True
-    keep_splitter_report: Annotated[Literal["ALL", "NONE", "ERROR"], _Upper] = "ERROR"
+    keep_splitter_report: Annotated[Literal["ALL", "NONE", "ERROR"], UpperCase] = "ERROR"
     log_no_matches: Switch = False
     log_input_record: Switch = False
     log_result_record: Switch = False
@@ -216,6 +216,6 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
                 lines.append(f"{name} is not set. settings.env.example shows what it should hold.")
                 continue
             # An address may hold a password.
-            value = "not valid" if name.endswith(("_URL", "_URI")) else repr(detail["input"])
+            value = "not valid" if name.endswith(("_URL", "_URI", "_SERVERS", "_PASSWORD")) else repr(detail["input"])
             lines.append(f"{name} is {value}. {detail['msg'].removeprefix('Value error, ')}.")
         raise UsageError("\n".join(lines)) from None

@@ -75,5 +75,5 @@ def configure_logging(level: str, stream: TextIO | None = None) -> None:
     # Libraries stay quiet even when debugging: their debug lines hold whole frames, logins included.
     logging.getLogger("importer").setLevel(level.upper())
     # These report each failed connection, which we do ourselves, with its remedy.
-    for name in ("aiormq", "aio_pika"):
+    for name in ("aiormq", "aio_pika", "aiokafka"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
