@@ -9,7 +9,7 @@ from importer.problem import InterruptionError
 from importer.store.states import WAITING, WORKING, State
 
 _WATCH_SECONDS = 0.25
-_UNDER_WAY = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING)
+_UNDER_WAY = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING, State.PENDING_SENDING)
 
 
 def has_expired(stored_job: StoredJob) -> bool:
@@ -37,6 +37,8 @@ async def _until_ended(stored_job: StoredJob) -> StoredJob:
         while item.state in _UNDER_WAY and not has_expired(StoredJob(items, item)):
             progress = item.part("progress")
             doing = progress.get("phase", "starting") if item.holder else "waiting for a worker"
+            if item.state == State.PENDING_SENDING:
+                doing = "sending to Kafka"
             bar.update(
                 task,
                 description="waiting for the catalogue" if progress.get("waitingFor") else doing,

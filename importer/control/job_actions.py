@@ -14,6 +14,7 @@ from importer.decision.request import Decision
 from importer.jobs import endings, queues
 from importer.marc.entry import BrokenPayloadError
 from importer.settings import BrokerSettings, read_settings
+from importer.store import kafka_outbox, kafka_part
 from importer.store.database import Document
 from importer.store.files import StoredFile
 from importer.store.items import Item
@@ -21,7 +22,7 @@ from importer.store.leases import LEASE_FORMAT, OWNER, MongoExpression
 from importer.store.outcomes import saved_runs
 from importer.store.states import WAITING, WORKING, State
 
-_BEFORE_THE_LOADER = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING)
+_BEFORE_THE_LOADER = (State.UPLOADING, State.WAITING_FOR_RECORDS, *WAITING, *WORKING, State.PENDING_SENDING)
 _GONE = MongoExpression("$$REMOVE")
 _RESULTS = ("splitterReport", "payloadNotes", "recordsLeftOut", "progress", "summary", "work")
 _CARRIED_OVER = ("oCatalogerIn", "recordLoadParams", "fileName", "fileSize", "fileDigest", "submittedBy")
@@ -33,11 +34,14 @@ async def abort(stores: JobStores, stored_job: StoredJob) -> None:
     while item := await items.get(job):
         if item.state == State.ABORT:
             return
+        if item.part(kafka_part.PART).get("begun") and item.state == State.PENDING_SENDING:
+            raise RefusalError(f"Job {job} cannot be aborted: Kafka may have its lines already. See `importer show`.")
         if item.state not in _BEFORE_THE_LOADER:
             has_ended = item.state in (State.DONE, State.ERROR)
             cause = "It has ended" if has_ended else "The loader has it, and would stop halfway"
             raise RefusalError(f"Job {job} is in {item.state} and cannot be aborted. {cause}.")
-        if await items.change(item, endings.failed(item, 410, "Aborted by an operator", State.ABORT)):
+        aborted = endings.failed(item, 410, "Aborted by an operator", State.ABORT)
+        if await items.change(item, aborted, {kafka_outbox.BEGUN: None}):
             if items.mode == "bulk":
                 await stores.running_jobs.register(
                     job, 0
@@ -81,7 +85,7 @@ async def _start_over(stores: JobStores, stored_job: StoredJob, state: State) ->
     if "noopValidationMessages" in item.document:
         emptied["noopValidationMessages"] = []
     restarted = dict.fromkeys(_RESULTS, _GONE) | emptied | lease | endings.failed(item, "", "", state)
-    if not await stored_job.items.change(item, restarted):
+    if not await stored_job.items.change(item, restarted | kafka_outbox.next_round(item)):
         raise changed
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from importer.control import loaded
+from importer.control import kafka_status, loaded
 from importer.control.job_stores import JobStores, StoredJob
 from importer.jobs.summaries import summary_of
 from importer.marc.entry import BrokenPayloadError
@@ -49,6 +49,7 @@ async def view_of(stores: JobStores, stored_job: StoredJob) -> Document:
         "progress": item.part("progress"),
         "summary": summary,
         "loading": loaded.view_of(item),
+        **({"kafka": kafka} if (kafka := kafka_status.view_of(item)) else {}),
         "recordsLeftOut": document.get("recordsLeftOut", 0),
         "errorStatus": document.get("errorStatus") or None,
         "errorMessage": _text(document.get("errorMessage"), "message") or None,
@@ -72,6 +73,8 @@ def facts_of(view: Document) -> Document:
     origin = {key: view[key] for key in ("correlationId", "state", "source", "fileName", "fileSize", "submittedBy")}
     failure = {key: view[key] for key in ("errorStatus", "errorMessage") if view[key]}
     profile = [f"profile={view['profile']}"] if view["profile"] else []
+    if "kafka" in view:
+        origin["kafka"] = kafka_status.sentence(view["kafka"])
     return origin | {"settings": ", ".join([view["operation"], *_settings(view), *profile])} | failure
 
 
@@ -91,7 +94,8 @@ def _settings(view: Document) -> list[str]:
 def _origin(view: Document) -> str:
     size = "" if view["fileSize"] is None else counted(view["fileSize"], "byte")
     parts = [view["source"] and f"source {view['source']}", view["fileName"], size]
-    return ", ".join(map(str, filter(None, [*parts, f"sent by {view['submittedBy']}"])))
+    kafka = f"Kafka: {view['kafka']['answer']}" if "kafka" in view else ""
+    return ", ".join(map(str, filter(None, [*parts, f"sent by {view['submittedBy']}", kafka])))
 
 
 def undecided_of(view: Document) -> int:
@@ -137,6 +141,8 @@ def origin_lines(view: Document) -> Iterator[str]:
     if view["profile"]:
         began = f", as it was when the load began on {view['loadDate']}" if view["loadDate"] else ""
         yield f"Profile:  {view['profile']}{began}"
+    if "kafka" in view:
+        yield f"Kafka:    {kafka_status.sentence(view['kafka'])}"
     if view["hasDecisions"]:
         yield "Review:   it follows a reviewer's decisions"
 

@@ -201,15 +201,16 @@ class BulkJob:
 
     async def _deliver(self, runs: list[Document]) -> Document:
         blockage = self._steps.blockage(self._progress.statuses)
-        self._progress.begin(Phase.DELIVERING, self._progress.done)
         async with emptied_queues(self._context, self._lease) as fenced:
             delivery = Delivery(
                 self._context, self._lease, fenced, self._kind, self._steps, from_payload=self._from_payload
             )
-            async for outcome in self._saved_outcomes(runs):
-                if not blockage or not outcome.is_accepted:
-                    await delivery.add(outcome)
-                self._progress.count(outcome)
+            if self._progress.refused or not delivery.is_for_kafka:  # Or else no outcome gives a message or a response.
+                self._progress.begin(Phase.DELIVERING, self._progress.done)
+                async for outcome in self._saved_outcomes(runs):
+                    if not blockage or not outcome.is_accepted:
+                        await delivery.add(outcome)
+                    self._progress.count(outcome)
             if blockage:
                 return await delivery.fail(409, blockage)
             ending = await delivery.succeed()

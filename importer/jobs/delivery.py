@@ -17,6 +17,7 @@ from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import Kind, Steps
 from importer.store.database import Document
 from importer.store.items import Item
+from importer.store.kafka_outbox import has_sent_lines, is_from_kafka
 from importer.store.leases import Lease, appended
 from importer.store.states import State
 
@@ -51,7 +52,9 @@ class Delivery:
         self._lease = lease
         self._item = item = Item(lease.document)
         self._fenced = fenced
-        self._own_queue, self._steps = kind.own_queue, steps
+        self._own_queue, self._steps = "" if is_from_kafka(item) else kind.own_queue, steps
+        # Such a job comes here again once it has been sent, if its records are for the loader too.
+        self.is_for_kafka = is_from_kafka(item) and not has_sent_lines(item)
         self._is_for_register = kind.register is not None
         self._from_payload = from_payload
         self._instructions = instructions_of(item)
@@ -72,7 +75,10 @@ class Delivery:
             self._logs += logs_of(outcome, self._instructions.cataloger.id, self._context.settings, repeat)
             if len(self._logs) >= _LOGS_AT_A_TIME:
                 await self._write_logs()
-        if outcome.is_accepted and not self._instructions.dry_run and (own := self._steps.own_message(outcome)):
+        if self.is_for_kafka:
+            return
+        is_queued = self._own_queue and outcome.is_accepted and not self._instructions.dry_run
+        if is_queued and (own := self._steps.own_message(outcome)):
             message = self._maker.for_own_queue(self._own_queue, outcome, own)
             await self._fenced.publish(queues.for_loader(self._own_queue, self._item.id), message)
         if not outcome.changes_catalogue:
@@ -93,7 +99,9 @@ class Delivery:
         known = item.document.get("operations") or []
         if gained := sorted(self._operations - {self._instructions.operation.value} - set(map(str, known))):
             ending["operations"] = appended("operations", gained if known else [item.document["operation"], *gained])
-        if self._instructions.dry_run:
+        if self.is_for_kafka:
+            return ending | item.moved_to(State.PENDING_SENDING)
+        if self._instructions.dry_run or (is_from_kafka(item) and not self._operations):
             return ending | item.moved_to(State.DONE)
         is_empty = self._is_for_register and not self._fenced.counts[queues.for_loader(self._own_queue, item.id)]
         return ending | endings.in_queue(item, filter(None, [*self._operations, "" if is_empty else self._own_queue]))

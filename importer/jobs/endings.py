@@ -17,7 +17,7 @@ log = structlog.get_logger()
 
 async def end(lease: Lease, ending: Document, progress: Progress) -> None:
     state = bare(ending["queueItemState"])
-    figures = progress.ended(succeeded=state in (State.IN_QUEUE, State.DONE))
+    figures = progress.ended(succeeded=state in (State.IN_QUEUE, State.PENDING_SENDING, State.DONE))
     await lease.release(ending | figures | {"lease.tries": 0})
     log.info("job ended", state=state, records=figures["summary"]["statuses"])
     metrics.JOBS.labels(state).inc()

@@ -24,7 +24,7 @@ class Progress:
         self.total = total
         self.share_read = 0.0  # Of the payload's bytes, while the number of records is not known.
         self.statuses: Counter[str] = Counter()
-        self.done = self._warned = 0
+        self.done = self.refused = self._warned = 0
         self.restart_clock()
 
     def restart_clock(self) -> None:
@@ -34,6 +34,7 @@ class Progress:
     def count(self, outcome: Outcome) -> None:
         self.done += 1
         self.statuses[status_of(outcome)] += 1
+        self.refused += not outcome.is_accepted
         self._warned += outcome.has_warnings
 
     @property

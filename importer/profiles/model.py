@@ -184,9 +184,13 @@ class MergeRules(Section):
     final_link: Patterns
 
 
+FIRST_COUNTED_PROVIDER = 1_000_000
+
+
 class Provider(Section):
     names: tuple[str, ...] = ()
     prefixes: tuple[str, ...] = ()
+    number: Annotated[int, Field(ge=1, lt=FIRST_COUNTED_PROVIDER)] | None = None
 
 
 class Points(Section):
@@ -203,6 +207,15 @@ class KbartRules(Section):
     only_known_providers: bool
     providers: dict[str, Provider]
     points: Points
+
+    @field_validator("providers")
+    @classmethod
+    def _have_own_numbers(cls, given: dict[str, Provider]) -> dict[str, Provider]:
+        owners: dict[int, str] = {}
+        for code, provider in given.items():
+            if provider.number and owners.setdefault(provider.number, code) != code:
+                raise ValueError(f"{owners[provider.number]} and {code} both have the number {provider.number}")
+        return given
 
 
 _DEFAULTS: dict[type[KindSection], Any] = {}

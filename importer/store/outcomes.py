@@ -9,6 +9,7 @@ import time
 import zlib
 from collections.abc import AsyncIterator, Callable
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
 import msgspec
 
@@ -16,6 +17,8 @@ from importer.decision.outcome import OUTCOME_FORMAT, Outcome
 from importer.store.database import Database, Document, insert_missing, outages
 from importer.store.items import Item
 from importer.store.leases import Lease
+
+T = TypeVar("T", bound=msgspec.Struct)
 
 _CHUNK_BYTES = 1 << 20
 # The first chunks are short, so that even a worker that is soon killed gets its job further.
@@ -54,8 +57,8 @@ class SavedOutcomes:
         await self.save(job, f"prio{epoch}", 0, [msgspec.json.encode(outcome)])
         return [{"run": f"prio{epoch}", "through": 1}]
 
-    async def read(self, job: str, runs: list[Document], outcome_type: type[Outcome]) -> AsyncIterator[Outcome]:
-        """Raises OutcomesExpiredError."""
+    async def read(self, job: str, runs: list[Document], outcome_type: type[T]) -> AsyncIterator[T]:
+        """As outcomes, or as a struct with some of their fields. Raises OutcomesExpiredError."""
         count, decoder = 0, msgspec.json.Decoder(outcome_type)
         for run in runs:
             while count < run["through"]:

@@ -10,6 +10,7 @@ class State(StrEnum):
     QUEUING_IN_PROGRESS = "QUEUING_IN_PROGRESS"
     PENDING_VALIDATION = "PENDING_VALIDATION"
     VALIDATING = "VALIDATING"
+    PENDING_SENDING = "PENDING_SENDING"  # Decided, and to be answered on Kafka. No loader takes it.
     IN_QUEUE = "IN_QUEUE"
     DONE = "DONE"
     ERROR = "ERROR"

@@ -32,12 +32,12 @@ class BestId:
     lookup_failed: bool = False
 
 
-def _listed(code: str, rules: KbartRules) -> Provider | None:
+def listed_provider(code: str, rules: KbartRules) -> Provider | None:
     return next((provider for name, provider in rules.providers.items() if name.casefold() == code.casefold()), None)
 
 
 def provider_refusal(code: str, rules: KbartRules) -> str:
-    if rules.only_known_providers and _listed(code, rules) is None:
+    if rules.only_known_providers and listed_provider(code, rules) is None:
         return f"The provider {code!r} is not in the profile's kbart.providers. Add it there."
     return ""
 
@@ -48,7 +48,7 @@ def _with_own_code(code: str, listed: Provider) -> Provider:
 
 
 def decide(line: TitleLine, found: LookupHits, provider_code: str, rules: KbartRules) -> BestId:
-    listed = _listed(provider_code, rules)
+    listed = listed_provider(provider_code, rules)
     provider = _with_own_code(provider_code, listed or Provider())
     is_checked = listed is not None and line.is_monograph and "doi.org" not in line["title_url"]
     scores: Counter[str] = Counter()

@@ -1,0 +1,1 @@
+"""From a decided title list to the topics. Start at `sending.py`."""
