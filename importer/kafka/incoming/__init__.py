@@ -1,0 +1,1 @@
+"""From the lines on the topic to an ordinary job. Start at `gathering.py`."""
