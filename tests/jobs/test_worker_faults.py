@@ -49,24 +49,27 @@ def test_killed_at_random_moments_a_job_ends_as_if_undisturbed(api, start_worker
     check_random_kills(api, start_worker, slow_catalogue, kind)
 
 
-def test_killed_at_random_moments_and_never_given_up_a_job_ends_as_if_undisturbed(api, start_worker, slow_catalogue):
+@pytest.mark.parametrize("most_kills", [4, pytest.param(12, marks=pytest.mark.slow)])
+def test_killed_at_random_moments_and_never_given_up_a_job_ends_as_if_undisturbed(
+    api, start_worker, slow_catalogue, most_kills
+):
     """On a busy machine several workers in a row may die before they get anywhere, so the tries are not counted."""
 
     def start_afresh(**settings):
         api.db.bulk.update_many({"lease.tries": {"$gt": 0}}, {"$set": {"lease.tries": 0}})
         return start_worker(**settings)
 
-    check_random_kills(api, start_afresh, slow_catalogue, "stream")
+    check_random_kills(api, start_afresh, slow_catalogue, "stream", most_kills)
 
 
-def check_random_kills(api, start_worker, slow_catalogue, kind):
+def check_random_kills(api, start_worker, slow_catalogue, kind, most_kills=12):
     settings = QUICK | {"POLL_REQUEST": str(int(kind == "prio")), "SRU_URL": slow_catalogue.url}
     calm = start_worker(**settings)
     expected = [results(api, job) for job in submit(api, kind)]
     calm.kill()
 
     chance, jobs, kills = random.Random(kind), submit(api, kind), 0
-    while kills < 12 and any(api.state(job) not in ENDED for job in jobs):
+    while kills < most_kills and any(api.state(job) not in ENDED for job in jobs):
         worker = start_worker(**settings)
         eventually(lambda worker=worker: "job " in worker.output or all(api.state(job) in ENDED for job in jobs))
         # Early kills find the first steps. Later workers live longer, so that the job does get on.

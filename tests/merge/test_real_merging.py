@@ -16,7 +16,12 @@ from tests.rig.merging import assert_sound_merge
 pytestmark = pytest.mark.shared
 each_file_of_pairs = pytest.mark.parametrize(
     ("name", "step"),
-    [("cdl", 1), ("swissbib", 1), ("cdl-more", 10), pytest.param("cdl-more", 1, marks=pytest.mark.slow)],
+    [
+        ("cdl", 1),
+        ("swissbib", 4),
+        ("cdl-more", 10),
+        *(pytest.param(name, 1, marks=pytest.mark.slow) for name in ("swissbib", "cdl-more")),
+    ],
 )
 
 

@@ -103,7 +103,7 @@ def test_a_pattern_that_would_backtrack_for_ever_is_answered():
 
 
 def test_edits_that_feed_on_each_other_are_stopped():
-    doubling = [{"replace": "500 $a", "find": "ab"[n % 2], "with": "ba"[n % 2] * 10} for n in range(20)]
+    doubling = [{"replace": "500 $a", "find": "ab"[n % 2], "with": "ba"[n % 2] * 200} for n in range(20)]
     refusal, _ = edited(wire("500 ## $a a"), *doubling)
 
     assert isinstance(refusal, Rejected)
