@@ -6,8 +6,9 @@ from datetime import date
 from pathlib import Path
 
 import pytest
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 from bson import json_util
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from importer.control import job_actions, status
 from importer.control.job_stores import JobStores, RefusalError
@@ -215,25 +216,16 @@ async def test_a_sender_that_freezes_at_its_commit_leaves_one_copy(bench, api, w
     assert (api.state(job), len(bench.read(WITH_PPN)), len(bench.read(NEW)), len(bench.closings())) == ("DONE", 5, 3, 1)
 
 
-async def test_a_message_too_large_for_its_topic_fails_the_file(bench, api, worker, monkeypatch):
-    """The broker's refusal is put in by the test."""
-    send_batch = AIOKafkaProducer.send_batch
-
-    async def with_limit(self, batch, topic, *, partition):
-        if batch.size() < 2000:
-            return await send_batch(self, batch, topic, partition=partition)
-        refusal = asyncio.get_running_loop().create_future()
-        refusal.set_exception(errors.MessageSizeTooLargeError())
-        return refusal
-
-    monkeypatch.setattr(AIOKafkaProducer, "send_batch", with_limit)
+async def test_a_message_too_large_for_its_topic_fails_that_file_alone(bench, api, worker):
+    admin = AdminClient({"bootstrap.servers": bench.kafka.address})
+    admin.create_topics([NewTopic("small", 4, 1, config={"max.message.bytes": "2000"})])["small"].result(20)
     large = bench.decided([*LINES, line("Wordy", notes="word " * 600, best_ppn="E2")], "Tern_All_Maps_2025-01-15.tsv")
     bench.decided([line(f"Title {number}", best_ppn="E1") for number in range(80)])
-    await bench.send_all()
+    await bench.send_all(kafka_topic_with_ppn="small")
 
     assert api.item(large)["errorStatus"] == 413
     assert "Tern_All_Maps_2025-01-15.tsv;5 has 3," in bench.errors()[0][1]
-    assert [one.key for one in bench.read(WITH_PPN)] == [f"{FILE};{number}" for number in range(80)]
+    assert [one.key for one in bench.read("small")] == [f"{FILE};{number}" for number in range(80)]
 
 
 async def test_a_timeout_that_the_broker_refuses_is_shortened(bench, monkeypatch):

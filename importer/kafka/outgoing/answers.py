@@ -144,8 +144,12 @@ class Answer:
 
 def _encoder(schema: schemas.Schema, schema_id: int) -> Callable[[dict[str, Any]], bytes]:
     parsed, head = fastavro.parse_schema(schema), b"\0" + schema_id.to_bytes(4, "big")
+    optional = [field["name"] for field in schema["fields"] if isinstance(field["type"], list)]
 
     def encode(record: dict[str, Any]) -> bytes:
+        for name in optional:  # Told the branch of each union, fastavro takes half the time.
+            value = record[name]
+            record[name] = ("null", None) if value is None else ("string", value)
         body = BytesIO()
         fastavro.schemaless_writer(body, parsed, record)
         return head + body.getvalue()
