@@ -102,8 +102,12 @@ class KafkaLines:
         change = {"$set": {"closing": None, "last": closing.id, "memory": memory}}
         with outages():
             await self._files.update_one(self._if_under_way(closing), change)
-            for start in range(0, len(closing.batches), _IDS_IN_A_QUERY):
-                await self._batches.delete_many({"_id": {"$in": closing.batches[start : start + _IDS_IN_A_QUERY]}})
+        await self._remove(closing.batches)
+
+    async def _remove(self, batch_ids: list[str]) -> None:
+        with outages():
+            for start in range(0, len(batch_ids), _IDS_IN_A_QUERY):
+                await self._batches.delete_many({"_id": {"$in": batch_ids[start : start + _IDS_IN_A_QUERY]}})
 
     def _if_under_way(self, closing: Closing) -> Document:
         return {"_id": self._id_of(closing.file), "closing.id": closing.id}
