@@ -115,5 +115,6 @@ def test_every_released_command_keeps_its_arguments_and_flags(name, released):
         else:
             flags |= {flag if parameter.is_flag else f"{flag}=" for flag in parameter.opts + parameter.secondary_opts}
 
-    assert arguments == [word for word in released.split() if word.startswith("ARGUMENT")]
+    before = [word for word in released.split() if word.startswith("ARGUMENT")]
+    assert arguments in (before, [*before[:-1], "ARGUMENT..."] if before else [])  # The last may come to take several.
     assert flags >= {word for word in released.split() if word.startswith("-")}

@@ -43,7 +43,7 @@ class Publisher:
     async def build(self, records=None, *, profile="marc21", progress=None, **options) -> build.BuildReport:
         if records is not None:
             self.source.write_bytes(records if isinstance(records, bytes) else payload(records))
-        selection = Selection(source=str(self.source), profile=str(profile))
+        selection = Selection(source=str(self.source), profile=str(profile), staff_only=options.pop("staff_only", None))
         request = build.BuildRequest(selection=selection, into=str(self.folder), **options)
         return await build.build_generation(request, progress)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from importer.problem import OutageError, UsageError, counted
 from importer.publish.changes import Changes
-from importer.publish.generations.differences import notes_on_differences
+from importer.publish.generations.differences import notes_on_differences, refuse_forgotten_profile
 from importer.publish.generations.draft import Draft
 from importer.publish.generations.generation import Summary, datestamp
 from importer.publish.generations.report import BuildReport
@@ -72,6 +72,8 @@ class _Build:
     async def run(self, folder: LockedFolder) -> None:
         report, previous = self.report, folder.previous()
         report.status = "running"
+        if previous:
+            refuse_forgotten_profile(previous, self._request.selection)
         repository = self._request.repository(self._profile, previous.repository if previous else None)
         known = ((record_id, digest) for record_id, digest in (previous.digests() if previous else ()) if digest)
         with closing(GenerationWriter(folder.draft, previous)) as writer, Changes(known) as changes:

@@ -1,10 +1,23 @@
-"""Notes on an option that was given for the generation before, and may have been forgotten for this one."""
+"""An option that was given for the generation before, and may have been forgotten for this one."""
 
 from collections.abc import Collection, Iterator
 
+from importer.problem import UsageError
 from importer.publish.generations.generation import Filters, Generation
+from importer.publish.selection import Selection
 
 _PAGE_SIZE = 1000
+_NO_PROFILE = Selection.model_fields["profile"].default
+
+
+def refuse_forgotten_profile(previous: Generation, selection: Selection) -> None:
+    """Once staff-only records have been harvested, they cannot be taken back."""
+    earlier = previous.summary.profile
+    if selection.profile == _NO_PROFILE and earlier not in ("", _NO_PROFILE) and selection.staff_only is None:
+        raise UsageError(
+            f"The generation before was built with the profile {earlier}, and without it this one would show what "
+            "that hides as staff-only. Give it as --profile, or give --staff-only include if that is meant."
+        )
 
 
 def notes_on_differences(previous: Generation, profile: str, specs: Collection[str]) -> Iterator[str]:

@@ -188,9 +188,11 @@ async def test_forgotten_sets_are_noted_once(publisher):
     assert noted == [False, True, False]
 
 
-async def test_a_forgotten_profile_is_noted_once(publisher):
+async def test_a_forgotten_profile_is_refused_and_a_dropped_one_noted_once(publisher):
     await publisher.build([titled(1), titled(2, "942 ## $n 1")], profile="koha")
-    forgotten, later = await publisher.build(), await publisher.build()
+    with pytest.raises(UsageError, match="built with the profile koha"):
+        await publisher.build()
+    forgotten, later = await publisher.build(staff_only="include"), await publisher.build()
 
     assert ["with the profile koha" in " ".join(report.notes) for report in (forgotten, later)] == [True, False]
 
