@@ -7,8 +7,10 @@ import pytest
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 from pydantic import ValidationError
 
+from importer.kafka.incoming.rows import HEADER, row_of
 from importer.kafka.outgoing import log_entries, schemas
 from importer.kafka.outgoing.records import DecidedLine, NumberedPackage, connect_record, print_record, sent_date
+from importer.kinds.kbart.line import COLUMNS
 from importer.kinds.kbart.outcome import Link
 from importer.problem import Problem
 from importer.profiles.model import KbartRules
@@ -80,3 +82,11 @@ def test_a_listed_number_that_could_be_another_providers_is_refused(numbers):
     providers = {code: {"number": number} for code, number in zip("AB", numbers, strict=True)}
     with pytest.raises(ValidationError, match="number"):
         KbartRules(only_known_providers=False, providers=providers, points=points)
+
+
+def test_a_cell_goes_out_with_the_tabs_and_blanks_that_it_came_with():
+    sent = [" Tides\tof the\nnorth" if column == "publication_title" else "" for column in COLUMNS]
+    names, values = (row.decode().removesuffix("\n").split("\t") for row in (HEADER, row_of(0, sent)))
+    line = DecidedLine(1, Link(dict(zip(names, values, strict=True))))
+
+    assert connect_record(line, 1, PACKAGE)["PUBLICATION_TITLE"] == " Tides\tof the\nnorth"

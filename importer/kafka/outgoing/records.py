@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import Struct
 
 from importer.decision.outcome import Accepted, Verdict
+from importer.kafka.incoming.rows import cells_as_sent
 from importer.kafka.outgoing.schemas import CONNECT_NAMES, NULL_IN_PRINT, PRINT_NAMES
 from importer.kinds.kbart.outcome import Link
 from importer.problem import Problem
@@ -69,7 +70,7 @@ def sent_date(cell: str) -> str | None:
 
 
 def _columns(line: DecidedLine, names: dict[str, str]) -> dict[str, Any]:
-    cells = line.link.cells
+    cells = cells_as_sent(line.link.cells)
     fields: dict[str, Any] = {name: cells.get(column, "") for column, name in names.items()}
     for column in DATES:
         fields[names[column]] = sent_date(cells.get(column, ""))
