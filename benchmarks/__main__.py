@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import edits, export, fields, harvest, index, jobs, kbart, load, merge, oai, patrons, publish
+from benchmarks import edits, export, fields, harvest, index, jobs, kafka, kbart, load, merge, oai, patrons, publish
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -26,6 +26,7 @@ USUAL = {
 SLOW = {
     "unique": jobs.unique,
     "kbart": lambda _: kbart.kbart(),
+    "kafka": lambda _: kafka.kafka(),
     "harvest": lambda _: harvest.harvest(),
     "load": lambda _: load.load(),
     "oai": lambda _: oai.oai(),

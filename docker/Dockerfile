@@ -5,7 +5,7 @@ WORKDIR /source
 COPY pyproject.toml uv.lock README.md LICENSE ./
 COPY importer importer
 COPY matchers matchers
-RUN UV_PROJECT_ENVIRONMENT=/opt/importer uv sync --frozen --no-dev --no-editable --compile-bytecode
+RUN UV_PROJECT_ENVIRONMENT=/opt/importer uv sync --frozen --no-dev --extra kafka --no-editable --compile-bytecode
 
 FROM python:3.11-slim
 RUN useradd --system --uid 10001 importer && install -d -o importer /data

@@ -67,6 +67,17 @@ services:
     depends_on: []
     ports: ["127.0.0.1:${OAI_PORT:-8080}:8080"]
 
+  # It serves KBART on your own Kafka, and starts only when asked for:
+  #   KAFKA_BOOTSTRAP_SERVERS=… KAFKA_REGISTRY_URL=… docker compose -f docker/compose.yaml --profile kafka up --detach
+  kafka:
+    <<: *importer
+    command: ["importer", "kafka"]
+    profiles: [kafka]
+    environment:
+      <<: *settings
+      KAFKA_BOOTSTRAP_SERVERS: ${KAFKA_BOOTSTRAP_SERVERS:-}
+      KAFKA_REGISTRY_URL: ${KAFKA_REGISTRY_URL:-}
+
   mongodb:
     image: mongo:7
     restart: unless-stopped

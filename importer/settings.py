@@ -172,12 +172,15 @@ class UnpackSettings(BaseSettings):
     unpack_max_ratio: float = Field(200, ge=2)
 
 
-class ServiceSettings(BrokerSettings, MatchSettings):
+class HttpSettings(StoreSettings):
+    http_port: int | None = Field(None, ge=1, le=65535)
+    http_host: str = "127.0.0.1"
+
+
+class ServiceSettings(BrokerSettings, MatchSettings, HttpSettings):
     """What a worker and a loader share."""
 
     offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
-    http_port: int | None = Field(None, ge=1, le=65535)
-    http_host: str = "127.0.0.1"
 
     def is_offline(self) -> bool:
         return self.offline_period is not None and self.offline_period.covers(datetime.now())
@@ -214,6 +217,9 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
             name = str(detail["loc"][0]).upper()
             if detail["type"] == "missing":
                 lines.append(f"{name} is not set. settings.env.example shows what it should hold.")
+                continue
+            if detail["input"] is None:
+                lines.append(f"{name} is not set. {detail['msg'].removeprefix('Value error, ')}.")
                 continue
             # An address may hold a password.
             value = "not valid" if name.endswith(("_URL", "_URI", "_SERVERS", "_PASSWORD")) else repr(detail["input"])

@@ -13,6 +13,7 @@ from importer.cli import (
     edit,
     export,
     jobs,
+    kafka,
     kbart,
     load,
     loader,
@@ -70,7 +71,7 @@ _add_commands(
     matching.fit,
     kbart.kbart,
 )
-_add_commands(RUN_SERVICE, worker.worker, loader.loader, setup.doctor)
+_add_commands(RUN_SERVICE, worker.worker, loader.loader, kafka.kafka, setup.doctor)
 app.command(cls=CommandWithKindFlags, rich_help_panel=OPERATE_JOBS)(jobs.submit)
 _add_commands(OPERATE_JOBS, jobs.jobs, jobs.show, jobs.report, jobs.approve, jobs.abort, jobs.retry, purge.purge)
 _add_commands(HARVEST, sources.harvest, sources.fetch)

@@ -1,11 +1,15 @@
 """`importer doctor` and `importer profile`."""
 
-from typing import Annotated
+from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from importer.cli.help_pages import Command, Group
 from importer.cli.options import AsJson
+
+if TYPE_CHECKING:
+    from importer.control.check_result import CheckResult
 
 profiles = typer.Typer(
     cls=Group, help="Look at profiles, which hold a library's rules.", no_args_is_help=True, rich_markup_mode=None
@@ -32,6 +36,7 @@ def doctor(
     """Check the worker's settings and each server, and prove that the profile fits the catalogue.
 
     It reads real records, finds them again by their ids and by each index, and names the profile key to change.
+    If Kafka is set, it tries the broker, the topics and the schema registry too.
 
     \b
     Exits with 1 if anything fails.
@@ -42,13 +47,12 @@ def doctor(
     import sys
 
     from importer.cli import terminal
-    from importer.control.check_result import CheckResult
-    from importer.control.health import examine, examine_catalogue
+    from importer.control.health import examine_catalogue
     from importer.runtime.logs import configure_logging
 
-    async def findings() -> list[CheckResult]:
+    async def findings() -> list["CheckResult"]:
         if catalogue is None:
-            results = examine(profile, record)
+            results = _examine_services(profile, record)
         else:
             results = examine_catalogue(catalogue, profile or "marc21", record)
         found = []
@@ -64,6 +68,21 @@ def doctor(
     if as_json:
         terminal.print_json({"ok": is_well, "checks": found})
     raise typer.Exit(0 if is_well else 1)
+
+
+async def _examine_services(profile: str | None, record: str) -> AsyncIterator["CheckResult"]:
+    import os
+
+    from importer.cli.kafka import examine_kafka, is_kafka_set
+    from importer.control.health import examine
+
+    has_worker = not is_kafka_set() or bool(os.environ.get("SRU_URL"))  # The Kafka service needs no catalogue.
+    if has_worker:
+        async for finding in examine(profile, record):
+            yield finding
+    if is_kafka_set():
+        for finding in await examine_kafka(with_stores=not has_worker):
+            yield finding
 
 
 @profiles.command(cls=Command)

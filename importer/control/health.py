@@ -35,7 +35,7 @@ _CATALOGUE_SECONDS = 12.0  # For the doctor, who can wait for a slow catalogue l
 _ANY_TERM = "19991999"  # Digits suit every kind of index, and these find next to nothing.
 
 
-async def _tried(check: str, attempt: Awaitable[object], remedy: str, seconds: float = _SECONDS) -> CheckResult:
+async def tried(check: str, attempt: Awaitable[object], remedy: str, seconds: float = _SECONDS) -> CheckResult:
     try:
         await asyncio.wait_for(attempt, seconds)
     except (OutageError, SearchError, TimeoutError) as error:
@@ -69,14 +69,14 @@ async def _ask(url: str, profile: Profile, seconds: float) -> None:
 
 async def _greet_embedded(path: Path, profile: Profile, setting: str) -> CheckResult:
     opening = asyncio.to_thread(lambda: LocalIndex.open(path, profile).close())
-    return await _tried("embedded catalogue", opening, f"Check the path in {setting}")
+    return await tried("embedded catalogue", opening, f"Check the path in {setting}")
 
 
 async def _greet_catalogue(url: str, profile: Profile, setting: str, seconds: float) -> CheckResult:
     if path := file_of(url):
         return await _greet_embedded(path, profile, setting)
     remedy = f"Check {setting} with its database name, that the server runs, and sru.indexes.id in the profile"
-    return await _tried("SRU", _ask(url, profile, seconds), f"{remedy}. {OWN_PROFILES}", seconds)
+    return await tried("SRU", _ask(url, profile, seconds), f"{remedy}. {OWN_PROFILES}", seconds)
 
 
 async def _build_pipeline(settings: Settings, profile: Profile) -> None:
@@ -88,13 +88,14 @@ async def _build_pipeline(settings: Settings, profile: Profile) -> None:
         await client.close()
 
 
+async def greet_database(database: Database) -> CheckResult:
+    remedy = "Check MONGO_URI, that the server runs, and that the user may use rest-api"
+    return await tried("MongoDB", database.ping(), remedy)
+
+
 def _greet_stores(settings: ServiceSettings, database: Database) -> list[Awaitable[CheckResult]]:
-    return [
-        _tried("MongoDB", database.ping(), "Check MONGO_URI, that the server runs, and that the user may use rest-api"),
-        _tried(
-            "RabbitMQ", _greet_broker(settings.amqp_url), "Check AMQP_URL, its user and vhost, and that the server runs"
-        ),
-    ]
+    remedy = "Check AMQP_URL, its user and vhost, and that the server runs"
+    return [greet_database(database), tried("RabbitMQ", _greet_broker(settings.amqp_url), remedy)]
 
 
 async def check_loader(settings: LoaderSettings, profile: Profile, database: Database) -> list[CheckResult]:
@@ -143,7 +144,7 @@ async def examine(profile_name: str | None = None, record_id: str = "") -> Async
         yield result
     if smtp_url:
         remedy = "Check SMTP_URL, with its scheme, user and password, and that the relay runs"
-        yield await _tried("SMTP", asyncio.to_thread(_greet_relay, smtp_url), remedy)
+        yield await tried("SMTP", asyncio.to_thread(_greet_relay, smtp_url), remedy)
     if results[-1] == CheckResult("SRU"):
         async for result in prove(settings.sru_url, profile, loads, record_id):
             yield result

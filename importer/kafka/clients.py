@@ -9,13 +9,17 @@ from typing import Any
 import httpx
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.conn import create_conn, get_ip_port_afi
+from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from importer.kafka.settings import KafkaSettings
 from importer.problem import OutageError, UsageError
+from importer.runtime.tls import tls_failure
 
 _CLOSING_SECONDS = 2
 _REGISTRY_SECONDS = 10
+_CAUSE_MILLISECONDS = 3000
+_REFUSED_LOGIN_CODES = (33, 34, 58)  # An unknown mechanism, SASL where none is wanted, and a wrong password.
 
 
 @contextmanager
@@ -100,11 +104,33 @@ def _connection(settings: KafkaSettings) -> dict[str, Any]:
     }
 
 
+async def _raise_cause(settings: KafkaSettings) -> None:
+    """A client that reaches no broker does not say why, but a single connection does."""
+    options = _connection(settings)
+    address = options.pop("bootstrap_servers")[0]
+    host, port, _ = get_ip_port_afi(address)
+    try:
+        connection = await create_conn(host, port, request_timeout_ms=_CAUSE_MILLISECONDS, **options)
+    except (OSError, KafkaError) as error:
+        if isinstance(error, KafkaError) and getattr(error, "errno", None) in _REFUSED_LOGIN_CODES:
+            raise UsageError(
+                f"Kafka at {address} refused the login ({type(error).__name__}). "
+                "Check KAFKA_SECURITY_PROTOCOL, KAFKA_SASL_MECHANISM, KAFKA_SASL_USERNAME and KAFKA_SASL_PASSWORD."
+            ) from None
+        cause = tls_failure(error).replace("SSL_CERT_FILE", "KAFKA_SSL_CA_FILE") or str(error) or "it does not answer"
+        raise OutageError(f"Kafka at {address} is unavailable: {cause}") from None
+    connection.close()
+
+
 @asynccontextmanager
 async def _started(settings: KafkaSettings, client: Any, close: Any) -> AsyncIterator[None]:
     try:
         with broker_outages(settings):
-            await client.start()
+            try:
+                await client.start()
+            except KafkaConnectionError:
+                await _raise_cause(settings)
+                raise
             yield
     finally:
         # A client waits without end for a broker that is away to take its last words.

@@ -1,4 +1,4 @@
-"""The settings of `importer kafka`. Each is also read under the name that ABES's service has for it."""
+"""The settings of `importer kafka`. Those that ABES's service has are also read under its names."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, Field, ValidationInfo, field_validator
 
-from importer.settings import StoreSettings, Switch, UpperCase, checked_amqp_url, http_url
+from importer.settings import HttpSettings, Switch, UpperCase, checked_amqp_url, http_url
 
 _SERVER = re.compile(r"(?:[A-Za-z_]+://)?((?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?)/?")
 
@@ -41,7 +41,7 @@ PemFile = Annotated[Path, AfterValidator(_file)]
 SecurityProtocol = Annotated[Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], UpperCase]
 
 
-class KafkaSettings(StoreSettings):
+class KafkaSettings(HttpSettings):
     kafka_bootstrap_servers: Annotated[str, AfterValidator(_servers)] = _named(
         "kafka_bootstrap_servers", "abes_kafka_bootstrap_servers"
     )
@@ -51,8 +51,6 @@ class KafkaSettings(StoreSettings):
     kafka_register_schemas: Switch = False
     kafka_also_load: Switch = False  # Whether a file's new records are queued for the loader too.
     amqp_url: Annotated[str, AfterValidator(checked_amqp_url)] | None = Field(None, repr=False)
-    http_port: int | None = Field(None, ge=1, le=65535)
-    http_host: str = "127.0.0.1"
 
     kafka_group: str = _named("kafka_group", "topic_groupid_source_kbart", default="lignesKbart")
     kafka_instance_id: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,200}$")

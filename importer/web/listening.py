@@ -1,4 +1,4 @@
-"""The HTTP port of a worker or a loader, with the routes that both have."""
+"""The HTTP port of a service, with the routes that all have."""
 
 from collections.abc import Awaitable, Callable, Iterable
 
@@ -8,15 +8,19 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from importer.control.check_result import CheckResult
 from importer.problem import UsageError
-from importer.settings import ServiceSettings
+from importer.settings import HttpSettings
 
 
 def metrics_response() -> web.Response:
     return web.Response(body=generate_latest(), headers={"Content-Type": CONTENT_TYPE_LATEST})
 
 
+async def measurements(_: web.Request) -> web.Response:
+    return metrics_response()
+
+
 async def listen(
-    settings: ServiceSettings,
+    settings: HttpSettings,
     routes: Iterable[web.RouteDef],
     *,
     is_alive: Callable[[], bool],

@@ -32,6 +32,9 @@ def test_an_installed_copy_checks_a_file_and_runs_a_job(tmp_path, api, start_wor
 
     assert run(command, "check", "in.json", cwd=tmp_path) == "1 record: 1 CREATED.\n"
     assert api.ended(api.bulk(payload([book()]), validate=True))["queueItemState"] == "IN_QUEUE"
+    without_extra = subprocess.run([command, "kafka"], capture_output=True, text=True)
+    assert without_extra.returncode == 2
+    assert "importer[kafka]" in without_extra.stderr
 
 
 @pytest.fixture(scope="module")

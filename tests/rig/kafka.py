@@ -5,11 +5,13 @@ Those use confluent-kafka, so what the tests read was not decoded by the library
 
 import importlib.resources
 import json
+import re
 import threading
 import time
 import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
 
@@ -28,6 +30,7 @@ LINES, LOGS = "bacon.kbart.toload", "bacon.logs.toload"
 WITH_PPN, BYPASS = "bacon.kbart.withppn.toload", "bacon.kbart.bypass.toload"
 FROM_PRINT, NEW = "bacon.kbart.sudoc.imprime.tocreate", "bacon.kbart.sudoc.tocreate.exnihilo"
 AVRO_TOPICS = (WITH_PPN, FROM_PRINT, NEW, BYPASS)
+_CLOSING = re.compile("Traitement (terminé pour|refusé du) fichier")
 
 Sent = tuple[str | bytes | None, bytes | None]  # A key and a value.
 
@@ -40,6 +43,10 @@ def messages_of(file: str, lines: Sequence[dict[str, str]]) -> list[Sent]:
         value |= {"nbCurrentLines": number, "nbLinesTotal": len(lines)}
         messages.append((f"{file}_{number}", json.dumps(value).encode()))
     return messages
+
+
+def _partitions(topic: str) -> list[TopicPartition]:
+    return [TopicPartition(topic, number, OFFSET_BEGINNING) for number in range(PARTITIONS)]
 
 
 @dataclass(frozen=True)
@@ -137,6 +144,8 @@ class Kafka(Server):
         return self
 
     def __exit__(self, *_: object) -> None:
+        if "_onlooker" in vars(self):
+            self._onlooker.close()
         self.registry.stop()
         super().__exit__()
 
@@ -162,12 +171,36 @@ class Kafka(Server):
             self._dealt += 1
         assert producer.flush(60) == 0
 
+    def written(self, topic: str) -> int:
+        """How many offsets the topic has used, also for transactions that are open or were aborted."""
+        return sum(self._onlooker.get_watermark_offsets(part, 10)[1] for part in _partitions(topic))
+
+    def gathered(self) -> int:
+        """How many lines the service's group has committed."""
+        return sum(max(part.offset, 0) for part in self._onlooker.committed(_partitions(LINES), 10))
+
+    def members(self) -> int:
+        """How many of the group's members have partitions."""
+        admin = AdminClient(self._client)
+        group = admin.describe_consumer_groups(["lignesKbart"])["lignesKbart"].result(10)
+        return sum(bool(member.assignment.topic_partitions) for member in group.members)
+
+    @cached_property
+    def _onlooker(self) -> Consumer:
+        options = {"group.id": "lignesKbart", "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+        return Consumer(self._client | options)
+
+    def closed_files(self) -> list[str]:
+        """The files whose closing message is on the log topic, once for each such message."""
+        closings = [log for log in self.read(LOGS) if _CLOSING.search(log.value["message"])]
+        return sorted(log.key for log in closings)
+
     def read(self, topic: str, *, committed: bool = True) -> list[Received]:
         """All that the topic holds now, decoded, partition by partition."""
         options = {"group.id": str(uuid.uuid4()), "enable.partition.eof": True, "enable.auto.commit": False}
         options |= {"isolation.level": "read_committed" if committed else "read_uncommitted", "fetch.wait.max.ms": 10}
         consumer = Consumer(self._client | options | {"fetch.queue.backoff.ms": 10})
-        consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in range(PARTITIONS)])
+        consumer.assign(_partitions(topic))
         found, ended, deadline = [], set(), time.monotonic() + 120
         try:
             while len(ended) < PARTITIONS:

@@ -16,6 +16,10 @@ class RegistryError(OutageError):
     """The registry is away, or gives no id. Either is mended there, so the file waits."""
 
 
+class UnknownSchemaError(RegistryError):
+    """The registry lacks our schema, and we may not register it."""
+
+
 class SchemaRegistry:
     def __init__(self, client: httpx.AsyncClient, settings: KafkaSettings) -> None:
         self._client = client
@@ -27,7 +31,7 @@ class SchemaRegistry:
         reply = await self._post(f"subjects/{subject}", schema)
         if reply.status_code == 404 and _number(reply, "error_code") in _UNKNOWN_CODES:
             if not self._may_register:
-                raise RegistryError(
+                raise UnknownSchemaError(
                     f"The schema registry does not have our {schema['name']} under the subject {subject}. "
                     "Register it there, or set KAFKA_REGISTER_SCHEMAS=1."
                 )
