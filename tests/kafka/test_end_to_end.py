@@ -1,6 +1,7 @@
 """`importer kafka` as a process, between a real broker and real workers."""
 
 import random
+import re
 import time
 from contextlib import ExitStack
 from itertools import zip_longest
@@ -15,6 +16,7 @@ from tests.rig.title_lists import generated_lines, line
 from tests.rig.workers import IMPORTER, Worker
 
 TERN, WREN = "Tern_Global_Books_2025-01-15.tsv", "Wren_Global_Poems_2025-02-01.tsv"
+JOB = re.compile(r"Job [\da-f-]{36}")  # Each run has ids of its own.
 # Packages are numbered in the order in which they arrive, which a kill may change.
 COUNTED = ("PROVIDER_PACKAGE_IDT_PROVIDER", "ID_PROVIDER_PACKAGE")
 
@@ -49,7 +51,9 @@ def wait_for(kafka, *files):
 
 def output_of(kafka):
     """What a reader of committed messages gets, with any repeats."""
-    output = {LOGS: sorted((log.key, *log.value.values()) for log in kafka.read(LOGS))}
+    output = {
+        LOGS: sorted((log.key, log.value["level"], JOB.sub("Job", log.value["message"])) for log in kafka.read(LOGS))
+    }
     for topic in AVRO_TOPICS:
         messages = sorted(kafka.read(topic), key=lambda message: message.key)
         output[topic] = [(message.key, message.value | dict.fromkeys(COUNTED)) for message in messages]

@@ -20,12 +20,13 @@ from importer.kafka.outgoing.transaction import BATCH_BYTES, TooLargeError, Tran
 from importer.kafka.settings import KafkaSettings
 from importer.kinds.api import JobError
 from importer.problem import OutageError
+from importer.runtime import metrics
 from importer.store import kafka_part
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.kafka_outbox import BEGUN, FAILURES, GONE, PREPARED, WAITING_FOR, KafkaOutbox, round_of
 from importer.store.leases import MAX_TRIES, Lease, LeaseLostError
-from importer.store.states import State
+from importer.store.states import State, bare
 
 log = structlog.get_logger()
 
@@ -77,6 +78,8 @@ class _ClaimedFile:
         try:
             ending = await self._send()
             await self._lease.release(ending | {WAITING_FOR: GONE, FAILURES: GONE, "lease.tries": 0})
+            if (state := bare(ending.get("queueItemState"))) in (State.DONE, State.ERROR):
+                metrics.JOBS.labels(state).inc()
         except LeaseLostError:
             raise
         except asyncio.CancelledError:
