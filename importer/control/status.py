@@ -94,8 +94,7 @@ def _settings(view: Document) -> list[str]:
 def _origin(view: Document) -> str:
     size = "" if view["fileSize"] is None else counted(view["fileSize"], "byte")
     parts = [view["source"] and f"source {view['source']}", view["fileName"], size]
-    kafka = f"Kafka: {view['kafka']['answer']}" if "kafka" in view else ""
-    return ", ".join(map(str, filter(None, [*parts, f"sent by {view['submittedBy']}", kafka])))
+    return ", ".join(map(str, filter(None, [*parts, f"sent by {view['submittedBy']}"])))
 
 
 def undecided_of(view: Document) -> int:
@@ -129,7 +128,8 @@ def _age(view: Document) -> str:
 def list_line(view: Document) -> str:
     operation = view["operation"] + (" (dry run)" if "noop" in view["settings"] else "")
     columns = f"{view['kind']:4}  {view['state']:19}  {operation:16}  {view['records'] or 0!s:>7}  {_age(view):>7}"
-    return f"{view['correlationId']:36}  {columns}  {view['cataloger']:9}  {_origin(view)}"
+    kafka = f", Kafka: {view['kafka']['answer']}" if "kafka" in view else ""
+    return f"{view['correlationId']:36}  {columns}  {view['cataloger']:9}  {_origin(view)}{kafka}"
 
 
 LIST_HEADING = f"{'JOB':36}  {'KIND':4}  {'STATE':19}  {'OPERATION':16}  {'RECORDS':>7}  {'AGE':>7}  CATALOGER  FROM"

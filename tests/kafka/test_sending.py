@@ -150,6 +150,7 @@ async def test_a_blocked_file_sends_only_logs(bench, worker):
     assert len({one.partition for one in logs}) == 1
     assert not any(map(bench.kafka.read, AVRO_TOPICS))
     assert "Kafka:    only logs sent" in await bench.shown(job)
+    assert (await bench.shown(job)).count("only logs sent") == 1
 
 
 async def test_a_name_without_a_date_is_refused(bench, worker):
