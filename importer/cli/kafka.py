@@ -1,8 +1,11 @@
 """`importer kafka`, and the doctor's look at it."""
 
+import json
 import os
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from importer.problem import UsageError
 
@@ -13,16 +16,24 @@ if TYPE_CHECKING:
 _ADDRESSES = ("KAFKA_BOOTSTRAP_SERVERS", "KAFKA_REGISTRY_URL")
 
 
-def kafka() -> None:
+def kafka(
+    schema: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Only print an Avro schema: LigneKbartConnect or LigneKbartImprime."),
+    ] = None,
+) -> None:
     """Turn KBART lines from Kafka into jobs, and send their results to Kafka, until stopped.
 
     It takes the place of ABES's best-ppn-api. The usual bulk workers decide the jobs, by their profile.
 
     \b
-    It needs the extra importer[kafka]. Settings come from the environment; settings.env.example explains them.
+    It needs the extra importer[kafka]. Settings come from the environment; docs/kafka.md explains them.
     Example:
       KAFKA_BOOTSTRAP_SERVERS=localhost:9092 KAFKA_REGISTRY_URL=http://localhost:8081 importer kafka
     """
+    if schema is not None:
+        typer.echo(_schema_text(schema))
+        return
     settings = _read_settings()
 
     import asyncio
@@ -30,6 +41,7 @@ def kafka() -> None:
 
     from importer.cli.service import run_service
     from importer.control.job_stores import JobStores
+    from importer.kafka.health import warn_of_registry
     from importer.kafka.incoming.gathering import keep_gathering
     from importer.kafka.outgoing.sending import keep_sending
     from importer.kafka.service import run_halves
@@ -45,9 +57,20 @@ def kafka() -> None:
             "gathering": partial(keep_gathering, settings, stores),
             "sending": partial(keep_sending, settings, stores),
         }
+        warning = asyncio.create_task(warn_of_registry(settings))
         await run_halves(halves, stopping)
+        warning.cancel()
 
     run_service(settings, serve)
+
+
+def _schema_text(name: str) -> str:
+    from importer.kafka.outgoing.schemas import CONNECT, PRINT
+
+    for schema in (CONNECT, PRINT):
+        if schema["name"].lower() == name.lower():
+            return json.dumps(schema, indent=2)
+    raise UsageError(f"There is no schema {name!r}. Give --schema {CONNECT['name']} or {PRINT['name']}.")
 
 
 def is_kafka_set() -> bool:

@@ -2,6 +2,8 @@
 
 import asyncio
 
+import structlog
+
 from importer.control.check_result import CheckResult
 from importer.control.health import greet_database, tried
 from importer.kafka.clients import open_admin, registry_client
@@ -10,6 +12,8 @@ from importer.kafka.outgoing.schemas import CONNECT, PRINT
 from importer.kafka.settings import KafkaSettings
 from importer.store.database import Database
 
+log = structlog.get_logger()
+
 _REGISTRY = "schema registry"
 
 
@@ -17,6 +21,13 @@ async def check_kafka(settings: KafkaSettings, database: Database | None) -> lis
     broker, registry = await asyncio.gather(_check_broker(settings), _check_registry(settings))
     store = [await greet_database(database)] if database else []
     return [*store, *broker, registry]
+
+
+async def warn_of_registry(settings: KafkaSettings) -> None:
+    """For the service's start. Otherwise a wrong address shows only when the first file is to be sent."""
+    found = await _check_registry(settings)
+    if not found.ok:
+        log.warning("the schema registry is not ready", cause=found.cause, remedy=found.remedy)
 
 
 async def _check_broker(settings: KafkaSettings) -> list[CheckResult]:
@@ -57,4 +68,5 @@ async def _check_registry(settings: KafkaSettings) -> CheckResult:
     cause = f"It does not have our schema for {', '.join(unknown)}"
     if settings.kafka_register_schemas:
         return CheckResult(_REGISTRY, True, f"{cause}. Each is registered when it is first needed")
-    return CheckResult(_REGISTRY, False, cause, "Register them, or let the service do so with KAFKA_REGISTER_SCHEMAS=1")
+    remedy = "Register what `importer kafka --schema NAME` prints, or set KAFKA_REGISTER_SCHEMAS=1"
+    return CheckResult(_REGISTRY, False, cause, remedy)
