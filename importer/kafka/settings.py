@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, Field, ValidationInfo, field_validator
 
-from importer.settings import HttpSettings, Switch, UpperCase, checked_amqp_url, http_url
+from importer.settings import HttpSettings, Switch, UpperCase, http_url
 
 _SERVER = re.compile(r"(?:[A-Za-z_]+://)?((?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?)/?")
 
@@ -50,7 +50,6 @@ class KafkaSettings(HttpSettings):
     )
     kafka_register_schemas: Switch = False
     kafka_also_load: Switch = False  # Whether a file's new records are queued for the loader too.
-    amqp_url: Annotated[str, AfterValidator(checked_amqp_url)] | None = Field(None, repr=False)
 
     kafka_group: str = _named("kafka_group", "topic_groupid_source_kbart", default="lignesKbart")
     kafka_instance_id: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,200}$")

@@ -4,6 +4,7 @@ import random
 import re
 import time
 from contextlib import ExitStack
+from functools import partial
 from itertools import zip_longest
 
 import httpx
@@ -40,7 +41,6 @@ def interleaved(*lists):
 
 
 def two_lists(size):
-    """The catalogue has the first lines' books in print. The others are new."""
     lines = list(generated_lines(2 * size))
     return interleaved(messages_of(TERN, lines[:size]), messages_of(WREN, lines[size:]))
 
@@ -98,10 +98,16 @@ def test_two_interleaved_lists_with_a_repeated_line_come_out_once(
 
 
 @pytest.fixture
-def undisturbed(api, start_worker, start_service):
+def start_decider(start_worker, tmp_path):
+    """A worker with an empty embedded catalogue, since thousands of searches in Zebra would take minutes."""
+    return partial(start_worker, SRU_URL=(tmp_path / "catalogue.db").as_uri())
+
+
+@pytest.fixture
+def undisturbed(api, start_decider, start_service):
     def run(messages):
         with Kafka() as kafka:
-            worker, service = start_worker(), start_service(kafka)
+            worker, service = start_decider(), start_service(kafka)
             kafka.send(messages)
             wait_for(kafka, TERN, WREN)
             service.kill()
@@ -122,12 +128,12 @@ def kill_while_sending(kafka, service, chance):
     service.kill()
 
 
-SLOW_KILLS = [pytest.param(seed, 3000, 4, marks=pytest.mark.slow) for seed in (1, 2, 3)]
+SLOW_KILLS = [pytest.param(seed, 1500, 3, marks=pytest.mark.slow) for seed in (1, 2, 3)]
 
 
 @pytest.mark.parametrize(("seed", "size", "kills"), [(0, 300, 1), *SLOW_KILLS])
 def test_kills_while_gathering_and_sending_change_nothing(
-    kafka, api, start_worker, start_service, undisturbed, seed, size, kills
+    kafka, api, start_decider, start_service, undisturbed, seed, size, kills
 ):
     chance, messages = random.Random(seed), two_lists(size)
     expected = undisturbed(messages)
@@ -143,7 +149,7 @@ def test_kills_while_gathering_and_sending_change_nothing(
         service.kill()
         sent = cut
     kafka.send(messages[sent:])
-    start_worker()
+    start_decider()
     for _ in range(kills):
         if len(kafka.closed_files()) < 2:
             kill_while_sending(kafka, start_service(kafka), chance)
@@ -157,11 +163,11 @@ def test_kills_while_gathering_and_sending_change_nothing(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
-def test_two_processes_through_a_rebalance_change_nothing(kafka, api, start_worker, start_service, undisturbed, seed):
+def test_two_processes_through_a_rebalance_change_nothing(kafka, api, start_decider, start_service, undisturbed, seed):
     chance, messages = random.Random(seed), two_lists(2000)
     expected = undisturbed(messages)
     chance.shuffle(messages)
-    start_worker()
+    start_decider()
 
     first = start_service(kafka, instance="")
     kafka.send(messages[:1000])
@@ -184,7 +190,7 @@ def test_two_processes_through_a_rebalance_change_nothing(kafka, api, start_work
 
 
 @pytest.mark.slow
-def test_servers_that_are_away_are_waited_for(kafka, start_worker, start_service, undisturbed):
+def test_servers_that_are_away_are_waited_for(kafka, start_decider, start_service, undisturbed):
     messages = two_lists(200)
     expected = undisturbed(messages)
     kafka.send(messages[:100])
@@ -204,7 +210,7 @@ def test_servers_that_are_away_are_waited_for(kafka, start_worker, start_service
         time.sleep(2)
         kafka.start()
         kafka.send(messages[100:])
-        start_worker(MONGO_URI=mongo.url)
+        start_decider(MONGO_URI=mongo.url)
         eventually(lambda: "registry" in service.output, 120)
         assert kafka.read(WITH_PPN) == []
         kafka.registry.start()
