@@ -45,6 +45,20 @@ async def open_consumer(settings: KafkaSettings, **options: Any) -> AsyncIterato
         yield consumer
 
 
+async def commit_as_same_member(consumer: AIOKafkaConsumer) -> None:
+    """Commits the consumer's positions. Raises CommitFailedError in a rebalance.
+
+    aiokafka would then rejoin under a new member id, and the whole group would wait for the old one to expire.
+    If the broker really has forgotten the id, it says so at the join, and aiokafka takes a new one then.
+    """
+    coordinator = consumer._coordinator
+    coordinator.reset_generation = coordinator.request_rejoin
+    try:
+        await consumer.commit()
+    finally:
+        del coordinator.reset_generation
+
+
 @asynccontextmanager
 async def open_producer(settings: KafkaSettings, **options: Any) -> AsyncIterator[AIOKafkaProducer]:
     """With a `transactional_id`, opening it fences every earlier producer of that id."""

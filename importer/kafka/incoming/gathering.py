@@ -14,7 +14,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError, RecordTooLargeError
 
 from importer.control.job_stores import JobStores
-from importer.kafka.clients import open_consumer
+from importer.kafka.clients import commit_as_same_member, open_consumer
 from importer.kafka.incoming.messages import Message, batches_of, file_in, message_of
 from importer.kafka.incoming.watching import PAUSE_SECONDS, Watcher
 from importer.kafka.settings import KafkaSettings
@@ -72,7 +72,7 @@ async def _keep_storing(consumer: AIOKafkaConsumer, lines: KafkaLines) -> None:
         if polled or time.monotonic() > next_commit:
             next_commit = time.monotonic() + _COMMIT_SECONDS
             with suppress(CommitFailedError, IllegalStateError):  # In a rebalance. The new owner reads them again.
-                await consumer.commit()
+                await commit_as_same_member(consumer)
 
 
 async def _keep_watching(consumer: AIOKafkaConsumer, topic: str, watcher: Watcher) -> None:
