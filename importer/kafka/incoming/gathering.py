@@ -23,7 +23,7 @@ from importer.store.kafka_lines import KafkaLines
 
 log = structlog.get_logger()
 
-_POLL_MILLISECONDS = 200
+_POLL_MILLISECONDS, _GLANCE_MILLISECONDS = 200, 10
 _MOST_IN_A_POLL = 4000
 _COMMIT_SECONDS = 2.0
 
@@ -60,10 +60,10 @@ async def store_records(lines: KafkaLines, records: Iterable[Any]) -> None:
 
 
 async def _keep_storing(consumer: AIOKafkaConsumer, lines: KafkaLines) -> None:
-    next_commit = 0.0
+    next_commit, patience = 0.0, _POLL_MILLISECONDS
     while True:
         try:
-            polled = await consumer.getmany(timeout_ms=_POLL_MILLISECONDS, max_records=_MOST_IN_A_POLL)
+            polled = await consumer.getmany(timeout_ms=patience, max_records=_MOST_IN_A_POLL)
         except RecordTooLargeError as error:  # The client has stepped over it.
             log.warning("message passed over", cause=str(error))
             continue
@@ -73,6 +73,16 @@ async def _keep_storing(consumer: AIOKafkaConsumer, lines: KafkaLines) -> None:
             next_commit = time.monotonic() + _COMMIT_SECONDS
             with suppress(CommitFailedError, IllegalStateError):  # In a rebalance. The new owner reads them again.
                 await commit_as_same_member(consumer)
+        patience = _POLL_MILLISECONDS if polled else _GLANCE_MILLISECONDS
+        if not polled:
+            await _rest(consumer)
+
+
+async def _rest(consumer: AIOKafkaConsumer) -> None:
+    """A broker that answers an empty fetch at once would keep the client, and itself, busy asking."""
+    consumer.pause(*consumer.assignment())
+    await asyncio.sleep(_POLL_MILLISECONDS / 1000)
+    consumer.resume(*consumer.paused())
 
 
 async def _keep_watching(consumer: AIOKafkaConsumer, topic: str, watcher: Watcher) -> None:
