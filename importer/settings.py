@@ -181,6 +181,7 @@ class ServiceSettings(BrokerSettings, MatchSettings, HttpSettings):
     """What a worker and a loader share."""
 
     offline_period: Annotated[OfflinePeriod | None, NoDecode, BeforeValidator(_offline_period)] = None
+    sru_service_concurrency: int = Field(0, ge=0, le=10_000)
 
     def is_offline(self) -> bool:
         return self.offline_period is not None and self.offline_period.covers(datetime.now())

@@ -1,5 +1,6 @@
 """The catalogue that SRU_URL names: an SRU server, or an embedded catalogue. Every job's profile searches the same."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Protocol
 from weakref import WeakSet
@@ -7,7 +8,7 @@ from weakref import WeakSet
 from importer.catalogue import Catalogue
 from importer.catalogue.embedded_views import LiveCatalogue
 from importer.catalogue.sru import SruCatalogue
-from importer.catalogue.sru_client import SruClient
+from importer.catalogue.sru_client import SharedSlot, SruClient
 from importer.profiles import Profile
 from importer.settings import MatchSettings, file_of
 
@@ -55,7 +56,12 @@ class _EmbeddedService:
             view.close()
 
 
-def service_at(url: str, profile: Profile, settings: MatchSettings) -> CatalogueService:
+def service_at(
+    url: str, profile: Profile, settings: MatchSettings, shared_slot: SharedSlot = nullcontext
+) -> CatalogueService:
     if path := file_of(url):
         return _EmbeddedService(path)
-    return _SruService(SruClient(url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout))
+    client = SruClient(
+        url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout, shared_slot=shared_slot
+    )
+    return _SruService(client)

@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
 
 import httpx
@@ -16,6 +18,8 @@ from importer.runtime import metrics
 from importer.runtime.backoff import pauses, retry_after
 
 log = structlog.get_logger()
+
+SharedSlot = Callable[[], AbstractAsyncContextManager[None]]
 
 _OLDER_VERSION = {"2.0": "1.2", "1.2": "1.1"}
 _UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
@@ -35,13 +39,24 @@ class _AttemptError(Exception):
 
 class SruClient:
     def __init__(
-        self, url: str, server: Sru, *, concurrency: int = 8, timeout: float = 30.0, patience: float | None = None
+        self,
+        url: str,
+        server: Sru,
+        *,
+        concurrency: int = 8,
+        timeout: float = 30.0,
+        patience: float | None = None,
+        shared_slot: SharedSlot = nullcontext,
     ) -> None:
-        """`patience` is how long an outage is waited out. None: until it ends."""
+        """`patience` is how long an outage is waited out. None: until it ends.
+
+        `shared_slot` is held during each request, and not in the pauses between tries.
+        """
         address = httpx.URL(url)
         self.outage = ""
         self._http = SruHttp(address, connections=concurrency, timeout=timeout)
         self._request_slots = asyncio.Semaphore(concurrency)
+        self._shared_slot = shared_slot
         schema = {"recordSchema": [server.record_schema]} if server.record_schema else {}
         self._own_parameters = schema | {name: address.params.get_list(name) for name in address.params}
         self._version = address.params.get("version", server.version)
@@ -118,7 +133,8 @@ class SruClient:
         search = {"operation": "searchRetrieve", "version": self._version, "query": query}
         page = {"startRecord": start, "maximumRecords": count}
         try:
-            response, body = await self._http.get({**self._own_parameters, **search, **page})
+            async with self._shared_slot():
+                response, body = await self._http.get({**self._own_parameters, **search, **page})
         except ExchangeError as error:
             raise _AttemptError(error.cause, is_busy=error.is_unreachable) from None
         status = response.status_code

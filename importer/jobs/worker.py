@@ -18,6 +18,7 @@ from importer.profiles import load_profile
 from importer.runtime.backoff import pauses
 from importer.settings import Settings
 from importer.store.database import Database
+from importer.store.request_limit import request_slots
 
 log = structlog.get_logger()
 
@@ -30,9 +31,11 @@ _HEALTHY_SECONDS = 30.0
 def build_context(settings: Settings, kinds: Kinds) -> WorkerContext:
     """Raises UsageError."""
     profile = load_profile(settings.profile)
-    sru = service_at(settings.sru_url, profile, settings)
+    database = Database(settings.mongo_uri)
+    slots = request_slots(settings, database, is_prio=settings.poll_request)
+    sru = service_at(settings.sru_url, profile, settings, slots)
     pipeline = pipeline_for(profile, settings, sru)
-    return WorkerContext(settings, pipeline, sru, Database(settings.mongo_uri), kinds)
+    return WorkerContext(settings, pipeline, sru, database, kinds)
 
 
 async def run_worker(context: WorkerContext, stopping: asyncio.Event) -> None:

@@ -17,6 +17,7 @@ from importer.store.load_receipts import LoadReceipts
 from importer.store.load_results import LoadResults
 from importer.store.log_items import LogItems
 from importer.store.outcomes import SavedOutcomes
+from importer.store.request_limit import request_slots
 from importer.store.rule_copies import RuleCopies
 
 
@@ -48,6 +49,7 @@ async def open_context(settings: LoaderSettings, kinds: Kinds) -> LoaderContext:
     journal = SharedJournal(LoadReceipts(database, settings.outcome_ttl_days))
     catalogue = None
     if settings.sru_url and not embedded_path(settings.load_url):
-        catalogue = service_at(settings.sru_url, profile, settings).for_profile(profile)
+        slots = request_slots(settings, database)
+        catalogue = service_at(settings.sru_url, profile, settings, slots).for_profile(profile)
     destination = await open_destination(settings.load_url, profile, journal, catalogue)
     return LoaderContext(settings, profile, database, destination, kinds)
