@@ -12,6 +12,7 @@ from importer.cli.options import (
     Encoding,
     InputFiles,
     ListAll,
+    Processes,
     ProfileName,
     RejectedFile,
     ReportFile,
@@ -31,6 +32,7 @@ def check(
     rejected: RejectedFile = None,
     encoding: Encoding = "",
     list_all: ListAll = False,
+    processes: Processes = None,
 ) -> None:
     """Check MARC files as the worker would, with no server.
 
@@ -56,6 +58,7 @@ def check(
         settings={"encoding": encoding},
         lists_all=list_all,
         decisions=decisions,
+        processes=processes,
     )
     if not asyncio.run(check_files(files, options)):
         raise typer.Exit(1)

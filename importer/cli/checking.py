@@ -14,12 +14,12 @@ from rich.progress import Progress
 from importer.catalogue import Catalogue
 from importer.cli import decision_fit, input_files, output_files, terminal
 from importer.cli.catalogues import opened_catalogue
+from importer.cli.deciding_on_cores import Deciding
 from importer.cli.decisions import DecisionLine, read_decision_lines
 from importer.cli.outputs import Destinations, Outputs
 from importer.decision.outcome import Outcome
 from importer.decision.request import Instructions, Request
 from importer.kinds.api import JobDescription, JobError, Kind, Steps
-from importer.kinds.deciding import decide_all
 from importer.kinds.listed import KINDS
 from importer.kinds.payloads import PayloadReader, arranged, broken_off
 from importer.marc.entry import BrokenPayloadError, Entry
@@ -44,6 +44,7 @@ class CheckOptions:
     settings: Mapping[str, object] = field(default_factory=dict)  # The kind's own, as a job would have them.
     lists_all: bool = False
     decisions: Path | None = None
+    processes: int | None = 1  # None is one for each processor.
 
 
 class Loading(Protocol):
@@ -104,7 +105,10 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
                 opening = opened_catalogue(options.catalogue, profile, settings, progress)
                 catalogue = await searching.enter_async_context(opening)
             job = replace(job, stored=loading.stored if loading else None)
-            steps = stack.enter_context(closing(_steps(options.kind, job, Pipeline(profile, finder, catalogue))))
+            pipeline = Pipeline(profile, finder, catalogue)
+            steps = stack.enter_context(closing(_steps(options.kind, job, pipeline)))
+            deciding = Deciding(options.kind, job, pipeline, steps, settings, options.processes)
+            searching.callback(deciding.close)
             outputs.write_entries_by(steps)
             payloads = [files] if steps.needs_whole_payload else [[path] for path in files]
 
@@ -124,7 +128,7 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
                         entries = _arranged(steps, entries)
                     for_file = replace(instructions, file_name=Path(input_files.shown(paths[0])).name)
                     requests = _requests(for_file, entries)
-                    async with aclosing(decide_all(steps, requests, settings.sru_concurrency)) as outcomes:
+                    async with aclosing(deciding.outcomes(requests)) as outcomes:
                         async for outcome in outcomes:
                             decision_fit.require_same_title(decided, outcome)
                             count += 1

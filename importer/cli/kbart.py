@@ -22,6 +22,7 @@ def kbart(
     profile: options.ProfileName = "marc21",
     as_json: options.AsJson = False,
     list_all: options.ListAll = False,
+    processes: options.Processes = None,
 ) -> None:
     """Find the best catalogue record for each line of a KBART title list.
 
@@ -54,6 +55,7 @@ def kbart(
         kind=KBART,
         settings=given,
         lists_all=list_all,
+        processes=processes,
     )
     if not asyncio.run(check_files([file], wanted)):
         raise typer.Exit(1)

@@ -13,6 +13,7 @@ from importer.cli.options import (
     Encoding,
     InputFiles,
     ListAll,
+    Processes,
     ProfileName,
     RejectedFile,
     ReportFile,
@@ -51,6 +52,7 @@ def load(
     rejected: RejectedFile = None,
     encoding: Encoding = "",
     list_all: ListAll = False,
+    processes: Processes = None,
     journal: JournalFile = None,
 ) -> None:
     """Check and match MARC files, and load them into a catalogue.
@@ -79,6 +81,7 @@ def load(
         settings={"encoding": encoding},
         lists_all=list_all,
         decisions=decisions,
+        processes=processes,
     )
     if not asyncio.run(load_files(files, options, TargetName(into, journal), is_dry_run=dry_run)):
         raise typer.Exit(1)

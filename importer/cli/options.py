@@ -26,6 +26,10 @@ Decisions = Annotated[
 ]
 Job = Annotated[str, typer.Argument(help="The job's correlationId, or enough of its start.", show_default=False)]
 ListAll = Annotated[bool, typer.Option("--list-all", help="List every warning and note by record, ungrouped.")]
+Processes = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="How many processes share the work. [default: one for each processor]"),
+]
 ReportFile = Annotated[Path | None, typer.Option("--report", help="Write a report: .html, .csv or .json.")]
 RejectedFile = Annotated[
     Path | None, typer.Option("--rejected", help="Write the refused records, to mend and send again.")

@@ -16,26 +16,28 @@ from importer.runtime.processors import usable_processors
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Given = TypeVar("Given", contravariant=True)
+Made = TypeVar("Made", covariant=True)
 
-SMALL = 1000  # So many items take about as long as a helper needs to start.
+SMALL = 300  # A run of no more items is over before a helper could start.
 _BATCH_ITEMS, _BATCH_BYTES = 64, 1 << 17
 _BATCHES_A_HELPER = 4  # Enough to keep it busy while the command works on one, and judges others.
 _MOST_BY_DEFAULT = 8  # Reading and judging are done in one process, which cannot feed more.
 _WAIT_SECONDS = 0.05
 
 
-class Task(Protocol[Item, Result]):
+class Task(Protocol[Given, Made]):
     """Work on an item that needs no other item, and changes nothing."""
 
-    async def do(self, item: Item) -> Result:
+    async def do(self, item: Given) -> Made:
         """In the command's own process."""
 
     def setup(self, stack: ExitStack) -> Setup:
         """What a helper calls to get its work. The stack is closed once every helper has done so."""
 
-    def pack(self, item: Item) -> bytes: ...
+    def pack(self, item: Given) -> bytes: ...
 
-    def unpack(self, item: Item, result: bytes) -> Result: ...
+    def unpack(self, item: Given, result: bytes) -> Made: ...
 
 
 @dataclass
