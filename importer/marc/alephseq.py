@@ -6,7 +6,8 @@ from itertools import groupby
 
 from importer.marc.entry import Entry, UnreadableError, UnwritableError
 from importer.marc.lines import LineParser
-from importer.marc.structure import data_field, repaired_record
+from importer.marc.plainfields import plain_aleph_record
+from importer.marc.structure import data_field, record_of_sound_fields, repaired_record
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -21,6 +22,8 @@ _MARC8_HANDICAP = 10
 
 
 class AlephParser(LineParser):
+    inner_lines = re.compile(rb"(?:[0-9]{9} (?!FMT|LDR|001)[0-9A-Z]{3}.*\n)+")
+
     def __init__(self) -> None:
         super().__init__()
         self._opening_tags: dict[bytes, bytes] = {}  # With the number on their line.
@@ -49,6 +52,8 @@ class AlephParser(LineParser):
 
     def records_in(self, lines: list[bytes]) -> list[list[bytes]]:
         """A run of lines with a number of its own is a record. A single such line is damage, and cuts nothing."""
+        if min(lines)[:9] == max(lines)[:9]:  # Then all of them have one number.
+            return [lines]
         records: list[list[bytes]] = [[]]
         current = b""
         for number, group in groupby(lines, key=lambda line: line[:9]):
@@ -64,10 +69,13 @@ class AlephParser(LineParser):
         return records
 
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
+        decoded = self.decoder.whole_record(text, _MARC8_HANDICAP, warnings)
+        if plain := plain_aleph_record(decoded):
+            return record_of_sound_fields(plain.leader, plain.fields, warnings)
         leader = None
         fields: list[WireField] = []
         continuations: defaultdict[int, list[list[str]]] = defaultdict(list)  # By the place of their field.
-        lines = self.decoder.whole_record(text, _MARC8_HANDICAP, warnings).split("\n")
+        lines = decoded.split("\n")
         for line in lines:
             if not _LINE.match(line):
                 raise UnreadableError("", f"The line {excerpt(line)} is not like '000000001 24510 L $$aText'")

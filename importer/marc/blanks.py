@@ -20,6 +20,8 @@ _FEWEST_HYPHENS = 3
 
 def leader_with_blanks(leader: str, fixed_fields: list[WireField], warnings: list[Problem]) -> str:
     """The leader with real blanks. The fields are mended where they stand."""
+    if not _SIGN_OR_HYPHEN.search(leader + "".join([field.value or "" for field in fixed_fields])):
+        return leader
     signs = set(_SIGN_OR_HYPHEN.findall(leader))
     places = ["leader"] if signs else []
     has_hyphens = _writes_hyphens(leader, fixed_fields)

@@ -2,12 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 
 from importer.marc.decoding import Decoder
 from importer.marc.encodings import MARC8, UTF8, is_utf8
 from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, UnreadableError, UnwritableError, attempt, repair
-from importer.marc.structure import LEADER_LENGTH, data_field, repaired_record, require_delimitable
+from importer.marc.plainfields import plain_iso2709_fields
+from importer.marc.structure import (
+    LEADER_LENGTH,
+    data_field,
+    record_of_sound_fields,
+    repaired_record,
+    require_delimitable,
+)
 from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem, excerpt
 
@@ -94,6 +101,9 @@ def _parse(raw: bytes, decoder: Decoder, warnings: list[Problem]) -> WireRecord:
     leader, directory = _leader_and_directory(head, warnings)
     tags, contents = _fields(directory, body, warnings)
     texts = _decode(contents, decoder, leader[9] == "a", warnings)
+    leader = f"{leader[:9]}a{leader[10:]}"
+    if plain := plain_iso2709_fields(tags, texts):
+        return record_of_sound_fields(leader, plain, warnings)
     fields = []
     for tag, text in zip(tags, texts, strict=True):
         indicators, *pieces = text.split("\x1f")
@@ -104,7 +114,7 @@ def _parse(raw: bytes, decoder: Decoder, warnings: list[Problem]) -> WireRecord:
             warnings.append(repair("control_subfield", tag, "A subfield delimiter in a control field became $"))
         else:
             fields.append(data_field(tag, indicators if pieces else _with_indicators(text), pieces, warnings))
-    return repaired_record(f"{leader[:9]}a{leader[10:]}", fields, warnings)
+    return repaired_record(leader, fields, warnings)
 
 
 def _leader_and_directory(head: bytes, warnings: list[Problem]) -> tuple[str, str]:
@@ -161,8 +171,10 @@ def _fields(directory: str, body: bytes, warnings: list[Problem]) -> tuple[list[
     contents = body.split(_FIELD_END)
     tail = contents.pop()
     lengths = [len(content) + 1 for content in contents]
+    tags = [directory[at : at + 3] for at in range(0, len(directory), _ENTRY_LENGTH)]
+    if not tail and _is_exact(directory, tags, lengths):
+        return tags, contents
     entries = [directory[at : at + _ENTRY_LENGTH] for at in range(0, len(directory), _ENTRY_LENGTH)]
-    tags = [entry[:3] for entry in entries]
     expected = [f"{length:04}{start:05}" for length, start in zip(lengths, accumulate([0, *lengths]), strict=False)]
     stated = [entry[3:] for entry in entries]
     has_tail = bool(tail.strip(_FILLER))
@@ -184,6 +196,14 @@ def _fields(directory: str, body: bytes, warnings: list[Problem]) -> tuple[list[
     cause = "The directory's lengths are wrong; the fields were found by their terminators"
     warnings.append(repair("wrong_directory", "directory", cause))
     return tags, contents
+
+
+def _is_exact(directory: str, tags: list[str], lengths: list[int]) -> bool:
+    """Whether it is the directory that these fields would be given. One call formats all of its entries."""
+    if len(tags) != len(lengths):
+        return False
+    entries = zip(tags, lengths, accumulate(lengths, initial=0), strict=False)
+    return directory == ("%s%04d%05d" * len(tags)) % tuple(chain.from_iterable(entries))
 
 
 def _tags_of_wide_entries(directory: str, places: list[str]) -> list[str]:

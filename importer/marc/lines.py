@@ -1,7 +1,10 @@
 """What the formats with one field to a line share."""
 
+import re
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 
 from importer.marc.decoding import Decoder
 from importer.marc.entry import MAX_RECORD_BYTES, TOO_LARGE, Entry, attempt
@@ -18,6 +21,9 @@ _LINE_HEAD_BYTES = 64
 class LineParser(ABC):
     """Gathers lines, however they end, into records."""
 
+    # Matches a run of whole lines of which none is blank or can start a record. They are then taken all at once.
+    inner_lines: re.Pattern[bytes] | None = None
+
     def __init__(self) -> None:
         self.notes: list[Problem] = []
         self.decoder = Decoder()
@@ -31,7 +37,7 @@ class LineParser(ABC):
 
     @abstractmethod
     def starts_record(self, line: bytes) -> bool:
-        """Called once for each line that is not blank, in order."""
+        """Called once for each line that is not blank, in order, but perhaps not for `inner_lines`."""
 
     @abstractmethod
     def parse(self, text: bytes, warnings: list[Problem]) -> WireRecord:
@@ -54,8 +60,11 @@ class LineParser(ABC):
         self._unfinished_line = b""
         if lines and not last and not data.endswith(b"\n"):  # A carriage return may yet get its line feed.
             self._unfinished_line = lines.pop() + (b"\r" if data.endswith(b"\r") else b"")
-        for line in lines:
-            line = line.removeprefix(_BYTE_ORDER_MARK)  # Files that were joined keep theirs.
+        for piece in self._in_runs(lines):
+            if isinstance(piece, list):
+                self._add_run(piece)
+                continue
+            line = piece.removeprefix(_BYTE_ORDER_MARK)  # Files that were joined keep theirs.
             if not line.strip(b" \t\x1a") and not self._dropped_bytes:
                 self.blank_lines += 1
                 continue
@@ -80,6 +89,29 @@ class LineParser(ABC):
             if self._is_unended and self._has_several:
                 entries[-1].warnings.append(_UNENDED)
             yield from entries
+
+    def _in_runs(self, lines: list[bytes]) -> Iterator[bytes | list[bytes]]:
+        """Each line by itself, but each run of inner lines as a list."""
+        if self.inner_lines is None:
+            yield from lines
+            return
+        text, at, number = b"\n".join([*lines, b""]), 0, 0
+        while number < len(lines):
+            if run := self.inner_lines.match(text, at):
+                count = text.count(b"\n", at, run.end())
+                yield lines[number : number + count]
+                at, number = run.end(), number + count
+            else:
+                yield lines[number]
+                at, number = at + len(lines[number]) + 1, number + 1
+
+    def _add_run(self, lines: list[bytes]) -> None:
+        room = MAX_RECORD_BYTES - self._size - self._dropped_bytes
+        self._size += sum(map(len, lines)) + self._dropped_bytes
+        self.blank_lines = self._dropped_bytes = 0
+        if self._size > MAX_RECORD_BYTES:
+            lines = lines[: bisect_right(list(accumulate(map(len, lines))), room)]
+        self._lines += lines
 
     def _finish(self) -> list[Entry]:
         lines, size = self._lines, self._size

@@ -8,7 +8,7 @@ import msgspec
 from importer.marc.encodings import decode_text
 from importer.marc.entry import MAX_NESTING, Entry, UnreadableError, attempt, repair
 from importer.marc.jsonframes import JsonFramer
-from importer.marc.structure import repaired_record, take_leader
+from importer.marc.structure import are_sound, record_of_sound_fields, repaired_record, take_leader
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem, excerpt
 
@@ -35,8 +35,11 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
     except (msgspec.DecodeError, UnicodeDecodeError):
         pass
     else:
-        is_regular = all(bool(field.subfields) == (field.value is None) for field in record.fields)
+        is_sound = are_sound(record.fields)
+        is_regular = is_sound or all(bool(field.subfields) == (field.value is None) for field in record.fields)
         if is_regular and not _has_lost_keys(raw, record):
+            if is_sound:
+                return record_of_sound_fields(record.leader, record.fields, warnings)
             return repaired_record(take_leader(record.leader, record.fields, warnings), record.fields, warnings)
     document = _decode(decode_text(raw, warnings))
     if isinstance(document, dict) and "parsedRecord" in document:
@@ -63,9 +66,13 @@ def _has_lost_keys(raw: bytes, parsed: object) -> bool:
     """A parser keeps only the last of two equal keys. Counting them is far quicker than a hook on every object."""
     encoded = msgspec.json.encode(parsed)
     # Each key has a colon. Text that is only spaced or escaped differently is cleared by the quicker count.
-    if raw == encoded or (raw.count(b":") == encoded.count(b":") and b"\\u003" not in raw):
+    if raw == encoded or (raw.count(b":") == encoded.count(b":") and not _may_escape_colon(raw)):
         return False
     return _key_count(raw) > _key_count(encoded)
+
+
+def _may_escape_colon(raw: bytes) -> bool:
+    return b"\\" in raw and b"\\u003" in raw  # One byte is far quicker to look for than several.
 
 
 def _key_count(encoded: bytes) -> int:

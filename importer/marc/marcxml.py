@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from xml.sax.saxutils import escape, quoteattr
 
 from lxml import etree
@@ -22,6 +23,7 @@ NAMESPACE = "http://www.loc.gov/MARC21/slim"
 _SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
 _OTHER_KINDS = dict.fromkeys("uvxy", "holdings") | {"z": "authority", "w": "classification", "q": "community"}
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_quoted = lru_cache(maxsize=2048)(quoteattr)  # Tags, indicators and codes are few.
 
 
 class XmlParser:
@@ -226,18 +228,22 @@ def _restore_fields(fields: list[WireField], warnings: list[Problem]) -> None:
                 subfield.value = safexml.restore(subfield.value, warnings)
 
 
-def write_marcxml(record: WireRecord, position: int) -> bytes:
-    def text(value: str) -> str:
-        return escape(value, {"\r": "&#13;"})
+def _escaped(text: str) -> str:
+    if "&" in text or "<" in text or ">" in text or "\r" in text:
+        return escape(text, {"\r": "&#13;"})
+    return text
 
-    lines = ["<record>", f"  <leader>{text(record.leader)}</leader>"]
+
+def write_marcxml(record: WireRecord, position: int) -> bytes:
+    lines = ["<record>", f"  <leader>{_escaped(record.leader)}</leader>"]
     for field in record.fields:
-        tag = quoteattr(field.tag)
+        tag = _quoted(field.tag)
         if field.value is not None:
-            lines.append(f"  <controlfield tag={tag}>{text(field.value)}</controlfield>")
+            lines.append(f"  <controlfield tag={tag}>{_escaped(field.value)}</controlfield>")
             continue
-        lines.append(f"  <datafield tag={tag} ind1={quoteattr(field.ind1)} ind2={quoteattr(field.ind2)}>")
-        lines += (f"    <subfield code={quoteattr(sub.code)}>{text(sub.value)}</subfield>" for sub in field.subfields)
+        lines.append(f"  <datafield tag={tag} ind1={_quoted(field.ind1)} ind2={_quoted(field.ind2)}>")
+        for subfield in field.subfields:
+            lines.append(f"    <subfield code={_quoted(subfield.code)}>{_escaped(subfield.value)}</subfield>")
         lines.append("  </datafield>")
     document = "\n".join([*lines, "</record>\n"])
     if found := _UNWRITABLE.search(document):

@@ -6,19 +6,19 @@ and tests/marc/test_reader_properties.py shows that the two agree.
 
 import re
 from functools import lru_cache
-from itertools import starmap
+from itertools import islice, starmap
 
 from importer.marc.entry import Entry, attempt
-from importer.marc.structure import repaired_record
+from importer.marc.structure import record_of_sound_fields
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.problem import Problem
 
 _SPACE = r"[ \t\r\n]*+"
 _TEXT = r"[^<&>\r]*+(?:&(?:amp|lt|gt|quot|apos);[^<&>\r]*+)*+"
 _TAG, _ONE = '"[0-9A-Za-z]{3}"', '"[0-9A-Za-z ]"'
-_FIELD = re.compile(r'(?: tag="(...)")? ind1="(.)" ind2="(.)"(?: tag="(...)")?>')
+_CODE = '"[0-9A-Za-z]"'
 _CONTROL_FIELD = re.compile(r'controlfield tag="(...)">([^<]*)')
-_SUBFIELD = re.compile(r' code="(.)">([^<]*)')
+_SUBFIELD = re.compile(r' code="(.)">([^<]*+)')
 _ENTITIES = (("&lt;", "<"), ("&gt;", ">"), ("&quot;", '"'), ("&apos;", "'"), ("&amp;", "&"))
 
 
@@ -29,7 +29,7 @@ def plain_record(prefix: str = "") -> re.Pattern[bytes]:
     attributes = f"(?: tag={_TAG} ind1={_ONE} ind2={_ONE}| ind1={_ONE} ind2={_ONE} tag={_TAG})"
     leader = f"<{p}leader>[ -%'-;=?-~]{{24}}</{p}leader>{_SPACE}"
     control_field = f"<{p}controlfield tag={_TAG}>{_TEXT}</{p}controlfield>{_SPACE}"
-    subfield = f"<{p}subfield code={_ONE}>{_TEXT}</{p}subfield>{_SPACE}"
+    subfield = f"<{p}subfield code={_CODE}>{_TEXT}</{p}subfield>{_SPACE}"
     data_field = f"<{p}datafield{attributes}>{_SPACE}(?:{subfield})++</{p}datafield>{_SPACE}"
     start = f'<{p}record(?: xmlns(?::\\w+)?="[\\w:/.-]+")?>{_SPACE}'
     return re.compile(f"{start}{leader}(?:{control_field})*+(?:{data_field})*+</{p}record>".encode())
@@ -41,19 +41,20 @@ def read_plain(raw: bytes, prefix: str = "") -> Entry:
 
 
 def _parse(text: str, prefix: str, warnings: list[Problem]) -> WireRecord:
-    head, *pieces = text.split(f"<{prefix}datafield")
+    head, *pieces = text[: text.rindex("<")].split(f"<{prefix}datafield")
     leader = head.partition("leader>")[2][:24]
     fields = [WireField(tag, _unescaped(value)) for tag, value in _CONTROL_FIELD.findall(head)]
+    all_subfields = starmap(WireSubfield, _SUBFIELD.findall(text, len(head)))
     for piece in pieces:
-        start = _FIELD.match(piece)
-        assert start
-        tag, first, second, tag_at_end = start.groups()
-        subfields = list(starmap(WireSubfield, _SUBFIELD.findall(piece)))
+        subfields = list(islice(all_subfields, piece.count("<") // 2))  # Two tags each, and the field's end tag.
         if "&" in piece:
             for subfield in subfields:
                 subfield.value = _unescaped(subfield.value)
-        fields.append(WireField(tag or tag_at_end, None, first, second, subfields))
-    return repaired_record(leader, fields, warnings)
+        if piece[1] == "t":  # As in ` tag="245" ind1="1" ind2="0"`.
+            fields.append(WireField(piece[6:9], None, piece[17], piece[26], subfields))
+        else:  # As in ` ind1="1" ind2="0" tag="245"`.
+            fields.append(WireField(piece[24:27], None, piece[7], piece[16], subfields))
+    return record_of_sound_fields(leader, fields, warnings)
 
 
 def _unescaped(text: str) -> str:

@@ -63,8 +63,7 @@ class XmlCleaner:
             data = data.rstrip(b"\x00\x1a \t\r\n")
         elif unfinished := _UNFINISHED.search(data, max(0, len(data) - 16)):
             data, self._unfinished = data[: unfinished.start()], unfinished[0]
-        if b"&#" in data:
-            data = _REFERENCE.sub(_control_byte, data)
+        data = _REFERENCE.sub(_control_byte, data)
         if _is_clean(data):
             return data
         self.has_stand_ins = True
@@ -76,7 +75,7 @@ def _is_clean(data: bytes) -> bool:
         data.decode()
     except UnicodeDecodeError:
         return False
-    return len(data.translate(None, _CONTROL_BYTES)) == len(data)
+    return not any(byte in data for byte in _CONTROL_BYTES)  # Quicker than one pass that looks at every byte.
 
 
 def _control_byte(reference: re.Match[bytes]) -> bytes:

@@ -16,18 +16,16 @@ _WRITTEN_BLANKS = frozenset(("#", "_", "\\", "^", "-", "\xa0"))
 _NUMERIC_TAGS = frozenset(f"{number:03}" for number in range(1000))
 _TAG = re.compile("[0-9A-Za-z]{3}")
 _LEADER_TAGS = ("LDR", "ldr", "000", "leader", "LEADER")
+_FIELD_TAGS = _NUMERIC_TAGS.difference(_LEADER_TAGS)
 
 
 def repaired_record(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> WireRecord:
     """The record, with each repair added to the warnings. Raises UnreadableError."""
     has_empty_fields = False
-    fixed_fields = []
     for field in fields:
         if field.tag not in _NUMERIC_TAGS:
             _mend_tag(field, warnings)
         if field.value is not None:
-            if field.tag in FIXED_TAGS:
-                fixed_fields.append(field)
             continue
         if field.ind1 not in _INDICATORS or field.ind2 not in _INDICATORS:
             field.ind1 = _mend_indicator(field.tag, field.ind1, warnings)
@@ -40,11 +38,33 @@ def repaired_record(leader: str | None, fields: list[WireField], warnings: list[
             warnings.append(repair("empty_field", field.tag, "The field has no subfields and was left out"))
     if has_empty_fields:
         fields = [field for field in fields if field.value is not None or field.subfields]
+    return record_of_sound_fields(leader, fields, warnings)
+
+
+def record_of_sound_fields(leader: str | None, fields: list[WireField], warnings: list[Problem]) -> WireRecord:
+    """For a reader that has seen that no tag, indicator or code needs repair, and that no data field is empty."""
     if not fields:
         raise UnreadableError("", "The record has no fields with any content")
     if not leader:
         raise UnreadableError("leader", "The record has no leader")
+    fixed_fields = [field for field in fields if field.value is not None and field.tag in FIXED_TAGS]
     return WireRecord(_mend_leader(leader_with_blanks(leader, fixed_fields, warnings), warnings), fields)
+
+
+def are_sound(fields: list[WireField]) -> bool:
+    """Whether each is either a control field or a data field, needs no repair, and does not stand for the leader."""
+    for field in fields:
+        if field.tag not in _FIELD_TAGS and (field.tag in _LEADER_TAGS or not _TAG.fullmatch(field.tag)):
+            return False
+        if field.value is not None:
+            if field.subfields:
+                return False
+        elif not field.subfields or field.ind1 not in _INDICATORS or field.ind2 not in _INDICATORS:
+            return False
+        for subfield in field.subfields:
+            if subfield.code not in _CODES:
+                return False
+    return True
 
 
 def take_leader(stated: str | None, fields: list[WireField], warnings: list[Problem]) -> str | None:

@@ -45,8 +45,11 @@ class WireRecord(Struct, gc=False, forbid_unknown_fields=True):
 
     def with_id(self, record_id: str) -> "WireRecord":
         """A copy whose only 001 holds the id."""
-        place = next((n for n, field in enumerate(self.fields) if field.tag == "001"), 0)
         fields = [field for field in self.fields if field.tag != "001"]
+        place = 0
+        if len(fields) < len(self.fields):
+            while self.fields[place].tag != "001":
+                place += 1
         fields.insert(place, WireField("001", record_id))
         return WireRecord(self.leader, fields)
 
