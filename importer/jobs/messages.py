@@ -3,6 +3,7 @@
 import msgspec
 
 from importer.broker.frames import OutgoingMessage, pack_headers
+from importer.broker.plain_headers import pack_plain_headers
 from importer.catalogue.digests import digest_of
 from importer.decision.outcome import Outcome
 from importer.decision.request import Operation
@@ -92,7 +93,7 @@ class MessageMaker:
         if record and (numbers := self._displaced_numbers(outcome)) is not None:
             fits_header = sum(map(len, numbers)) + len(numbers) <= _MOST_NUMBER_CHARACTERS
             (own if fits_header else body)[CONTROL_NUMBERS] = numbers
-        return OutgoingMessage(self._shared + pack_headers(own), msgspec.json.encode(body))
+        return OutgoingMessage(self._shared + pack_plain_headers(own), msgspec.json.encode(body))
 
     def _displaced_numbers(self, outcome: Outcome) -> list[str] | None:
         """What 001 held before the message's id took its place. None if the loader needs no telling."""
