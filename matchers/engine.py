@@ -1,58 +1,23 @@
 """The one engine that runs any list of packages against any catalogue."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Protocol
+from itertools import islice
 
-from pymarc import Record
-
+from matchers.ahead import SearchesAhead
 from matchers.api import MatcherPackage, Role, Search, Term
 from matchers.facts import Conventions, Facts
 from matchers.features.numbers import shared_standard_numbers
+from matchers.hits import Candidate as Candidate
+from matchers.hits import Hits as Hits
+from matchers.hits import Searchable as Searchable
 from matchers.scoring import NEAR_MISS, Pair, Score
 
 NO_QUERIES = "Generated query list contains no queries"
 _MOST_NEAR_MISSES = 3
 _TOO_BROAD_ALONE = (Role.YEAR, Role.PUBLISHER, Role.HOST)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A catalogue record that a search found, and that may be a match."""
-
-    id: str
-    facts: Facts
-
-    @property
-    def record(self) -> Record:
-        return self.facts.record
-
-
-@dataclass
-class Hits:
-    """What one search found. It is not complete if there were too many hits to read."""
-
-    candidates: list[Candidate] = field(default_factory=list)
-    is_complete: bool = True
-    unusable: int = 0  # Hits that cannot be read, or have no id.
-    server_reasons: list[str] = field(default_factory=list)  # Why, for those of them that the server explains.
-
-    @property
-    def explanation(self) -> str:
-        """To follow a mention of the unusable hits."""
-        return f" (the server says: {self.server_reasons[0]})" if self.server_reasons else ""
-
-
-class Searchable(Protocol):
-    def can_search(self, term: Term) -> bool: ...
-
-    async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
-        """The live records that have all the terms. Those with `known` ids may be left out.
-
-        With more than `limit` others, the result is not complete and may hold any few of them.
-        """
 
 
 @dataclass(frozen=True)
@@ -91,6 +56,16 @@ class Matcher:
     stop_when_found: bool = True
 
     async def match(self, incoming: Facts, catalogue: Searchable) -> MatchResult:
+        """A catalogue that has `searches_ahead` is sent that many of the record's searches at once."""
+        if not (count := getattr(catalogue, "searches_ahead", 0)):
+            return await self._match(incoming, catalogue)
+        ahead = SearchesAhead(catalogue, islice(_MatchRun(incoming, catalogue).first_searches(self.packages), count))
+        try:
+            return await self._match(incoming, ahead)
+        finally:
+            await ahead.drop_the_rest()
+
+    async def _match(self, incoming: Facts, catalogue: Searchable) -> MatchResult:
         run = _MatchRun(incoming, catalogue)
         reports: list[PackageReport] = []
         for package in self.packages:
@@ -133,8 +108,7 @@ class _MatchRun:
         scores: dict[str, Score | None] = {}
         searched, is_complete, failures_before = False, True, len(self.failures)
         for make_searches in package.searches:
-            wanted = self._incoming.derived(_as_list(make_searches))
-            searches = list(filter(None, map(self._as_far_as_possible, wanted)))
+            searches = self._possible_searches(make_searches)
             if not searches:
                 continue
             searched = True
@@ -156,6 +130,14 @@ class _MatchRun:
         stop_reason = next((reason for reason, applies in reasons.items() if applies), "")
         match_ids = tuple(matched[: package.max_matches])
         return PackageReport(package.name, searched, match_ids, len(scores), unusable, stop_reason)
+
+    def first_searches(self, packages: tuple[MatcherPackage, ...]) -> Iterator[tuple[tuple[Term, ...], int]]:
+        """The terms and limits with which a record that matches nothing is searched for, before any narrowing."""
+        with suppress(Exception):  # A package that fails does so again if its turn comes.
+            for package in packages:
+                for make_searches in package.searches:
+                    for search in self._possible_searches(make_searches):
+                        yield search.terms, package.max_candidates
 
     def matches(self, record_ids: Collection[str]) -> list[Match]:
         """The most probable first."""
@@ -184,6 +166,10 @@ class _MatchRun:
         owner_place = next((place for place, owner in enumerate(preferred) if owner in owners), len(preferred))
         in_capitals = " ".join(facts.values("245", "a")).isupper()
         return -score.probability, owner_place, in_capitals, -score.points
+
+    def _possible_searches(self, make_searches: Callable[[Facts], Iterable[Search]]) -> list[Search]:
+        wanted = self._incoming.derived(_as_list(make_searches))
+        return list(filter(None, map(self._as_far_as_possible, wanted)))
 
     def _can_search(self, terms: tuple[Term, ...]) -> bool:
         return bool(terms) and all(map(self._catalogue.can_search, terms))

@@ -25,7 +25,8 @@ class CatalogueService(Protocol):
 
 
 class _SruService:
-    def __init__(self, client: SruClient) -> None:
+    def __init__(self, client: SruClient, searches_ahead: int) -> None:
+        self._searches_ahead = searches_ahead
         self._client = client
 
     @property
@@ -33,7 +34,7 @@ class _SruService:
         return self._client.outage
 
     def for_profile(self, profile: Profile) -> Catalogue:
-        return SruCatalogue(self._client, profile)
+        return SruCatalogue(self._client, profile, self._searches_ahead)
 
     async def close(self) -> None:
         await self._client.close()
@@ -57,11 +58,12 @@ class _EmbeddedService:
 
 
 def service_at(
-    url: str, profile: Profile, settings: MatchSettings, shared_slot: SharedSlot = nullcontext
+    url: str, profile: Profile, settings: MatchSettings, shared_slot: SharedSlot = nullcontext, *, is_prio: bool = False
 ) -> CatalogueService:
     if path := file_of(url):
         return _EmbeddedService(path)
     client = SruClient(
         url, profile.sru, concurrency=settings.sru_concurrency, timeout=settings.sru_timeout, shared_slot=shared_slot
     )
-    return _SruService(client)
+    # Half, so that searches which may never be needed leave room for those that are.
+    return _SruService(client, settings.sru_concurrency // 2 if is_prio else 0)

@@ -28,7 +28,8 @@ class _CachedCandidate(NamedTuple):
 
 
 class SruCatalogue:
-    def __init__(self, client: SruClient, profile: Profile) -> None:
+    def __init__(self, client: SruClient, profile: Profile, searches_ahead: int = 0) -> None:
+        self.searches_ahead = searches_ahead
         self._client = client
         self._profile = profile
         self._conventions = profile.conventions

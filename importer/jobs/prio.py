@@ -5,12 +5,13 @@ the connection that held it, and the result is published on that same connection
 """
 
 import asyncio
+from collections.abc import Awaitable
 from datetime import timedelta
 
 import structlog
 
 from importer.broker.connection import BrokerRefusalError, Connection, IncomingMessage, connect
-from importer.broker.frames import pack_headers, publish_one
+from importer.broker.frames import OutgoingMessage, Publisher, pack_headers
 from importer.decision.outcome import Outcome, Reason, Rejected, rejection
 from importer.decision.request import Request
 from importer.jobs import endings, queues, responses
@@ -140,16 +141,19 @@ class PrioJob:
         outcome = await self._decide_in_time(rules.pipeline, request, item)
         outcome.envelope = pack_headers(headers)
         self._progress.count(outcome)
-        runs, kept, _ = await asyncio.gather(
+        is_for_loader = outcome.is_accepted and not instructions.dry_run
+        queue = queues.for_loader(outcome.operation, item.id) if is_for_loader else None
+        runs, kept, _, refusal = await asyncio.gather(
             self._context.outcomes.save_one(item.id, lease.epoch, outcome),
             self._keep(rules, dry_run=instructions.dry_run),
             self._context.logs.add(item, logs_of(outcome, instructions.cataloger.id, self._context.settings)),
+            self._declare(queue),
         )
         ending: Document = {"work.saved": runs} | kept
         if outcome.is_accepted and outcome.operation is not instructions.operation:
             ending |= {"operation": outcome.operation.value, "operations": [outcome.operation.value]}
-        if outcome.is_accepted and not instructions.dry_run:
-            if refusal := await self._publish(item, outcome):
+        if queue:
+            if refusal := refusal or await self._publish(queue, outcome):
                 return ending | endings.failed(item, 502, {"message": str(refusal)})
             return ending | endings.in_queue(item, [outcome.operation])
         intention = responses.dry_run_message(outcome, instructions.fix_type)
@@ -196,16 +200,29 @@ class PrioJob:
         if self._may_have_reserved:
             await self._context.reservations.let_go(self._message.job)
 
-    async def _publish(self, item: Item, outcome: Outcome) -> BrokerRefusalError | None:
-        message = MessageMaker(item.id, self._message.headers, self._context.pipeline.profile).message(outcome)
+    async def _declare(self, queue: str | None) -> BrokerRefusalError | None:
+        """While the outcome is saved, since both wait for a disk. The record is published only after both."""
+        return await self._refusal_of(self._connection.declare(queue)) if queue else None
+
+    async def _publish(self, queue: str, outcome: Outcome) -> BrokerRefusalError | None:
+        job = self._message.job
+        message = MessageMaker(job, self._message.headers, self._context.pipeline.profile).message(outcome)
+        return await self._refusal_of(self._send(queue, message), f"size {len(message.body)} ")
+
+    async def _send(self, queue: str, message: OutgoingMessage) -> None:
+        publisher = Publisher(self._connection, self._message.job)
+        await publisher.publish(queue, message)
+        await publisher.confirm()
+
+    async def _refusal_of(self, step: Awaitable[object], *own_marks: str) -> BrokerRefusalError | None:
         try:
-            await publish_one(self._connection, queues.for_loader(outcome.operation, item.id), item.id, message)
+            await step
         except BrokerRefusalError as refusal:
             return refusal
         except OutageError:
             # Several jobs share the channel, so the refusal that closed it may be another's.
             closed_by = self._connection.refusal
-            if not any(own in str(closed_by) for own in (item.id, f"size {len(message.body)} ")):
+            if not any(own in str(closed_by) for own in (self._message.job, *own_marks)):
                 raise
             return closed_by
         return None

@@ -33,7 +33,7 @@ def build_context(settings: Settings, kinds: Kinds) -> WorkerContext:
     profile = load_profile(settings.profile)
     database = Database(settings.mongo_uri)
     slots = request_slots(settings, database, is_prio=settings.poll_request)
-    sru = service_at(settings.sru_url, profile, settings, slots)
+    sru = service_at(settings.sru_url, profile, settings, slots, is_prio=settings.poll_request)
     pipeline = pipeline_for(profile, settings, sru)
     return WorkerContext(settings, pipeline, sru, database, kinds)
 
