@@ -16,7 +16,7 @@ from importer.decision.outcome import (
     rejection,
 )
 from importer.decision.request import Operation, Request
-from importer.marc.wire import WireRecord, from_pymarc, to_pymarc
+from importer.marc.wire import WireRecord, from_pymarc
 from importer.merge.validation import NAMED_BY_UPDATE
 from importer.pipeline import duplicates
 from importer.pipeline.intake import describe, identify
@@ -66,13 +66,13 @@ class Pipeline:
         """Raises OutageError. Any other failure is the outcome of this record alone."""
         outcome = identify(request, self.profile)
         if outcome.is_accepted and not request.is_decided:
-            await settle(outcome, self._decide(RecordAtWork(request, outcome, Record())))
+            await settle(outcome, self._decide(RecordAtWork(request, outcome)))
         note_unfollowed_decision(request, outcome)
         return outcome
 
     async def decide_with_facts(self, request: Request, outcome: Outcome) -> tuple[Verdict, Facts | None]:
         """For a record that has been identified. Also gives what matching worked out, if that holds for the result."""
-        work = RecordAtWork(request, outcome, Record())
+        work = RecordAtWork(request, outcome)
         verdict = await self._decide(work)
         return verdict, work.facts if outcome.result == outcome.incoming else None
 
@@ -93,15 +93,16 @@ class Pipeline:
         edited = self._editor.edit(record, stage, work.load, work.outcome)
         if not isinstance(edited, WireRecord):
             return edited
-        work.record = to_pymarc(edited)
+        work.start_from(edited)
         return None
 
     def _check(self, work: RecordAtWork) -> Rejected | None:
-        errors, warnings, work.outcome.remarks = self._checker.check(work.record)
+        errors, warnings, work.outcome.remarks = self._checker.check(work.as_wire())
         work.outcome.warnings = work.outcome.warnings + warnings
         if errors:
             return storable.invalid_record(errors)
-        if not self.authorities and fixes.add_source_ids(work.record, self.profile):
+        takes_source_ids = self.profile.fields.source_id and not self.authorities
+        if takes_source_ids and fixes.add_source_ids(work.record, self.profile):
             work.outcome.description = describe(from_pymarc(work.record), work.request, self.profile)
         return None
 
@@ -162,13 +163,15 @@ class Pipeline:
         return None
 
     def _check_owners(self, work: RecordAtWork) -> Rejected | None:
-        if work.instructions.skip_owner_check:
+        if work.instructions.skip_owner_check or not self.profile.fields.owner:
             return None
         return updates.check_owners(work.record, work.stored, work.instructions.cataloger, self.profile)
 
     def _finish(self, work: RecordAtWork) -> Verdict:
-        if self._editor.has("result") and (stop := self._edit(work, from_pymarc(work.record), "result")):
+        if self._editor.has("result") and (stop := self._edit(work, work.as_wire(), "result")):
             return stop
+        if ready := self._ready_as_it_is(work):
+            return self._accept(work, WireRecord(ready.leader, list(ready.fields)))
         record, profile = work.record, self.profile
         if work.outcome.merging and profile.has_load_rules:
             work.outcome.merging.merged = from_pymarc(record)
@@ -178,8 +181,18 @@ class Pipeline:
         if work.rule and identity.is_deleted(record, profile) and (holdings := updates.holdings_in(record, profile)):
             work.outcome.warnings = [*work.outcome.warnings, holdings]
         fixes.prepare_for_loading(record, profile, work.stored if work.outcome.merging else None)
-        work.outcome.result = normalised(from_pymarc(record), profile)
-        return storable.make_storable(work.outcome, profile.limits) or Accepted()
+        return self._accept(work, from_pymarc(record))
+
+    def _ready_as_it_is(self, work: RecordAtWork) -> WireRecord | None:
+        """A new record that none of the last steps would change or refuse."""
+        record, own = work.untouched, self.profile.identity.organisation
+        if record is None or work.stored is not None or work.rule or not fixes.is_prepared(record, self.profile):
+            return None
+        return None if own and any(field.tag == "003" and field.value != own for field in record.fields) else record
+
+    def _accept(self, work: RecordAtWork, result: WireRecord) -> Verdict:
+        work.outcome.result = normalised(result, self.profile)
+        return storable.make_storable(work.outcome, self.profile.limits) or Accepted()
 
     def _check_history(self, work: RecordAtWork) -> Rejected | None:
         if work.stored is None:

@@ -4,6 +4,7 @@ from itertools import filterfalse
 
 from pymarc import Field, Indicators, Record, Subfield
 
+from importer.marc.wire import WireRecord
 from importer.profiles import Profile
 from importer.profiles.pattern import any_matches
 
@@ -27,8 +28,31 @@ def add_source_ids(record: Record, profile: Profile) -> bool:
     return bool(added)
 
 
+def is_prepared(record: WireRecord, profile: Profile) -> bool:
+    """True only if `prepare_for_loading` would change nothing."""
+    if _changes_fields(profile):
+        return False
+    for field in record.fields:
+        if field.value is None:
+            if not field.subfields:
+                return False
+        elif field.subfields or field.ind1 or field.ind2:
+            return False
+    return True
+
+
+def _changes_fields(profile: Profile) -> bool:
+    return bool(profile.fixes.remove_fields or profile.fixes.remove_subfields or profile.fixes.prefixes)
+
+
 def prepare_for_loading(record: Record, profile: Profile, merged_into: Record | None = None) -> None:
     """The protected fields of the catalogue record that it was `merged_into` stay as they are."""
+    if _changes_fields(profile):
+        _change_fields(record, profile, merged_into)
+    record.fields = [field for field in record.fields if field.control_field or field.subfields]
+
+
+def _change_fields(record: Record, profile: Profile, merged_into: Record | None) -> None:
     fixes = profile.fixes
     stored = merged_into.fields if merged_into else []
     protected = {str(field) for field in stored if any_matches(profile.merge.protected, field)}
@@ -46,7 +70,6 @@ def prepare_for_loading(record: Record, profile: Profile, merged_into: Record | 
         for place, (code, value) in enumerate(field.subfields):
             if code in fixes.prefixes:
                 field.subfields[place] = Subfield(code, with_prefix_rewritten(value, fixes.prefixes[code]))
-    record.fields = [field for field in record.fields if field.control_field or field.subfields]
 
 
 def with_prefix_rewritten(value: str, rewrites: dict[str, str]) -> str:

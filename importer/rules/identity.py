@@ -28,7 +28,8 @@ def stated_id(record: WireRecord, profile: Profile) -> str:
 
 
 def is_deleted(record: Record, profile: Profile) -> bool:
-    return record.leader[5] in DELETED_STATUSES or has_any(record, profile.fields.deleted)
+    marks = profile.fields.deleted
+    return record.leader[5] in DELETED_STATUSES or (bool(marks) and has_any(record, marks))
 
 
 def deletion_mark(record: WireRecord, profile: Profile) -> str:

@@ -7,7 +7,7 @@ from string import ascii_lowercase, digits
 
 from pymarc import Field, Indicators, Record, Subfield
 
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire import WireRecord, from_pymarc, to_pymarc
 from importer.profiles import load_profile
 from importer.rules.checks import Checker
 
@@ -128,8 +128,8 @@ def found_and_made(fault: Callable[[Record, Random], None], records: list[WireRe
             fault(record, random)
         except NothingToDamageError:
             continue
-        if not checker.check(to_pymarc(sound)).warnings:
-            results[any(problem.code == FAULTS[fault] for problem in checker.check(record).warnings)] += 1
+        if not checker.check(sound).warnings:
+            results[any(problem.code == FAULTS[fault] for problem in checker.check(from_pymarc(record)).warnings)] += 1
         if results.total() == most:
             break
     return results[True], results.total()

@@ -1,6 +1,5 @@
 import pytest
 
-from importer.marc.wire import to_pymarc
 from importer.profiles import load_profile
 from importer.rules.checks import Checker
 from tests.rig import faults
@@ -53,4 +52,4 @@ def test_a_fault_in_a_real_record_is_a_warning(shared, fault):
 def test_few_sound_records_get_a_warning(shared):
     checker = Checker(load_profile("marc21"))
 
-    assert 100 < sum(bool(checker.check(to_pymarc(record)).warnings) for record in corpus(shared)) < 300
+    assert 100 < sum(bool(checker.check(record).warnings) for record in corpus(shared)) < 300

@@ -1,6 +1,5 @@
 import pytest
 
-from importer.marc.wire import to_pymarc
 from importer.problem import UsageError
 from importer.profiles import load_profile
 from importer.rules.checks import Checker
@@ -11,7 +10,7 @@ from tests.rig.records import book, fixed
 def graded(tmp_path):
     def check(profile, *fields):
         (tmp_path / "p.toml").write_text(profile)
-        result = Checker(load_profile(str(tmp_path / "p.toml"))).check(to_pymarc(book(*fields)))
+        result = Checker(load_profile(str(tmp_path / "p.toml"))).check(book(*fields))
         return [f"{grade[:-1]} {problem.place}" for grade, found in result._asdict().items() for problem in found]
 
     return check

@@ -1,6 +1,5 @@
 import pytest
 
-from importer.marc.wire import to_pymarc
 from importer.profiles import load_profile
 from importer.rules.checks import Checker
 from tests.rig.records import book, fixed
@@ -9,7 +8,7 @@ CHECKER = Checker(load_profile("marc21"))
 
 
 def found(*fields, checker=CHECKER):
-    errors, warnings, _ = checker.check(to_pymarc(book(*fields)))
+    errors, warnings, _ = checker.check(book(*fields))
     return [problem.code for problem in errors], [(problem.code, problem.place) for problem in warnings]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pymarc import Record
 
+from importer.marc.wire import WireRecord, to_pymarc
 from importer.problem import Problem, UsageError
 from importer.profiles import Profile
 from importer.rules import marc21_format as marc21
@@ -47,7 +48,7 @@ class Checker:
                     f"The check {entry.name!r} cannot be loaded: {error!r}. Mend or uninstall it."
                 ) from error
 
-    def check(self, record: Record) -> Graded:
+    def check(self, record: WireRecord) -> Graded:
         levels: dict[Problem, str] = {}
         for finding in self._findings(record):
             if is_accepted(finding, record, self._accepted):
@@ -57,14 +58,18 @@ class Checker:
             if finding.excuse and level == "warning":
                 level = self._levels[finding.excuse]
             levels[finding.excused_problem if finding.excuse and level == "note" else problem] = level
+        if not levels:
+            return Graded((), [], [])
         errors, warnings, notes = (
             [problem for problem, level in levels.items() if level == wanted] for wanted in ("error", "warning", "note")
         )
         return Graded(tuple(errors), warnings, notes)
 
-    def _findings(self, record: Record) -> Iterator[Finding]:
-        if marc21.is_bibliographic(str(record.leader)):
+    def _findings(self, record: WireRecord) -> Iterator[Finding]:
+        if marc21.is_bibliographic(record.leader):
             for built_in in _BUILT_IN:
                 yield from built_in(record)
-        for check in self._installed:
-            yield from map(Finding, check(record))
+        if self._installed:
+            for_plugins = to_pymarc(record)
+            for check in self._installed:
+                yield from map(Finding, check(for_plugins))

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from pymarc import Field, Record
-
 from importer.marc.encodings import WINDOWS_1252
+from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem, excerpt
 from importer.rules.checks.finding import Finding
+from importer.rules.checks.lookup import tagged, values
 from matchers import identifiers
 
 # UTF-8 that was read as Windows-1252 or Latin-1. Each pattern avoids what real text has, such as "é\u00a0»" or "COSÌ»".
@@ -22,6 +22,7 @@ _DOUBLY_ENCODED = re.compile(
     f"|(?:[à-í]{_CONTINUATION}{{2}}){{2}}"  # The scripts of Asia.
     ")"
 )
+_DIGITS = frozenset("0123456789")
 # The last ten digits of such a number may be a valid ISBN by chance.
 _WRONG_ISBN_PREFIX = re.compile(r"\s*(?!97-?[89])(?:\d-?){12}\d")
 # "A" is also a letter, as in "A to Z" and "A is for apple", and a word of other languages, as in "A priori".
@@ -30,31 +31,31 @@ _ENGLISH_ARTICLE = re.compile(
 )
 
 
-def check_digits(record: Record) -> Iterator[Finding]:
-    for field in record.get_fields("020", "022", "024"):
-        for value in field.get_subfields("a"):
+def check_digits(record: WireRecord) -> Iterator[Finding]:
+    for field in tagged(record, {"020", "022", "024"}):
+        for value in values(field, "a"):
             if name := _invalid_number_kind(field, value):
                 cause = f"{excerpt(value)} is not a valid {name}"
                 remedy = f"Correct it, or move it to ${'y' if field.tag == '022' else 'z'} if it is printed that way"
                 yield Finding(Problem("check_digit", f"{field.tag} $a", cause, remedy), field)
 
 
-def _invalid_number_kind(field: Field, value: str) -> str:
+def _invalid_number_kind(field: WireField, value: str) -> str:
     """The kind of number, such as ISBN, if the value is not a valid one. Otherwise empty."""
     if field.tag == "020":
         is_valid = identifiers.is_valid_isbn(identifiers.isbn13(value)) and not _WRONG_ISBN_PREFIX.match(value)
         return "" if is_valid else "ISBN"
     if field.tag == "022":
         return "" if identifiers.is_valid_issn(identifiers.hyphenated_issn(value)) else "ISSN"
-    name = {"1": "UPC", "2": "ISMN", "3": "EAN"}.get(field.indicator1, "")
+    name = {"1": "UPC", "2": "ISMN", "3": "EAN"}.get(field.ind1, "")
     return "" if not name or identifiers.is_valid_isbn(identifiers.other_number(value, "", "")[1]) else name
 
 
-def nonfiling_count(record: Record) -> Iterator[Finding]:
+def nonfiling_count(record: WireRecord) -> Iterator[Finding]:
     """Only what is wrong in any language, and a forgotten article in English."""
-    for field in record.get_fields("245"):
-        title, count = field.get("a") or "", field.indicator2
-        if not title.strip() or count not in set("0123456789"):
+    for field in tagged(record, {"245"}):
+        title, count = next(iter(values(field, "a")), ""), field.ind2
+        if not title.strip() or count not in _DIGITS:
             continue
         if count != "0" and not _can_file_from(title, int(count)):
             cause = f"Indicator 2 is {count}, so {excerpt(title, 30)} files under {excerpt(title[int(count) :], 15)}"
@@ -82,14 +83,15 @@ def _can_file_from(title: str, count: int) -> bool:
     return False
 
 
-def _is_english(record: Record) -> bool:
-    return any((field.data or "")[35:38] == "eng" for field in record.get_fields("008"))
+def _is_english(record: WireRecord) -> bool:
+    return any((field.value or "")[35:38] == "eng" for field in tagged(record, {"008"}))
 
 
-def double_encoding(record: Record) -> Iterator[Finding]:
+def double_encoding(record: WireRecord) -> Iterator[Finding]:
     for field in record.fields:
-        for code, value in field.subfields:
-            if not value.isascii() and (found := _DOUBLY_ENCODED.search(value)):
+        for subfield in field.subfields:
+            if not subfield.value.isascii() and (found := _DOUBLY_ENCODED.search(subfield.value)):
+                code, value = subfield.code, subfield.value
                 cause = f"{value[max(0, found.start() - 15) : found.end() + 15]!r} looks like UTF-8 encoded twice"
                 remedy = "Export it again, without converting it"
                 yield Finding(Problem("double_encoding", f"{field.tag} ${code}", cause, remedy), field)

@@ -3,23 +3,24 @@
 import re
 from collections.abc import Mapping
 
-from pymarc import Field, Record
-
+from importer.marc.wire import WireField, WireRecord, to_pymarc
 from importer.profiles.pattern import FieldPattern, Patterns, tag_matches
 from importer.rules.checks.finding import Finding
+from importer.rules.checks.lookup import values
 
 _EVERY_CHECK = "all"
 _PLACE = re.compile(r"(?P<tag>\w{3})\b(?: \$(?P<subfield>\S+))?")
 
 
-def is_accepted(finding: Finding, record: Record, accepted: Mapping[str, Patterns]) -> bool:
+def is_accepted(finding: Finding, record: WireRecord, accepted: Mapping[str, Patterns]) -> bool:
     own, general = accepted.get(finding.problem.code, ()), accepted.get(_EVERY_CHECK, ())
     if not (own or general) or not (place := _PLACE.match(finding.problem.place)):
         return False
     subfield = place["subfield"] or ""
     patterns = [pattern for pattern in own if _covers(pattern, finding.indicator, subfield)]
     patterns += [pattern for pattern in general if _covers(pattern, finding.indicator, subfield, is_general=True)]
-    fields = [finding.field] if finding.field else _fields_at(record, place["tag"], subfield)
+    concerned = [finding.field] if finding.field else _fields_at(record, place["tag"], subfield)
+    fields = to_pymarc(WireRecord(record.leader, concerned)).fields
     return bool(fields) and all(any(pattern.matches(field) for pattern in patterns) for field in fields)
 
 
@@ -32,6 +33,6 @@ def _covers(pattern: FieldPattern, indicator: int, subfield: str, *, is_general:
     return True
 
 
-def _fields_at(record: Record, tag: str, subfield: str) -> list[Field]:
+def _fields_at(record: WireRecord, tag: str, subfield: str) -> list[WireField]:
     tagged = [field for field in record.fields if tag_matches(tag, field.tag)]
-    return [field for field in tagged if field.get_subfields(subfield)] or tagged
+    return [field for field in tagged if values(field, subfield)] or tagged

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from pymarc import Field
-
+from importer.marc.wire import WireField
 from importer.problem import Problem
 
 _EXCUSES = {
@@ -15,7 +14,7 @@ _EXCUSES = {
 @dataclass(frozen=True)
 class Finding:
     problem: Problem
-    field: Field | None = None  # Without one, it is about every field that the problem's place names.
+    field: WireField | None = None  # Without one, it is about every field that the problem's place names.
     indicator: int = 0  # 1 or 2, if it is about that indicator.
     excuse: str = ""  # The key in the profile's [checks] that grades it, if a sound record may have it.
 

@@ -6,21 +6,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
-from pymarc import Record
-
+from importer.marc.wire import WireRecord
 from importer.problem import Problem, excerpt
 from importer.rules import marc21_format as marc21
 from importer.rules.checks.finding import Finding, shown
+from importer.rules.checks.lookup import tagged, values
 
-_MAIN_ENTRIES = ("100", "110", "111", "130")
+_MAIN_ENTRIES = frozenset(("100", "110", "111", "130"))
 _LINK = re.compile(r"(\d{3})-(\d{2,})")
 _MOST_CACHED_CODES = 30
 
 
-def fields(record: Record) -> Iterator[Finding]:
-    counts = Counter(field.tag for field in record.fields)
+def fields(record: WireRecord) -> Iterator[Finding]:
+    counts = Counter([field.tag for field in record.fields])
     for tag, count in counts.items():
         known = marc21.FIELDS.get(tag)
+        if known and count == 1:
+            continue
         repeats = known.repeats if known else marc21.CONTROL_FIELDS_REPEAT.get(tag)
         if repeats is None and not marc21.is_local(tag) and tag not in marc21.OTHER_TAGS:
             excuse = marc21.excuse_for("field", tag)
@@ -30,20 +32,20 @@ def fields(record: Record) -> Iterator[Finding]:
         elif repeats is False and count > 1 and tag not in _MAIN_ENTRIES:
             cause = f"The field stands {count} times, but is not repeatable"
             yield Finding(Problem("repeated_field", tag, cause, "Keep one"))
-    if not any(value.strip() for field in record.get_fields("245") for value in field.get_subfields("a", "k")):
+    if not any(value.strip() for field in tagged(record, {"245"}) for value in values(field, "a", "k")):
         yield Finding(Problem("missing_title", "245", "The record has no title", "Add a 245 with the title in $a"))
-    if (count := sum(counts[tag] for tag in _MAIN_ENTRIES)) > 1:
+    if (count := len(tagged(record, _MAIN_ENTRIES))) > 1:
         cause = f"The record has {count} main entries"
         yield Finding(Problem("several_main_entries", "1XX", cause, "Move all but one to 7XX"))
 
 
-def field_content(record: Record) -> Iterator[Finding]:
+def field_content(record: WireRecord) -> Iterator[Finding]:
     for field in record.fields:
-        if field.tag not in marc21.FIELDS or field.control_field:
+        if field.tag not in marc21.FIELDS or field.value is not None:
             continue
         codes = tuple([subfield.code for subfield in field.subfields])
         judge = _cached_shape_findings if len(codes) <= _MOST_CACHED_CODES else _shape_findings
-        for finding in judge(field.tag, field.indicator1, field.indicator2, codes):
+        for finding in judge(field.tag, field.ind1, field.ind2, codes):
             yield replace(finding, field=field)
 
 
@@ -72,10 +74,13 @@ def _shape_findings(tag: str, first: str, second: str, codes: tuple[str, ...]) -
 _cached_shape_findings = lru_cache(maxsize=1 << 12)(_shape_findings)
 
 
-def script_links(record: Record) -> Iterator[Finding]:
+def script_links(record: WireRecord) -> Iterator[Finding]:
+    if "6" not in [subfield.code for field in record.fields for subfield in field.subfields]:
+        return
     linked, scripts = {}, {}
     for field in record.fields:
-        if (value := field.get("6")) is None or (marc21.is_local(field.tag) and not value.startswith("880")):
+        value = next(iter(values(field, "6")), None)
+        if value is None or (marc21.is_local(field.tag) and not value.startswith("880")):
             continue
         link = _LINK.match(value)
         if link is None or (field.tag == "880") == (link[1] == "880"):
