@@ -32,21 +32,28 @@ class Facts:
         self.conventions = conventions or Conventions()
         self.leader = str(record.leader)
         self._derived: dict[Callable[[Facts], Any], Any] = {}
-        self._by_tag: defaultdict[str, list[Field]] = defaultdict(list)
+        by_tag: defaultdict[str, list[Field]] = defaultdict(list)
         for field in record.fields:
-            self._by_tag[field.tag].append(field)
+            by_tag[field.tag].append(field)
+        self._by_tag = dict(by_tag)
 
     def fields(self, *tags: str) -> list[Field]:
-        return [field for tag in tags for field in self._by_tag.get(tag, ())]
+        found: list[Field] = []
+        for tag in tags:
+            if tag in self._by_tag:
+                found += self._by_tag[tag]
+        return found
 
     def with_other_scripts(self, *tags: str) -> list[Field]:
         """The fields, and then the 880s that stand for such fields."""
+        if "880" not in self._by_tag:
+            return self.fields(*tags)
         return self.fields(*tags) + [field for field in self.fields("880") if (field.get("6") or "")[:3] in tags]
 
     def values(self, tag: str, codes: str) -> list[str]:
-        return [
-            value for field in self._by_tag.get(tag, ()) for code, value in field.subfields if code in codes and value
-        ]
+        if tag not in self._by_tag:
+            return []
+        return [value for field in self._by_tag[tag] for code, value in field.subfields if code in codes and value]
 
     def control(self, tag: str) -> str:
         fields = self._by_tag.get(tag)

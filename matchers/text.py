@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import chain
 
 from rapidfuzz.distance import OSA
 
@@ -12,6 +13,10 @@ _APOSTROPHES = "'’‘`´ʹʺʻʼʾʿ"
 _WORD = re.compile(r"[^\W\d_]+[+#]*|\d+")
 _ASCII_WORD = re.compile("[A-Za-z0-9]+")
 _INITIALS = re.compile(r"\b(?:[^\W\d_]\.){2,}")
+_DOTTED_LETTER = re.compile(r"\.\w\.")
+_ELISION = re.compile(r"\b([ld])'")
+_DIGIT = re.compile(r"\d")
+_BETWEEN_WORDS = re.compile(r"[\s-]+")
 _THOUSANDS = re.compile(r"(?<=\d)[,.' ](?=000\b)|(?<=\d),(?=\d{3}\b)")
 _ROMAN = re.compile("m{0,3}(?:cm|cd|d?c{0,3})(?:xc|xl|l?x{0,3})(?:ix|iv|v?i{0,3})")
 _ROMAN_VALUES = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100, "d": 500, "m": 1000}
@@ -78,6 +83,8 @@ def fold(text: str, keep: str = "") -> str:
     text = text[:MOST_CHARACTERS].lower()
     if text.isascii():
         return text
+    if not keep:
+        return "".join(map(_folded_letter, unicodedata.normalize("NFC", text)))
     return "".join(
         letter if letter in keep else _folded_letter(letter) for letter in unicodedata.normalize("NFC", text)
     )
@@ -95,11 +102,16 @@ def words(text: str, keep: str = "") -> list[str]:
 
 @lru_cache(maxsize=1 << 12)  # Look-alikes share their titles, publishers and places.
 def _words(text: str, keep: str) -> tuple[str, ...]:
-    text = re.sub(r"\b([ld])'", r"\1 ", fold(text, keep)).replace("'", "")
-    text = _INITIALS.sub(lambda initials: initials[0].replace(".", "") + " ", text)
-    text = _ORDINAL_ENDING.sub("", _THOUSANDS.sub("", text))
+    # Each rewriting is slow to search for, so a quick look first tells whether it could apply.
+    text = fold(text, keep)
+    if "'" in text:
+        text = _ELISION.sub(r"\1 ", text).replace("'", "")
+    if _DOTTED_LETTER.search(text):
+        text = _INITIALS.sub(lambda initials: initials[0].replace(".", "") + " ", text)
+    if _DIGIT.search(text):
+        text = _ORDINAL_ENDING.sub("", _THOUSANDS.sub("", text))
     found = _WORD.findall(text if text.isascii() else _marks_as_letters(text))
-    return tuple(part for word in found for part in _spelled_out(word))
+    return tuple(chain.from_iterable(map(_spelled_out, found)))
 
 
 def _marks_as_letters(text: str) -> str:
@@ -128,8 +140,10 @@ def roman_value(word: str) -> int:
 
 def significant(text: str, keep: str = "") -> list[str]:
     """The words without articles, conjunctions and prepositions, unless that would leave none."""
-    found = words(text, keep)
-    return [word for word in found if word not in SMALL_WORDS] or found
+    if not text:
+        return []
+    found = _words(text[:MOST_CHARACTERS], keep)
+    return [word for word in found if word not in SMALL_WORDS] or list(found)
 
 
 def numbers(text: str) -> list[int]:
@@ -167,11 +181,13 @@ def search_text(text: str) -> str:
 
 def search_words(text: str) -> list[str]:
     """The words that are safe to search for, since any catalogue splits them out alike. The likely rarest first."""
-    pieces = (
-        piece.strip('.,:;/=?![]()"')
-        for piece in re.split(r"[\s-]+", unicodedata.normalize("NFC", text[:MOST_CHARACTERS]))
-    )
-    whole = dict.fromkeys(piece.lower() for piece in pieces if piece.isalnum())
+    return list(_search_words(text[:MOST_CHARACTERS]))
+
+
+@lru_cache(maxsize=1 << 9)  # Several of a record's searches are made from the same title and names.
+def _search_words(text: str) -> list[str]:
+    pieces = [piece.strip('.,:;/=?![]()"') for piece in _BETWEEN_WORDS.split(unicodedata.normalize("NFC", text))]
+    whole = dict.fromkeys([piece.lower() for piece in pieces if piece.isalnum()])
     usable = [word for word in whole if word not in SMALL_WORDS and word not in ("not", "nor")]
     # A word with accents may be indexed without them, or the other way round.
     return sorted(usable, key=lambda word: (not word.isascii() or len(word) < 4, -len(word)))

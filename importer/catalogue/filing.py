@@ -1,7 +1,7 @@
 """The search keys under which a record is filed in an SQLite catalogue, and the queries that find them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from importer.profiles import Profile
 from importer.profiles.load_rules import MatchKey
@@ -51,30 +51,38 @@ def is_searchable(term: Term) -> bool:
     return any(map(_words, term.values))
 
 
-def choices_of(term: Term) -> list[tuple[str, ...]]:
+@lru_cache(maxsize=1 << 9)  # The same terms go to the catalogue, and then to the job's earlier records.
+def choices_of(term: Term) -> tuple[tuple[str, ...], ...]:
     """A record has the term if it has every token of one choice. Of a truncated term, the last is only a start."""
     filed = (_tokens(term.role, value) for value in term.values if _words(value))
-    return sorted({(whole,) if term.anchored or not words else tuple(words) for whole, *words in filed})
+    return tuple(sorted({(whole,) if term.anchored or not words else tuple(words) for whole, *words in filed}))
 
 
 def fts_query(terms: tuple[Term, ...]) -> str:
     return " AND ".join(map(_query_for, terms))
 
 
-def _words(value: str) -> list[str]:
-    return search_text(fold(value)).split()
+def heading_prefix(role: Role) -> str:
+    """How the token for a whole value starts."""
+    return f"{role.replace('_', '')}0"
+
+
+@lru_cache(maxsize=1 << 10)
+def _words(value: str) -> tuple[str, ...]:
+    return tuple(search_text(fold(value)).split())
 
 
 def _tokens(role: Role, value: str) -> list[str]:
     """The whole value, and for text each of its words."""
-    words, prefix = _words(value), role.replace("_", "")
+    words = _words(value)
     if role not in _TEXT_ROLES:
-        return [f"{prefix}0{''.join(words)}"] if words else []
-    return [f"{prefix}0{''.join(words)[:_HEADING_LENGTH]}", *[f"{prefix}1{word}" for word in words]]
+        return [heading_prefix(role) + "".join(words)] if words else []
+    word_prefix = f"{role}1"
+    return [heading_prefix(role) + "".join(words)[:_HEADING_LENGTH], *[word_prefix + word for word in words]]
 
 
 def _query_for(term: Term) -> str:
     # A token holds only letters and digits, so nothing in it is FTS5 syntax.
     star = "*" if term.truncated else ""
-    choices = ("(" + " AND ".join(f'"{token}"' for token in choice) + f"{star})" for choice in choices_of(term))
+    choices = ['("' + '" AND "'.join(choice) + f'"{star})' for choice in choices_of(term)]
     return f"({' OR '.join(choices)})"

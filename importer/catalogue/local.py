@@ -7,6 +7,7 @@ import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
+from functools import lru_cache, partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -16,13 +17,14 @@ from pymarc import Record
 
 from importer.catalogue import filing
 from importer.catalogue.filing import FilingRules
+from importer.catalogue.token_filter import TokenFilter
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.problem import UsageError
 from importer.profiles import Profile
 from importer.rules.identity import is_deleted
 from matchers.api import Term
 from matchers.engine import Candidate, Hits
-from matchers.facts import Facts
+from matchers.facts import Conventions, Facts
 
 INDEX_FORMAT = 1  # As `importer index` makes it.
 LOADED_FORMAT = 2  # Once it has been opened for loading.
@@ -34,6 +36,8 @@ INDEX_TABLES = (
 )
 _SAMPLE_OF_TOO_MANY = 10
 _LOCK_SECONDS = 60
+_KEPT_CANDIDATES = 256
+_MOST_KEPT_BYTES = 4000  # Of a packed record.
 _DECODER = msgspec.json.Decoder(WireRecord)
 _SCHEME = re.compile(r"[A-Za-z][\w.+-]+:")
 
@@ -116,12 +120,23 @@ def unpacked(data: bytes) -> WireRecord:
     return _DECODER.decode(zlib.decompress(data))
 
 
+def _facts_if_live(profile: Profile, conventions: Conventions, data: bytes) -> Facts | None:
+    record = to_pymarc(unpacked(data))
+    # A catalogue that is loaded into also files what only some profiles hold to be deleted.
+    return None if is_deleted(record, profile) else Facts(record, conventions)
+
+
 class LocalIndex:
-    def __init__(self, database: sqlite3.Connection, profile: Profile) -> None:
+    def __init__(self, database: sqlite3.Connection, profile: Profile, filed: TokenFilter | None = None) -> None:
+        """`filed` is for an index that starts empty, and that nobody else writes to."""
+        self._filed = filed
         self._database = database
         self._profile = profile
         self._conventions = profile.conventions
         self._rules = FilingRules.of(profile)
+        self._read_facts = partial(_facts_if_live, profile, self._conventions)
+        # Look-alikes come in runs, and find the same candidates. The key is the content, so none can be stale.
+        self._kept_facts = lru_cache(maxsize=_KEPT_CANDIDATES)(self._read_facts)
 
     @classmethod
     def create(cls, profile: Profile, path: Path | None = None) -> "LocalIndex":
@@ -131,7 +146,7 @@ class LocalIndex:
         for statement in ("PRAGMA journal_mode = OFF", "PRAGMA synchronous = OFF", *marks, *INDEX_TABLES):
             database.execute(statement)
         database.execute("INSERT INTO about VALUES (?)", (index_rules_hash(profile),))
-        return cls(database, profile)
+        return cls(database, profile, None if path else TokenFilter())
 
     @classmethod
     def open(cls, path: Path, profile: Profile) -> "LocalIndex":
@@ -176,6 +191,8 @@ class LocalIndex:
         if not is_deleted(facts.record, self._profile):
             tokens = self._rules.tokens_of(facts)
             self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, tokens))
+            if self._filed:
+                self._filed.add(tokens)
 
     def save(self) -> None:
         self._database.execute("INSERT INTO keys (keys) VALUES ('optimize')")
@@ -192,17 +209,23 @@ class LocalIndex:
         return filing.is_searchable(term)
 
     async def search(self, terms: tuple[Term, ...], *, limit: int, known: Collection[str]) -> Hits:
+        if self._filed and not all(map(self._filed.may_have, terms)):
+            return Hits()
         found = self._ids_matching(filing.fts_query(terms), limit + len(known) + 1)
         ids = [record_id for record_id in found if record_id not in known]
         hits = Hits(is_complete=len(ids) <= limit)
         if not hits.is_complete:
             ids = ids[:_SAMPLE_OF_TOO_MANY]
         for record_id in dict.fromkeys(ids):
-            record = await self.fetch(record_id)
-            # A catalogue that is loaded into also files what only some profiles hold to be deleted.
-            if record is not None and not is_deleted(record, self._profile):
-                hits.candidates.append(Candidate(record_id, Facts(record, self._conventions)))
+            if facts := self._facts_of(record_id):
+                hits.candidates.append(Candidate(record_id, facts))
         return hits
+
+    def _facts_of(self, record_id: str) -> Facts | None:
+        data = self._data_of(record_id)
+        if not data:
+            return None
+        return self._kept_facts(data) if len(data) <= _MOST_KEPT_BYTES else self._read_facts(data)
 
     def _data_of(self, record_id: str) -> bytes | None:
         row = self._database.execute("SELECT data FROM records WHERE id = ?", (record_id,)).fetchone()
