@@ -1,5 +1,6 @@
 """The `importer` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -101,6 +102,7 @@ def _common_options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000, 20, 20)  # By default, a tenth of a check goes on looking for cycles that are not there.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Records are in every script, whatever the locale.
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
