@@ -7,7 +7,22 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import edits, export, fields, harvest, index, jobs, kafka, kbart, load, merge, oai, patrons, publish
+from benchmarks import (
+    check,
+    edits,
+    export,
+    fields,
+    harvest,
+    index,
+    jobs,
+    kafka,
+    kbart,
+    load,
+    merge,
+    oai,
+    patrons,
+    publish,
+)
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
 from tests.rig.generated import generated_books
@@ -24,6 +39,7 @@ USUAL = {
     "index": lambda _: index.index(),
 }
 SLOW = {
+    "check": check.check,
     "unique": jobs.unique,
     "kbart": lambda _: kbart.kbart(),
     "kafka": lambda _: kafka.kafka(),

@@ -3,21 +3,24 @@
 import sqlite3
 import tempfile
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
+from importer.catalogue.filling import NewIndex, Row, RowMaking
 from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, embedded_path, format_of, is_index
 from importer.cli import input_files, interrupts, terminal
 from importer.containers.member import Member
 from importer.containers.unpacking import members_of
-from importer.marc.entry import BrokenPayloadError
+from importer.marc.entry import BrokenPayloadError, Entry
+from importer.marc.wire import WireRecord
 from importer.problem import UsageError, counted
 from importer.profiles import Profile
 from importer.rules.identity import stated_id, valid_id
+from importer.runtime.cores import Cores
 from importer.settings import MatchSettings, http_url
 
 _PATIENCE_SECONDS = 15.0
@@ -27,7 +30,7 @@ _EMPTY = "The catalogue {} holds no records, so nothing can match it. Check that
 
 @asynccontextmanager
 async def opened_catalogue(
-    source: str | None, profile: Profile, settings: MatchSettings, progress: Progress
+    source: str | None, profile: Profile, settings: MatchSettings, progress: Progress, processes: int | None = 1
 ) -> AsyncIterator[Catalogue | None]:
     if source and source.lower().startswith("file:"):
         source = str(embedded_path(source) or source)
@@ -53,7 +56,7 @@ async def opened_catalogue(
             yield SruCatalogue(client, profile)
         else:
             with room_for_index(f"a temporary index of {source}"), interrupts.interruptible():
-                index = _local(Path(source), profile, progress, stack)
+                index = await _local(Path(source), profile, progress, stack, processes)
             yield stack.enter_context(closing(index))
 
 
@@ -65,23 +68,30 @@ def room_for_index(name: object) -> Iterator[None]:
         raise UsageError(f"Cannot write {name}: {error}. Check that the disk has room, and try again.") from None
 
 
-def _local(path: Path, profile: Profile, progress: Progress, stack: AsyncExitStack) -> LocalIndex:
+async def _local(
+    path: Path, profile: Profile, progress: Progress, stack: AsyncExitStack, processes: int | None
+) -> LocalIndex:
     name = input_files.shown(path)
     with input_files.opened(path, progress) as file, _as_catalogue(name):
         members = members_of(file)
         first = list(islice(members, 1))
         if not (first and first[0].head.startswith(_SQLITE)):
-            filling = _Filling(LocalIndex.create(profile), profile)
-            filling.add_file(name, chain(first, members))
+            with closing(_Filling(NewIndex.create(profile), profile, processes)) as filling:
+                await filling.add_file(name, chain(first, members))
             filling.finish()
             return filling.index
         if input_files.is_pipe(path) or not is_index(path):  # SQLite needs a plain file.
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "catalogue.db")
-            with path.open("wb") as copy:
-                copy.writelines(first[0].chunks)
+            path = _plain_copy(first[0], stack)
         for other in members:
             terminal.note(f"{name}: {other.place} was passed over: only the index is read.")
     return _stored(LocalIndex.open(path, profile), name, profile)
+
+
+def _plain_copy(member: Member, stack: AsyncExitStack) -> Path:
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "catalogue.db")
+    with path.open("wb") as copy:
+        copy.writelines(member.chunks)
+    return path
 
 
 def _stored(stored: LocalIndex, name: str, profile: Profile) -> LocalIndex:
@@ -108,41 +118,54 @@ def refuse_replacing_loaded(path: Path) -> None:
         Path(f"{path}-wal").unlink(missing_ok=True)
 
 
-def fill_index(
-    index: LocalIndex, paths: list[Path], profile: Profile, progress: Progress, encoding: str = ""
+async def fill_index(
+    index: NewIndex, paths: list[Path], profile: Profile, progress: Progress, encoding: str, processes: int | None
 ) -> tuple[int, int]:
     """How many records were indexed, and how many could not be read."""
-    filling = _Filling(index, profile, encoding)
-    for path in paths:
-        name = input_files.shown(path)
-        with input_files.opened(path, progress) as file, _as_catalogue(name):
-            filling.add_file(name, members_of(file))
+    with closing(_Filling(index, profile, processes, encoding)) as filling:
+        for path in paths:
+            name = input_files.shown(path)
+            with input_files.opened(path, progress) as file, _as_catalogue(name):
+                await filling.add_file(name, members_of(file))
     filling.finish()
     return filling.count, filling.unreadable
 
 
 class _Filling:
-    def __init__(self, index: LocalIndex, profile: Profile, encoding: str = "") -> None:
+    def __init__(self, index: NewIndex, profile: Profile, processes: int | None, encoding: str = "") -> None:
         self.index, self._profile, self._encoding = index, profile, encoding
         self.count = self.unreadable = self._renamed = 0
+        self._cores = Cores[Entry, Row | None](RowMaking(profile), processes)
 
-    def add_file(self, name: str, members: Iterable[Member]) -> None:
+    def close(self) -> None:
+        self._cores.close()
+
+    async def add_file(self, name: str, members: Iterable[Member]) -> None:
         reader = input_files.record_reader(self._encoding)
-        for entry in reader.read(members):
-            if entry.record is None:
-                self.unreadable += 1
-                terminal.note(f"{name}: record {entry.position} is not in the index. {entry.problem}")
-                continue
-            self.count += 1
-            stated = stated_id(entry.record, self._profile)
-            record_id = valid_id(stated, self._profile) or stated
-            if not record_id or record_id in self.index:
-                record_id = f"{record_id}#{self.count}"
-                self._renamed += 1
-            self.index.add(record_id, entry.record)
+
+        async def entries() -> AsyncIterator[Entry]:
+            for entry in reader.read(members):
+                yield entry
+
+        async with aclosing(self._cores.results(entries())) as rows:
+            async for entry, row in rows:
+                if entry.record and row:
+                    self._add(entry.record, row)
+                else:
+                    self.unreadable += 1
+                    terminal.note(f"{name}: record {entry.position} is not in the index. {entry.problem}")
         input_files.tell_notes(name, reader)
         if not reader.count:
             terminal.note(_EMPTY.format(name))
+
+    def _add(self, record: WireRecord, row: Row) -> None:
+        self.count += 1
+        stated = stated_id(record, self._profile)
+        record_id = valid_id(stated, self._profile) or stated
+        if not record_id or record_id in self.index:
+            record_id = f"{record_id}#{self.count}"
+            self._renamed += 1
+        self.index.add_row(record_id, row)
 
     def finish(self) -> None:
         if not self.count and self.unreadable:

@@ -102,7 +102,7 @@ async def check_files(files: list[Path], options: CheckOptions, loading: Loading
             if loading:
                 catalogue = await loading.start(profile, settings, progress)
             else:
-                opening = opened_catalogue(options.catalogue, profile, settings, progress)
+                opening = opened_catalogue(options.catalogue, profile, settings, progress, options.processes)
                 catalogue = await searching.enter_async_context(opening)
             job = replace(job, stored=loading.stored if loading else None)
             pipeline = Pipeline(profile, finder, catalogue)

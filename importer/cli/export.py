@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from importer.cli.catalogue_options import with_selection
-from importer.cli.options import AsJson
+from importer.cli.options import AsJson, Processes
 
 if TYPE_CHECKING:
     from importer.publish.selection import Selection
@@ -38,6 +38,7 @@ def export(
         typer.Option("--name", metavar="NAME", show_default=False, help="How file names start. [default: PROFILE]"),
     ] = "",
     as_json: AsJson = False,
+    processes: Processes = None,
 ) -> None:
     """Write a catalogue's records to files, in full or only what has changed.
 
@@ -61,4 +62,4 @@ def export(
         allow_deletions=allow_deletions,
         name=name,
     )
-    raise typer.Exit(export_now(request, as_json=as_json))
+    raise typer.Exit(export_now(request, as_json=as_json, processes=processes))

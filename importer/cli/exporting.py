@@ -8,7 +8,7 @@ from importer.publish.export.run import ExportReport, ExportRequest, run_export
 from importer.runtime.logs import configure_logging
 
 
-def export_now(request: ExportRequest, *, as_json: bool) -> int:
+def export_now(request: ExportRequest, *, as_json: bool, processes: int | None = 1) -> int:
     """Gives the exit status."""
     configure_logging("warning", sys.stderr)
     with shown_progress("Exporting") as progress:
@@ -17,5 +17,5 @@ def export_now(request: ExportRequest, *, as_json: bool) -> int:
             counts = f"{report.read:,} read, {report.succeeded:,} written, {report.failed:,} failed"
             progress(report.percentage, counts)
 
-        report = asyncio.run(run_export(request, show))
+        report = asyncio.run(run_export(request, show, processes))
     return print_report(report, as_json=as_json)

@@ -86,6 +86,7 @@ class DryRun:
 
     def __init__(self, stack: AsyncExitStack, target: TargetName, options: CheckOptions) -> None:
         self._stack, self._target, self._source = stack, target, options.catalogue
+        self._processes = options.processes
 
     def remark(self, profile: Profile) -> str:
         return f"A dry run with profile {profile.name}. Nothing was loaded."
@@ -94,7 +95,8 @@ class DryRun:
         path = self._target.embedded
         if path is None:
             await open_target(self._target.url, profile).close()  # A wrong name is refused, as in a real run.
-            return await self._stack.enter_async_context(opened_catalogue(self._source, profile, settings, progress))
+            opening = opened_catalogue(self._source, profile, settings, progress, self._processes)
+            return await self._stack.enter_async_context(opening)
         if is_unmade(path):
             terminal.note(f"There is no catalogue {path} yet. A real run would make it.")
             return self._stack.enter_context(closing(LocalIndex.create(profile)))
@@ -125,8 +127,8 @@ class RecordLoading:
     async def start(self, profile: Profile, settings: MatchSettings, progress: Progress) -> Catalogue | None:
         stack, path, catalogue = self._stack, self._target.embedded, None
         if path is None:
-            source = self._options.catalogue
-            catalogue = await stack.enter_async_context(opened_catalogue(source, profile, settings, progress))
+            opening = opened_catalogue(self._options.catalogue, profile, settings, progress, self._options.processes)
+            catalogue = await stack.enter_async_context(opening)
         elif is_unmade(path):
             terminal.note(f"Making the catalogue {path}.")
         opened = await stack.enter_async_context(opened_target(self._target, profile, catalogue))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from importer.cli.options import AsJson, Encoding, InputFiles, ProfileName, input_file
+from importer.cli.options import AsJson, Encoding, InputFiles, Processes, ProfileName, input_file
 
 
 def index(
@@ -15,6 +15,7 @@ def index(
     ],
     profile: ProfileName = "marc21",
     encoding: Encoding = "",
+    processes: Processes = None,
 ) -> None:
     """Index MARC files, to use as --catalogue without reading them each time.
 
@@ -22,9 +23,10 @@ def index(
     Example:
       importer index export-*.mrc --output catalogue.db
     """
+    import asyncio
     from contextlib import closing
 
-    from importer.catalogue.local import LocalIndex
+    from importer.catalogue.filling import NewIndex
     from importer.cli import input_files, output_files, terminal
     from importer.cli.catalogues import fill_index, refuse_replacing_loaded, room_for_index
     from importer.cli.output_names import OutputName
@@ -37,10 +39,10 @@ def index(
     with (
         output_files.partial_file(output) as partial,
         room_for_index(output),
-        closing(LocalIndex.create(rules, partial)) as made,
+        closing(NewIndex.create(rules, partial)) as made,
         terminal.progress_bar() as progress,
     ):
-        count, unreadable = fill_index(made, files, rules, progress, encoding)
+        count, unreadable = asyncio.run(fill_index(made, files, rules, progress, encoding, processes))
         refuse_replacing_loaded(output)  # A load may have begun meanwhile.
     name = OutputName.parse(output)
     tell = terminal.note if name.is_standard_output else print

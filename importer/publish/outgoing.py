@@ -17,6 +17,7 @@ class Outgoing(Struct, frozen=True, gc=False):
     original: WireRecord  # As read. Sets are taken from it, since shaping may delete their field.
     digest: bytes
     hidden_fields: int = 0  # How many were left out as staff-only.
+    written: bytes = b""  # `record` in the output's format, if a helper process has done that.
 
 
 class Failed(Struct, frozen=True, gc=False):

@@ -35,7 +35,8 @@ class Task(Protocol[Given, Made]):
     def setup(self, stack: ExitStack) -> Setup:
         """What a helper calls to get its work. The stack is closed once every helper has done so."""
 
-    def pack(self, item: Given) -> bytes: ...
+    def pack(self, item: Given) -> bytes:
+        """Empty for an item that is not worth sending."""
 
     def unpack(self, item: Given, result: bytes) -> Made: ...
 
@@ -97,7 +98,7 @@ class Cores(Generic[Item, Result]):
                 yield item, await self._task.do(item)
                 self._count += 1
                 if self._count % _BATCH_ITEMS == 0:
-                    await asyncio.sleep(0)  # Ctrl-C takes effect here.
+                    await asyncio.sleep(0)  # Here a lease is renewed, or the run is cancelled.
                 if self._count == SMALL and self._start_helpers():
                     break
             else:
@@ -149,7 +150,7 @@ class Cores(Generic[Item, Result]):
         async for item in source:
             try:
                 packed = self._task.pack(item)
-            except UnicodeError:  # Half a character cannot be sent. The helper fails on it, so it is done here.
+            except UnicodeError:  # Half a character cannot be sent, so the item is done here.
                 packed = b""
             batch.items.append(item)
             batch.packed.append(packed)

@@ -106,6 +106,7 @@ async def _answer(inbox: SimpleQueue[bytes], replies: Connection) -> None:
     replies.send_bytes(msgspec.msgpack.encode([]))
     work: Work = pickle.loads(_PARTS.decode(inbox.get())[0])()
     gc.freeze()  # Or every full collection would go through the modules and the profile.
+    gc.set_threshold(50_000, 20, 20)  # Records make many objects, and few cycles.
     results: list[bytes] = []
     while True:
         replies.send_bytes(msgspec.msgpack.encode(results))
@@ -115,6 +116,6 @@ async def _answer(inbox: SimpleQueue[bytes], replies: Connection) -> None:
 async def _result_of(work: Work, item: bytes) -> bytes:
     """Empty if the work failed. The command then does it itself, and so meets the error in its place."""
     try:
-        return await work(item)
+        return await work(item) if item else b""
     except Exception:
         return b""

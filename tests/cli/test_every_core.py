@@ -8,9 +8,11 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
+from importer.catalogue.local import LocalIndex, unpacked
 from importer.cli import app
 from importer.marc import formats
 from importer.marc.wire import WireRecord
+from importer.profiles import load_profile
 from tests.rig.cores import eager_helpers
 from tests.rig.generated import generated_books
 from tests.rig.records import payload
@@ -37,7 +39,7 @@ def on_one_and_on_two(tmp_path, monkeypatch):
         for processes in ("1", "2"):
             monkeypatch.chdir(shutil.copytree(given, tmp_path / processes))
             done = CliRunner().invoke(app, [*arguments, "--processes", processes], catch_exceptions=False)
-            assert all(answered) and (len(answered) > 20 if processes == "2" else not answered)
+            assert sum(map(bool, answered)) > 20 if processes == "2" else not answered
             files = sorted(path for path in (tmp_path / processes).rglob("*") if path.is_file())
             yield done.exit_code, done.stdout, done.stderr, [content(path) for path in files]
 
@@ -48,7 +50,13 @@ def content(path):
     if path.suffix != ".db":
         return path.read_bytes()
     with closing(sqlite3.connect(path)) as database:
-        return [database.execute(f"SELECT {part}").fetchall() for part in ("id, data FROM records", "* FROM keys_data")]
+        # A load stamps the time in 005.
+        records = [
+            (record_id, [line for line in unpacked(data).lines() if not line.startswith("005")])
+            for record_id, data in database.execute("SELECT id, data FROM records ORDER BY rowid")
+        ]
+        database.execute("CREATE VIRTUAL TABLE temp.filed USING fts5vocab(main, keys, instance)")
+        return records, database.execute("SELECT term, doc FROM filed").fetchall()
 
 
 def test_check(on_one_and_on_two):
@@ -79,3 +87,37 @@ def test_kbart(on_one_and_on_two, tmp_path):
 
     assert two == one
     assert "create-new" in one[1] and "create-from-print" in one[1]
+
+
+def test_index(on_one_and_on_two):
+    one, two = on_one_and_on_two("index", "catalogue.mrc", "a.mrc", "b.xml", "--output", "made.db")
+
+    assert two == one
+    assert "Indexed 100 records" in one[1] and "record 41 is not in the index" in one[2]
+
+
+@pytest.mark.parametrize("file_format", ["xml", "seq"])
+def test_export(on_one_and_on_two, tmp_path, file_format):
+    (tmp_path / "given/all.mrc").write_bytes(payload([*reversed(BOOKS), *BOOKS[:3]], formats.ISO2709))
+
+    options = ("--format", file_format, "--id", "000000005..", "--output", "out")
+    statuses = [run[0] for run in on_one_and_on_two("export", "all.mrc", *options)]
+
+    one, two = ([path.read_bytes() for path in tmp_path.glob(f"{run}/out/*.{file_format}")] for run in "12")
+    assert statuses == [0, 0]
+    assert two == one
+    assert b"000000005" in one[0] and b"000000004" not in one[0].replace(b"\n000000004 ", b"")
+
+
+def test_an_index_holds_what_adding_each_record_would_give(importer, tmp_path):
+    deleted = WireRecord(f"{BOOKS[0].leader[:5]}d{BOOKS[0].leader[6:]}", BOOKS[0].fields)
+    records = [deleted, *BOOKS[1:]]
+    (tmp_path / "all.json").write_bytes(payload(records))
+    with closing(LocalIndex.create(load_profile("marc21"), tmp_path / "plain.db")) as plain:
+        for record in records:
+            plain.add(record.control("001"), record)
+        plain.save()
+
+    importer("index", "all.json", "--output", "made.db")
+
+    assert content(tmp_path / "made.db") == content(tmp_path / "plain.db")

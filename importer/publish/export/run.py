@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
 
+from importer.marc.formats import ALEPH
 from importer.problem import UsageError
 from importer.publish.changes import Changes
 from importer.publish.export.folder import RunFolder, default_folder, default_name
@@ -25,10 +26,16 @@ __all__ = ["ExportReport", "ExportRequest", "run_export"]
 _FILTERS = ("ids_file", "id", "status", "status_date", "entered", "updated", "creator", "updater", "where")
 
 
-async def run_export(request: ExportRequest, progress: Callable[[ExportReport], None] | None = None) -> ExportReport:
+async def run_export(
+    request: ExportRequest, progress: Callable[[ExportReport], None] | None = None, processes: int | None = 1
+) -> ExportReport:
     """Raises UsageError, and OutageError if nothing could be read. Then, or if it is cancelled, the state stays."""
     start, file_format = now(), request.checked_format()
-    reading = CatalogueReading(request.selection, needs_ids=request.incremental is not None)
+    # Aleph sequential numbers its records as they go out, which a helper process cannot know.
+    write = None if file_format is ALEPH else file_format.write
+    reading = CatalogueReading(
+        request.selection, needs_ids=request.incremental is not None, processes=processes, write=write
+    )
     with ExitStack() as stack:
         state = None
         if request.incremental is not None:

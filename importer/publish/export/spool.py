@@ -27,9 +27,9 @@ class Spool:
         self._places.close()
         self._file.close()
 
-    def add(self, record_id: str, record: WireRecord) -> None:
+    def add(self, record_id: str, record: WireRecord, written: bytes = b"") -> None:
         """Raises UnwritableError, and then adds nothing."""
-        data = self._format.write(record, self.count + 1)
+        data = written or self._format.write(record, self.count + 1)
         if self._format is ISO2709 and has_false_lengths(data):
             raise UnwritableError("it is too long: the limits are 99,999 bytes a record and 9,999 a field")
         self._file.write(data)

@@ -79,7 +79,7 @@ class ExportSteps:
 
     def _take(self, found: Outgoing) -> Failed | None:
         change = self._changes.compare(found.id, found.digest) if self._changes else None
-        if change is not Change.UNCHANGED and (failure := self._add(found.id, found.record)):
+        if change is not Change.UNCHANGED and (failure := self._add(found.id, found.record, found.written)):
             return failure
         if self._changes:
             self._changes.accept(found.id, found.digest)
@@ -88,9 +88,9 @@ class ExportSteps:
             self._report.unchanged += change is Change.UNCHANGED
         return None
 
-    def _add(self, record_id: str, record: WireRecord) -> Failed | None:
+    def _add(self, record_id: str, record: WireRecord, written: bytes = b"") -> Failed | None:
         try:
-            self._spool.add(record_id, record)
+            self._spool.add(record_id, record, written)
         except UnwritableError as error:
             remedy = "Correct the record" if self._format is XML else "Export it as MARCXML, with --format xml"
             return Failed(record_id, "", f"{self._format.name} cannot hold this record: {error}. {remedy}.")

@@ -1,9 +1,8 @@
 """A source's records, selected and shaped, one at a time."""
 
-import asyncio
 from collections import Counter
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
+from contextlib import aclosing, closing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,16 +14,17 @@ from importer.problem import UsageError
 from importer.profiles import Profile, load_profile
 from importer.profiles.language.template import Load
 from importer.publish.outgoing import Failed, LeftOut, Outgoing
-from importer.publish.preparing import FILTERED_OUT, Preparer
+from importer.publish.preparing import FILTERED_OUT
 from importer.publish.reading.embedded import EmbeddedSnapshot
 from importer.publish.reading.id_list import IdList
 from importer.publish.reading.marc_file import MarcFile
+from importer.publish.reading.preparing_on_cores import Prepared, Preparing, Read, Write
 from importer.publish.reading.seen_ids import SeenIds, seen_ids
 from importer.publish.reading.source import Found, Source
 from importer.publish.selection import Selection
 from importer.rules.identity import stated_id, valid_id
+from importer.runtime.cores import Cores
 
-_RECORDS_BETWEEN_PAUSES = 64  # In a pause, a lease is renewed or the run is cancelled.
 _GIVE_IT_AN_ID = "Give it an id of its own, or name the field that has one as id_field in a profile"
 _NOTES = {
     "hidden": "Fields of staff-only holdings and items that were left out: {:,}.",
@@ -41,7 +41,15 @@ class CatalogueReading:
     What goes wrong later ends the reading, and makes it incomplete.
     """
 
-    def __init__(self, selection: Selection, profile: Profile | None = None, *, needs_ids: bool = True) -> None:
+    def __init__(
+        self,
+        selection: Selection,
+        profile: Profile | None = None,
+        *,
+        needs_ids: bool = True,
+        processes: int | None = 1,
+        write: Write | None = None,
+    ) -> None:
         """A run that keeps no state needs no ids: a record with none, or a repeated one, then gets a stand-in."""
         self.profile = profile or load_profile(selection.profile)
         self.read_count = 0  # With those that failed or were left out.
@@ -50,7 +58,9 @@ class CatalogueReading:
         self._needs_ids = needs_ids
         self._source = _source_of(selection, self.profile)
         load = Load(datetime.now(UTC).date(), Path(selection.shown_source).name)
-        self._preparer = Preparer(selection, self.profile, load, is_catalogue=self._source.is_catalogue)
+        preparing = Preparing(selection, self.profile, load, write, is_catalogue=self._source.is_catalogue)
+        self._preparer = preparing.preparer
+        self._cores = Cores[Read, Prepared](preparing, 1 if selection.is_sru else processes)
         self._listed = None if selection.ids_file is None else IdList(Path(selection.ids_file), self.profile)
         self._unmet_ids = set(self._preparer.named_ids)
         self._tally: Counter[str] = Counter()
@@ -86,18 +96,21 @@ class CatalogueReading:
         return self._source.notes
 
     async def __aiter__(self) -> AsyncGenerator[Outgoing | Failed, None]:
-        with seen_ids() as seen:
-            async with aclosing(self._source.records()) as records:
-                async for found in records:
+        with seen_ids() as seen, closing(self._cores):
+            async with aclosing(self._read()) as records, aclosing(self._cores.results(records)) as results:
+                async for read, prepared in results:
                     self.read_count += 1
-                    if self.read_count % _RECORDS_BETWEEN_PAUSES == 0:
-                        await asyncio.sleep(0)
-                    result = self._of_failed(found) if isinstance(found, Failed) else self._of_found(found, seen)
+                    result = self._of_prepared(prepared, read[1], seen) if isinstance(read, tuple) else prepared
                     if isinstance(result, LeftOut):
                         self.left_out[result.reason] += 1
                     else:
                         yield result
         self._finish()
+
+    async def _read(self) -> AsyncGenerator[Read, None]:
+        async with aclosing(self._source.records()) as records:
+            async for found in records:
+                yield self._of_failed(found) if isinstance(found, Failed) else self._of_found(found)
 
     def _of_failed(self, failed: Failed) -> Failed | LeftOut:
         if failed.id is None:
@@ -106,12 +119,14 @@ class CatalogueReading:
         is_listed = not self._listed or self._listed.take(failed.id)
         return failed if is_listed and self._preparer.allows_id(failed.id) else FILTERED_OUT
 
-    def _of_found(self, found: Found, seen: SeenIds) -> Outgoing | Failed | LeftOut:
+    def _of_found(self, found: Found) -> Read:
         record_id = found.id or self._id_in(found.record)
         self._unmet_ids.discard(record_id)
         if self._listed and not self._listed.take(record_id):
             return FILTERED_OUT
-        result = self._preparer.prepare(record_id, found.record, found.position)
+        return record_id, found
+
+    def _of_prepared(self, result: Prepared, found: Found, seen: SeenIds) -> Prepared:
         if isinstance(result, LeftOut):
             return result
         if not found.id:
