@@ -137,15 +137,16 @@ class SruClient:
                 response, body = await self._http.get({**self._own_parameters, **search, **page})
         except ExchangeError as error:
             raise _AttemptError(error.cause, is_busy=error.is_unreachable) from None
-        status = response.status_code
+        status = response.status
         if status in (429, 503):
             wait = retry_after(response.headers.get("Retry-After")) or 0.0
             raise _AttemptError(f"HTTP {status}", is_busy=True, wait=wait)
+        is_success = 200 <= status < 300
         try:
             reply = parse_reply(body)
         except NotSruError as error:
-            raise _AttemptError(str(error) if response.is_success else f"HTTP {status}") from None
-        if not response.is_success and not reply.diagnostic:
+            raise _AttemptError(str(error) if is_success else f"HTTP {status}") from None
+        if not is_success and not reply.diagnostic:
             raise _AttemptError(f"HTTP {status}")
         return reply
 

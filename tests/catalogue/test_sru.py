@@ -1,10 +1,11 @@
+import gzip
 from contextlib import asynccontextmanager
 from itertools import repeat
 from xml.sax.saxutils import escape
 
 import pytest
 
-from importer.catalogue import SearchError, sru_client
+from importer.catalogue import SearchError, sru_client, sru_http
 from importer.catalogue.sru import SruCatalogue
 from importer.catalogue.sru_client import SruClient
 from importer.marc.marcxml import write_marcxml
@@ -153,3 +154,46 @@ async def test_a_reply_that_is_not_http_is_an_outage_that_quotes_no_key():
             await catalogue.fetch("1")
 
     assert "hush" not in str(raised.value)
+
+
+async def test_a_redirect_is_followed_and_only_the_catalogue_itself_gets_the_login():
+    with WebServer(lambda _: hits(SALT)) as elsewhere:
+
+        def answer(asked):
+            place = "/moved" if asked.path == "/bib" else f"{elsewhere.url}/new"
+            return Answer(status=302, headers={"Location": f"{place}?{asked.query_string}"})
+
+        async with serving(answer, "http://me:secret@{host}/bib") as (catalogue, server):
+            assert await catalogue.fetch("000005001") is not None
+
+    asked = [*server.asked, *elsewhere.asked]
+    assert [bool(each.headers["Authorization"]) for each in asked] == [True, True, False]
+    assert asked[-1].query == asked[0].query
+
+
+@pytest.mark.parametrize("place", ["/bib", "http://[", "mailto:nobody"])
+async def test_a_redirect_that_leads_nowhere_is_an_outage(place):
+    async with serving(lambda _: Answer(status=302, headers={"Location": place})) as (catalogue, _):
+        with pytest.raises(OutageError, match="the reply is broken"):
+            await catalogue.fetch("1")
+
+
+@pytest.mark.parametrize(("no_proxy", "is_used"), [("", True), ("127.0.0.1", False)])
+async def test_the_environments_proxy_is_used(monkeypatch, no_proxy, is_used):
+    with WebServer(lambda _: hits()) as proxy:
+        monkeypatch.setenv("http_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", no_proxy)
+        async with serving(lambda _: hits()) as (catalogue, server):
+            await catalogue.fetch("1")
+
+    assert (bool(proxy.asked), bool(server.asked)) == (is_used, not is_used)
+
+
+async def test_a_packed_reply_is_read_up_to_the_limit_on_its_unpacked_size(monkeypatch):
+    body = hits(SALT).body
+    packed = Answer(gzip.compress(body), headers={"Content-Encoding": "gzip"})
+    async with serving(lambda _: packed) as (catalogue, _):
+        assert await catalogue.fetch("000005001") is not None
+        monkeypatch.setattr(sru_http, "MAX_REPLY_BYTES", len(body) - 1)
+        with pytest.raises(OutageError, match="larger than"):
+            await catalogue.fetch("000005001")

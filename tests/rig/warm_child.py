@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 import importer
 from importer.store import leases
 
-_LIBRARIES_IMPORTED_LATE = ("uvloop", "httpx_aiohttp", "httpcore", "rich.progress", "rich.table", "dns.resolver")
+_LIBRARIES_IMPORTED_LATE = ("uvloop", "httpcore", "rich.progress", "rich.table", "dns.resolver")
 _SERVER_PATH = sys.path[1:]
 _PRELOADED_OWNER = leases.OWNER
 
