@@ -36,6 +36,8 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         pass
     else:
         is_sound = are_sound(record.fields)
+        if is_sound and raw.count(b'"') == 2 * _string_count(record):  # Then no key stood there twice.
+            return record_of_sound_fields(record.leader, record.fields, warnings)
         is_regular = is_sound or all(bool(field.subfields) == (field.value is None) for field in record.fields)
         if is_regular and not _has_lost_keys(raw, record):
             if is_sound:
@@ -45,6 +47,14 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
     if isinstance(document, dict) and "parsedRecord" in document:
         return _folio_record(document, warnings)
     return record_from_document(document, warnings)
+
+
+def _string_count(record: WireRecord) -> int:
+    """The keys and texts in its JSON: 3 of its own, 7 for a data field, and 4 for a control field or a subfield."""
+    count = 3
+    for field in record.fields:
+        count += 7 + 4 * len(field.subfields) if field.subfields else 4
+    return count
 
 
 def _decode(text: str) -> Any:

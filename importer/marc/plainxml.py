@@ -6,7 +6,6 @@ and tests/marc/test_reader_properties.py shows that the two agree.
 
 import re
 from functools import lru_cache
-from itertools import islice, starmap
 
 from importer.marc.entry import Entry, attempt
 from importer.marc.structure import record_of_sound_fields
@@ -17,8 +16,6 @@ _SPACE = r"[ \t\r\n]*+"
 _TEXT = r"[^<&>\r]*+(?:&(?:amp|lt|gt|quot|apos);[^<&>\r]*+)*+"
 _TAG, _ONE = '"[0-9A-Za-z]{3}"', '"[0-9A-Za-z ]"'
 _CODE = '"[0-9A-Za-z]"'
-_CONTROL_FIELD = re.compile(r'controlfield tag="(...)">([^<]*)')
-_SUBFIELD = re.compile(r' code="(.)">([^<]*+)')
 _ENTITIES = (("&lt;", "<"), ("&gt;", ">"), ("&quot;", '"'), ("&apos;", "'"), ("&amp;", "&"))
 
 
@@ -41,20 +38,27 @@ def read_plain(raw: bytes, prefix: str = "") -> Entry:
 
 
 def _parse(text: str, prefix: str, warnings: list[Problem]) -> WireRecord:
-    head, *pieces = text[: text.rindex("<")].split(f"<{prefix}datafield")
-    leader = head.partition("leader>")[2][:24]
-    fields = [WireField(tag, _unescaped(value)) for tag, value in _CONTROL_FIELD.findall(head)]
-    all_subfields = starmap(WireSubfield, _SUBFIELD.findall(text, len(head)))
+    """The pattern leaves each name and attribute only one place to be, so the text is simply cut there."""
+    if prefix:
+        text = text.replace(f"<{prefix}", "<")
+    _, _, leader, *pieces = text.split("<")
+    fields: list[WireField] = []
+    subfields: list[WireSubfield] = []
     for piece in pieces:
-        subfields = list(islice(all_subfields, piece.count("<") // 2))  # Two tags each, and the field's end tag.
-        if "&" in piece:
-            for subfield in subfields:
-                subfield.value = _unescaped(subfield.value)
-        if piece[1] == "t":  # As in ` tag="245" ind1="1" ind2="0"`.
-            fields.append(WireField(piece[6:9], None, piece[17], piece[26], subfields))
-        else:  # As in ` ind1="1" ind2="0" tag="245"`.
-            fields.append(WireField(piece[24:27], None, piece[7], piece[16], subfields))
-    return record_of_sound_fields(leader, fields, warnings)
+        initial = piece[0]
+        if initial == "/":
+            continue
+        if initial == "s":  # subfield code="a">Text
+            subfields.append(WireSubfield(piece[15], _unescaped(piece[18:]) if "&" in piece else piece[18:]))
+        elif initial == "c":  # controlfield tag="001">Text
+            fields.append(WireField(piece[18:21], _unescaped(piece[23:])))
+        elif piece[10] == "t":  # datafield tag="245" ind1="1" ind2="0">
+            subfields = []
+            fields.append(WireField(piece[15:18], None, piece[26], piece[35], subfields))
+        else:  # datafield ind1="1" ind2="0" tag="245">
+            subfields = []
+            fields.append(WireField(piece[33:36], None, piece[16], piece[25], subfields))
+    return record_of_sound_fields(leader.removeprefix("leader>"), fields, warnings)
 
 
 def _unescaped(text: str) -> str:

@@ -1,6 +1,7 @@
 """Each reader's short cut gives what its long way gives, on sound files and on damaged ones."""
 
 import random
+import re
 from contextlib import ExitStack
 from unittest.mock import patch
 
@@ -72,3 +73,19 @@ def test_ordinary_records_take_the_short_cut(form):
 
     assert [entry.record.fields for entry in entries] == [record.fields for record in RECORDS]
     long_way.assert_not_called()
+
+
+def test_plain_xml_may_give_the_indicators_before_the_tag():
+    data = re.sub(rb'( tag="...")( ind1="." ind2=".")', rb"\2\1", payload(RECORDS, formats.XML))
+
+    assert b'ind2="0" tag="245"' in data
+    assert [entry.record for entry in read(data, formats.XML)] == RECORDS
+
+
+@pytest.mark.parametrize("twice", [b'"tag":"246",', b'"subfields":[],', b'"ind1":"0",'])
+def test_counting_the_strings_of_json_does_not_hide_a_repeated_key(twice):
+    data = payload(RECORDS[:1], formats.JSON).replace(b'"tag":"245"', twice + b'"tag":"245"')
+
+    [entry] = read(data, formats.JSON)
+
+    assert "the same key twice" in entry.problem.cause
