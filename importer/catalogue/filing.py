@@ -1,7 +1,7 @@
 """The search keys under which a record is filed in an SQLite catalogue, and the queries that find them."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 from importer.profiles import Profile
 from importer.profiles.load_rules import MatchKey
@@ -62,6 +62,7 @@ def fts_query(terms: tuple[Term, ...]) -> str:
     return " AND ".join(map(_query_for, terms))
 
 
+@cache
 def heading_prefix(role: Role) -> str:
     """How the token for a whole value starts."""
     return f"{role.replace('_', '')}0"
@@ -77,7 +78,7 @@ def _tokens(role: Role, value: str) -> list[str]:
     words = _words(value)
     if role not in _TEXT_ROLES:
         return [heading_prefix(role) + "".join(words)] if words else []
-    word_prefix = f"{role}1"
+    word_prefix = role + "1"
     return [heading_prefix(role) + "".join(words)[:_HEADING_LENGTH], *[word_prefix + word for word in words]]
 
 

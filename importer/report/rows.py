@@ -42,6 +42,8 @@ def title_of(outcome: Outcome) -> str:
 
 def graded_problems(outcome: Outcome) -> list[tuple[str, Problem]]:
     """The gravest first."""
+    if not (outcome.problems or outcome.repairs or outcome.warnings or outcome.remarks):
+        return []
     found = dict.fromkeys([*outcome.repairs, *outcome.warnings])
     return [
         *(("error", problem) for problem in outcome.problems),

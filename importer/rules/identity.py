@@ -36,4 +36,4 @@ def deletion_mark(record: WireRecord, profile: Profile) -> str:
     """Where an incoming record says that it is deleted, if it does."""
     if record.leader[5] in "dDsx":
         return "leader/05"
-    return first_matching_tag(record, profile.fields.deleted)
+    return first_matching_tag(record, profile.fields.deleted) if profile.fields.deleted else ""

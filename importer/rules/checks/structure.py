@@ -13,18 +13,19 @@ from importer.rules.checks.finding import Finding, shown
 from importer.rules.checks.lookup import tagged, values
 
 _MAIN_ENTRIES = frozenset(("100", "110", "111", "130"))
+_REPEATS = marc21.CONTROL_FIELDS_REPEAT | {tag: known.repeats for tag, known in marc21.FIELDS.items()}
+_FREELY_REPEATED = frozenset(tag for tag in (*_REPEATS, *marc21.OTHER_TAGS) if _REPEATS.get(tag, True))
 _LINK = re.compile(r"(\d{3})-(\d{2,})")
 _MOST_CACHED_CODES = 30
 
 
 def fields(record: WireRecord) -> Iterator[Finding]:
-    counts = Counter([field.tag for field in record.fields])
-    for tag, count in counts.items():
-        known = marc21.FIELDS.get(tag)
-        if known and count == 1:
-            continue
-        repeats = known.repeats if known else marc21.CONTROL_FIELDS_REPEAT.get(tag)
-        if repeats is None and not marc21.is_local(tag) and tag not in marc21.OTHER_TAGS:
+    tags = [field.tag for field in record.fields if field.tag not in _FREELY_REPEATED]
+    distinct = set(tags)
+    is_usual = len(distinct) == len(tags) and distinct <= _REPEATS.keys()
+    for tag, count in () if is_usual else Counter(tags).items():
+        repeats = _REPEATS.get(tag)
+        if repeats is None and not marc21.is_local(tag):
             excuse = marc21.excuse_for("field", tag)
             cause = f"The record has field {tag}" if excuse else f"MARC 21 has no field {tag}"
             problem = Problem("unknown_field", tag, cause, "Correct the tag, or move it to a local 9XX")
@@ -34,7 +35,7 @@ def fields(record: WireRecord) -> Iterator[Finding]:
             yield Finding(Problem("repeated_field", tag, cause, "Keep one"))
     if not any(value.strip() for field in tagged(record, {"245"}) for value in values(field, "a", "k")):
         yield Finding(Problem("missing_title", "245", "The record has no title", "Add a 245 with the title in $a"))
-    if (count := len(tagged(record, _MAIN_ENTRIES))) > 1:
+    if (count := len([tag for tag in tags if tag in _MAIN_ENTRIES])) > 1:
         cause = f"The record has {count} main entries"
         yield Finding(Problem("several_main_entries", "1XX", cause, "Move all but one to 7XX"))
 
