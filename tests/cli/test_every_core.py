@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
-from importer.catalogue.local import LocalIndex, unpacked
+from importer.catalogue.local import LocalIndex
 from importer.cli import app
 from importer.marc import formats
 from importer.marc.wire import WireRecord
@@ -50,11 +50,8 @@ def content(path):
     if path.suffix != ".db":
         return path.read_bytes()
     with closing(sqlite3.connect(path)) as database:
-        # A load stamps the time in 005.
-        records = [
-            (record_id, [line for line in unpacked(data).lines() if not line.startswith("005")])
-            for record_id, data in database.execute("SELECT id, data FROM records ORDER BY rowid")
-        ]
+        records = database.execute("SELECT id, data FROM records ORDER BY rowid").fetchall()
+        # The keys, and not their pages, which depend on when a load commits.
         database.execute("CREATE VIRTUAL TABLE temp.filed USING fts5vocab(main, keys, instance)")
         return records, database.execute("SELECT term, doc FROM filed").fetchall()
 
