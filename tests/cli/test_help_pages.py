@@ -46,7 +46,7 @@ def test_commands_are_listed_under_what_they_are_for():
         ("Options", []),
         ("Load files", ["load", "undo", "orders", "locations", "patrons", "list", "erase"]),
         ("Try files", ["check", "edit", "compare", "merge", "index", "evaluate", "fit", "kbart", "profile"]),
-        ("Run the service", ["worker", "loader", "doctor"]),
+        ("Run the service", ["worker", "loader", "kafka", "doctor"]),
         ("Operate jobs", ["submit", "jobs", "show", "report", "approve", "abort", "retry", "purge"]),
         ("Harvest", ["harvest", "fetch", "source"]),
         ("Send records out", ["export", "publish"]),
