@@ -22,6 +22,7 @@ from benchmarks import (
     oai,
     patrons,
     publish,
+    spread,
 )
 from importer.marc.reader import RecordReader, file_chunks
 from importer.marc.wire import WireRecord
@@ -41,6 +42,7 @@ USUAL = {
 SLOW = {
     "check": check.check,
     "unique": jobs.unique,
+    "spread": spread.spread,
     "kbart": lambda _: kbart.kbart(),
     "kafka": lambda _: kafka.kafka(),
     "harvest": lambda _: harvest.harvest(),

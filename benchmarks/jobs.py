@@ -54,13 +54,13 @@ class Bench:
 
 
 @contextmanager
-def bench(catalogue: Sequence[WireRecord]) -> Iterator[Bench]:
+def bench(catalogue: Sequence[WireRecord], delay: float = _CATALOGUE_DELAY) -> Iterator[Bench]:
     with ExitStack() as stack:
         mongo, rabbit = stack.enter_context(MongoDb()), stack.enter_context(RabbitMq())
         zebra = stack.enter_context(Zebra(record.with_id(f"{n:09}") for n, record in enumerate(catalogue, 1)))
 
         def delayed(asked: Asked) -> Answer:
-            time.sleep(_CATALOGUE_DELAY)
+            time.sleep(delay)
             return passed_on(zebra.url, asked)
 
         relay = stack.enter_context(WebServer(delayed))

@@ -155,6 +155,8 @@ def detail_lines(view: Document) -> Iterator[str]:
     progress, summary = view["progress"], view["summary"]
     if view["state"] in (*WAITING, *WORKING):
         yield f"Worker:   {view['worker'] or 'none yet; one takes it when it is free'}"
+        if view["worker"] and progress.get("helpers"):
+            yield f"Helpers:  {', '.join(progress['helpers'])}"
         if progress:
             seconds = progress.get("secondsLeft")
             left = "" if seconds is None else f", about {duration(seconds)} left"

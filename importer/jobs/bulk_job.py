@@ -1,7 +1,7 @@
 """One bulk job, from its claim to its ending: read, decide, deliver. Any phase may be where it resumes."""
 
 import dataclasses
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import ExitStack, aclosing, closing
 
 from msgspec.structs import replace
@@ -19,6 +19,8 @@ from importer.jobs.job_rules import JobRules
 from importer.jobs.progress import Phase, Progress
 from importer.jobs.rehearsal import Rehearsal, unseen_note
 from importer.jobs.requests import batch_request_of, description_of, flag
+from importer.jobs.sharing.judging import judged
+from importer.jobs.sharing.owner import SharedDeciding, is_worth_sharing
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
 from importer.kinds.deciding import decide_all
@@ -190,7 +192,7 @@ class BulkJob:
             holder = Holder(self._item.id, "bulk", reserving.seconds_after_load)
             await self._steps.see_other_jobs(self._context.reservations, holder, writer.saved)
         self._progress.restart_clock()
-        async with aclosing(decide_all(self._steps, requests, self._context.settings.sru_concurrency)) as outcomes:
+        async with aclosing(self._decided(requests, writer.saved)) as outcomes:
             async for outcome in outcomes:
                 if rehearsal:
                     rehearsal.try_out(outcome, self._steps)
@@ -198,6 +200,14 @@ class BulkJob:
                 self._progress.count(outcome)
         await writer.flush()
         return writer.runs
+
+    def _decided(self, requests: AsyncIterator[Request], saved: int) -> AsyncGenerator[Outcome, None]:
+        """In order, and judged."""
+        context, steps = self._context, self._steps
+        if not is_worth_sharing(self._kind, steps, None if self._total is None else self._total - saved):
+            return decide_all(steps, requests, context.settings.sru_concurrency)
+        shared = SharedDeciding(context, self._lease, self._kind, steps, self._progress, self._rules.decisions)
+        return judged(steps, shared.outcomes(requests, saved))
 
     async def _deliver(self, runs: list[Document]) -> Document:
         blockage = self._steps.blockage(self._progress.statuses)

@@ -8,6 +8,8 @@ from importer.decision.outcome import Outcome
 from importer.report.rows import status_of, withheld_statuses
 from importer.store.database import Document
 
+_HELPER_SECONDS = 15  # A helper is named for this long after its last chunk.
+
 
 class Phase(StrEnum):
     READING = "reading"
@@ -22,6 +24,7 @@ class Progress:
     def begin(self, phase: Phase, total: int | None = None) -> None:
         self.phase = phase
         self.total = total
+        self._helpers: dict[str, float] = {}
         self.share_read = 0.0  # Of the payload's bytes, while the number of records is not known.
         self.statuses: Counter[str] = Counter()
         self.done = self.refused = self._warned = 0
@@ -37,6 +40,9 @@ class Progress:
         self.refused += not outcome.is_accepted
         self._warned += outcome.has_warnings
 
+    def note_helper(self, worker: str) -> None:
+        self._helpers[worker] = time.monotonic()
+
     @property
     def mark(self) -> list[int]:
         """Greater for a job that has come further."""
@@ -48,7 +54,7 @@ class Progress:
 
     def running(self, waiting_for: str) -> Document:
         """The item's `progress` and `summary`."""
-        progress = {
+        progress: Document = {
             "phase": self.phase.value,
             "done": self.done,
             "total": self.total,
@@ -56,6 +62,8 @@ class Progress:
             "secondsLeft": None if waiting_for else self._seconds_left(),
             "waitingFor": waiting_for,
         }
+        if helpers := sorted(name for name, seen in self._helpers.items() if time.monotonic() - seen < _HELPER_SECONDS):
+            progress["helpers"] = helpers
         return {"progress": progress, "summary": self._summary()}
 
     def _seconds_left(self) -> int | None:

@@ -7,9 +7,11 @@ from importer.catalogue.services import CatalogueService
 from importer.jobs.job_rules import RuleFinder
 from importer.jobs.personal_data import PersonalData
 from importer.jobs.reserving import is_still_queued
+from importer.jobs.team import work_queue_name
 from importer.kinds.api import Kinds
 from importer.pipeline.one_record import Pipeline
 from importer.settings import Settings
+from importer.store.chunks import Chunks
 from importer.store.database import Database
 from importer.store.files import Bucket
 from importer.store.items import Items
@@ -40,3 +42,5 @@ class WorkerContext:
         self.reservations = Reservations(self.database, partial(is_still_queued, self.settings.amqp_url))
         self.rule_copies = RuleCopies(self.database)
         self.rule_finder = RuleFinder(self.settings, self.pipeline, self.sru, self.rule_copies)
+        self.chunks = Chunks(self.database)
+        self.work_queue = work_queue_name(self.settings, self.pipeline.profile)

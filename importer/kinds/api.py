@@ -113,6 +113,9 @@ class Steps(ABC):
     judged_together = 1
     # If true, the entries of all the payload's files go through `arrange`.
     needs_whole_payload = False
+    # The class of its entries, if `decide` searches a catalogue and needs nothing that reading or judging has learnt.
+    # Any worker may then call `identify` and `decide`, on steps of its own.
+    shared_entries: type[Entry] | None = None
 
     @abstractmethod
     def reader(self) -> EntryReader:
@@ -194,6 +197,8 @@ class Kind:
     refused_writer: Callable[[BinaryIO, Path], EntryWriter] | None = None
     report_columns: tuple[str, ...] = ()  # Those of its outcomes' own columns that CSV and HTML reports show.
     totals: Callable[[], Totals] | None = None
+    # From a job's file name and settings to its series, whose jobs are done in order. Empty if only the payload tells.
+    series_of: Callable[[str, Mapping[str, Any]], str] | None = None
 
     def __post_init__(self) -> None:
         if self.register and self.register.is_private != self.is_private:

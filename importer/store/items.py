@@ -174,23 +174,27 @@ class Items:
             found = await self._collection.find(in_states(*WAITING), {"creationTime": 1}).to_list(None)
         return min(filter(None, (as_time(item.get("creationTime")) for item in found)), default=None)
 
-    async def claim_oldest(self, seconds: float) -> Lease | None:
-        keys = ("queueItemState", "creationTime", "modificationTime", "lease", *reopened.KEYS_NEEDED)
+    async def unfinished(self) -> list[tuple[Item, bool]]:
+        """The oldest first, with only their state, times and lease, and whether each is free to be claimed."""
+        keys = ("correlationId", "queueItemState", "creationTime", "modificationTime", "lease", *reopened.KEYS_NEEDED)
+        projection = dict.fromkeys(keys, 1) | {"isFree": IS_FREE["$expr"]}
         with outages():
-            found = await self._collection.find(_IN_WORKER_STATES | IS_FREE, dict.fromkeys(keys, 1)).to_list(None)
-        for item in sorted(map(Item, found), key=lambda item: item.created):
-            if state := reopened.state_before(item.document):
-                await self._put_back(item, state)
-                continue
-            changes: Document = {}
-            if item.state in WORKING and not item.part("lease"):
-                # The Node validator was stopped in the middle of it.
-                if item.idle.total_seconds() < seconds:
-                    continue
-                changes["work.inherited"] = item.state
-            if lease := await self.claim(item, seconds, IS_FREE, changes):
-                return lease
-        return None
+            found = await self._collection.aggregate([{"$match": _IN_WORKER_STATES}, {"$project": projection}]).to_list(
+                None
+            )
+        return [(item, item.document["isFree"]) for item in sorted(map(Item, found), key=lambda item: item.created)]
+
+    async def claim_if_free(self, item: Item, seconds: float) -> Lease | None:
+        if state := reopened.state_before(item.document):
+            await self._put_back(item, state)
+            return None
+        changes: Document = {}
+        if item.state in WORKING and not item.part("lease"):
+            # The Node validator was stopped in the middle of it.
+            if item.idle.total_seconds() < seconds:
+                return None
+            changes["work.inherited"] = item.state
+        return await self.claim(item, seconds, IS_FREE, changes)
 
     async def _put_back(self, item: Item, state: str) -> None:
         """Unless the loader has moved on since the item was read."""

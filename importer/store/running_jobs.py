@@ -1,9 +1,10 @@
-"""What is stored about a bulk job only while it runs: a batch's messages, and which leases have worked on it."""
+"""What is stored about a bulk job only while it runs: a batch's messages, chunks, and the leases that worked on it."""
 
 import hashlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
+from importer.store.chunks import Chunks
 from importer.store.database import Database, Document, insert_missing, outages
 
 RUNNING_JOB_FORMAT = 1
@@ -31,6 +32,7 @@ class RunningJobs:
     def __init__(self, database: Database) -> None:
         self._messages = database["importer.batches"]
         self._running = database["importer.running"]
+        self._chunks = Chunks(database)
 
     async def register(self, job: str, epoch: int) -> list[int]:
         """Note that the lease with this epoch works on the job, so that what it leaves can be cleared after a crash.
@@ -47,6 +49,7 @@ class RunningJobs:
             return {note["_id"]: note["epochs"] for note in await self._running.find().to_list(None)}
 
     async def clear(self, job: str) -> None:
+        await self._chunks.clear(job)
         with outages():
             await self._messages.delete_many(_messages_of(job))
             await self._running.delete_one({"_id": job})

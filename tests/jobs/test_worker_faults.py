@@ -205,6 +205,7 @@ def test_malformed_items_and_messages_stop_nothing(api, start_worker):
 
     assert [api.ended(job)["errorStatus"] for job in refused] == [422] * 5
     assert (queued_positions(api, batch), queued_positions(api, api.prio(text(book())))) == ([5], [1])
+    eventually(lambda: all(item["queueItemState"] in ENDED for item in api.db.bulk.find()))
     assert [item["errorStatus"] for item in api.db.bulk.find().limit(5)] == [400, 415, 400, 422, ""]
 
 

@@ -20,4 +20,5 @@ def queued_positions(api: Neighbours, job: str) -> list[int]:
 
 
 def wait_until_tidy(api: Neighbours) -> None:
-    eventually(lambda: not any(api.db[name].count_documents({}) for name in ("importer.running", "importer.batches")))
+    names = ("importer.running", "importer.batches", "importer.chunks")
+    eventually(lambda: not any(api.db[name].count_documents({}) for name in names))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
@@ -39,6 +40,7 @@ class KbartSteps(Steps):
         self._package = package
         self._profile = profile
         self._lookups = lookups
+        self.shared_entries = LineEntry if lookups and not package.bypass else None
         self._new_books = NewBooks()
         self._encoding = encoding
         self._headers: list[list[str]] = []
@@ -64,7 +66,9 @@ class KbartSteps(Steps):
         """The first list in an archive names what the archive and the sender did not. Raises JobError."""
         own = Package.from_file_name(PurePosixPath(member.name).name)
         if not self._headers:
-            self._package = package = self._package.completed_by(own)
+            package = self._package.completed_by(own)
+            if package != self._package:  # Another worker would not know it.
+                self._package, self.shared_entries = package, None
             self.dated_as = DatedFile(package.provider, package.name, package.date)
             _refuse_provider(package, self._profile)
         elif own.provider and (own.provider, own.name) != (self._package.provider, self._package.name):
@@ -135,8 +139,15 @@ def _steps_of(job: JobDescription, pipeline: Pipeline) -> KbartSteps:
     return KbartSteps(package, pipeline.profile, lookups, job.encoding)
 
 
+def _series_of(file_name: str, settings: Mapping[str, object]) -> str:
+    package = Package.from_file_name(file_name).overridden(settings)
+    return DatedFile(package.provider, package.name, "").key if package.provider and package.name else ""
+
+
 def _recognise(head: bytes) -> str:
     return CONTENT_TYPE if looks_like_kbart(head) else ""
 
 
-KBART = Kind("KBART list", "kbart", (CONTENT_TYPE,), _recognise, _steps_of, LineOutcome, own_queue="KBART")
+KBART = Kind(
+    "KBART list", "kbart", (CONTENT_TYPE,), _recognise, _steps_of, LineOutcome, own_queue="KBART", series_of=_series_of
+)

@@ -9,7 +9,7 @@ from importer.decision.outcome import Outcome, Rejected, Verdict
 from importer.decision.request import Operation, Request
 from importer.kinds.api import JobDescription, Kind, Steps
 from importer.marc import formats
-from importer.marc.entry import BrokenPayloadError
+from importer.marc.entry import BrokenPayloadError, Entry
 from importer.marc.reader import RecordReader
 from importer.pipeline.earlier_records import EarlierRecords
 from importer.pipeline.intake import identify
@@ -27,6 +27,9 @@ _RESERVED_TOGETHER = 100
 class MarcSteps(Steps):
     def __init__(self, job: JobDescription, pipeline: Pipeline) -> None:
         self.needs_deciding = job.instructions.needs_validation or pipeline.profile.has_load_rules
+        is_matched = job.instructions.wants_matching or pipeline.profile.decides_matches
+        if pipeline.catalogue and (is_matched or job.instructions.operation is not Operation.CREATE):
+            self.shared_entries = Entry
         self._declared_format = formats.BY_CONTENT_TYPE.get(job.content_type)
         self._encoding = job.encoding
         self._pipeline = pipeline

@@ -1,0 +1,108 @@
+"""Chunks of a job that its owner has offered to other workers, and the outcomes that they give back.
+
+A chunk is taken once. So one that kills its helper is never handed to a second, whatever the broker delivers again.
+"""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+
+from importer.store.database import Database, Document, insert_missing, outages
+from importer.store.leases import OWNER
+
+CHUNK_FORMAT = 1
+MAX_CHUNK_BYTES = 4 << 20
+_LIFETIME = timedelta(days=1)  # Only for what a worker stores after its job has ended, and does not live to delete.
+
+
+class ChunkState(StrEnum):
+    OFFERED = "offered"
+    TAKEN = "taken"
+    DECIDED = "decided"
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True)
+class StoredChunk:
+    job: str
+    state: ChunkState
+    helper: str
+    data: bytes  # Its requests or, once it is decided, their outcomes.
+
+    @classmethod
+    def of(cls, document: Document) -> "StoredChunk":
+        state = ChunkState(document["state"])
+        return cls(document["correlationId"], state, document.get("helper", ""), document.get("data", b""))
+
+
+class Chunks:
+    def __init__(self, database: Database) -> None:
+        self._collection = database["importer.chunks"]
+
+    async def ensure_indexes(self) -> None:
+        with outages():
+            await self._collection.create_index("expiresAt", expireAfterSeconds=0)
+
+    async def offer(self, key: str, job: str, through: int, requests: bytes) -> None:
+        """`through` is the number of the chunk's last entry in the job."""
+        document = {
+            "_id": key,
+            "version": CHUNK_FORMAT,
+            "correlationId": job,
+            "through": through,
+            "state": ChunkState.OFFERED,
+            "data": requests,
+            "expiresAt": datetime.now(UTC) + _LIFETIME,
+        }
+        await insert_missing(self._collection, [document])
+
+    async def take(self, key: str) -> StoredChunk | None:
+        """None if it is no longer on offer. A later release's chunk is left to its owner."""
+        query = {"_id": key, "version": CHUNK_FORMAT, "state": ChunkState.OFFERED}
+        with outages():
+            found = await self._collection.find_one_and_update(
+                query, {"$set": {"state": ChunkState.TAKEN, "helper": OWNER}}
+            )
+        return StoredChunk.of(found) if found else None
+
+    async def is_wanted(self, key: str) -> bool:
+        with outages():
+            return bool(await self._collection.find_one({"_id": key, "state": ChunkState.TAKEN}, {"_id": 1}))
+
+    async def answer(self, key: str, outcomes: bytes) -> None:
+        change = {"$set": {"state": ChunkState.DECIDED, "data": outcomes}}
+        with outages():
+            await self._collection.update_one({"_id": key, "state": ChunkState.TAKEN}, change)
+
+    async def withdraw(self, key: str, state: ChunkState) -> bool:
+        """Unless it has left that state."""
+        with outages():
+            return bool((await self._collection.update_one({"_id": key, "state": state}, _WITHDRAW)).matched_count)
+
+    async def withdraw_all(self, job: str) -> int:
+        """What the job's earlier owners offered. Returns the number of the last entry that a helper never finished."""
+        query = {"correlationId": job}
+        unfinished = query | {"helper": {"$exists": True}, "state": {"$ne": ChunkState.DECIDED}}
+        with outages():
+            lasts = await self._collection.distinct("through", unfinished)
+            await self._collection.delete_many(query | {"state": ChunkState.DECIDED})
+            await self._collection.update_many(query, _WITHDRAW)
+        return int(max(lasts, default=0))
+
+    async def look_at(self, keys: list[str]) -> dict[str, StoredChunk]:
+        """Without their data."""
+        with outages():
+            found = await self._collection.find({"_id": {"$in": keys}}, {"data": 0}).to_list(None)
+        return {document["_id"]: StoredChunk.of(document) for document in found}
+
+    async def remove(self, key: str) -> StoredChunk | None:
+        with outages():
+            found = await self._collection.find_one_and_delete({"_id": key})
+        return StoredChunk.of(found) if found else None
+
+    async def clear(self, job: str) -> None:
+        with outages():
+            await self._collection.delete_many({"correlationId": job})
+
+
+_WITHDRAW = {"$set": {"state": ChunkState.WITHDRAWN}, "$unset": {"data": ""}}
