@@ -2,12 +2,13 @@
 
 import random
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from importer.marc import formats
 from tests.rig.audit import queued_positions, results, wait_until_tidy
-from tests.rig.generated import generated_books
+from tests.rig.generated import generated_books, isbn
 from tests.rig.loaders import LOADER, loaded, stored_records
 from tests.rig.neighbours import ENDED, eventually
 from tests.rig.records import book, payload, text
@@ -60,6 +61,33 @@ def test_three_workers_give_what_one_gives(api, start, kind):
     assert results(api, job) == expected
     assert sum(HELPING in worker.output for worker in workers) == 2
     wait_until_tidy(api)
+
+
+def test_a_title_list_is_shared_and_show_names_its_helper(api, start, importer, addresses):
+    header = "publication_title\tprint_identifier\tonline_identifier\ttitle_url\tpublication_type\n"
+    lines = [f"Tides {n}\t\t{isbn(n % 90 + 250)}\thttps://example.org/{n}\tmonograph\n" for n in range(100)]
+
+    def send():
+        name = {"fileName": "Tern_Global_Books_2030-01-01_FORCE.tsv"}
+        return api.bulk("".join([header, *lines]).encode(), content_type="text/tab-separated-values", item=name)
+
+    workers = start(1)
+    alone = send()
+    expected = results(api, alone), api.drain(alone, "KBART")
+    workers += start(1)
+
+    job = send()
+    [helper] = eventually(lambda: api.item(job).get("progress", {}).get("helpers"), 20)
+    owner = next(worker for worker in workers if HELPING not in worker.output)
+    owner.freeze()
+    api.change(job, {"lease.expires": datetime.now(UTC) + timedelta(minutes=1)})
+    shown = importer("show", job, **addresses).stdout
+    owner.wake()
+
+    assert f"Helpers:  {helper}" in shown
+    assert results(api, job) == expected[0]
+    assert [message["body"] for message in api.drain(job, "KBART")] == [message["body"] for message in expected[1]]
+    assert len(expected[1]) == 100
 
 
 def test_a_frozen_helper_and_a_killed_one_only_delay_their_chunks(api, start):
@@ -134,16 +162,16 @@ def test_three_workers_killed_at_random_load_what_an_undisturbed_one_does(api, s
     def run(name, kills):
         assert importer("index", "first.mrc", "--output", name).returncode == 0
         workers, chance = start(3 if kills else 1), random.Random(19)
-        with start_worker(LOADER, LOAD_URL=(tmp_path / name).as_uri(), SRU_URL=(tmp_path / name).as_uri()):
-            job = api.bulk(payload(records), unique=True)
-            for number in range(kills):
-                time.sleep(chance.uniform(0.2, 0.8))
-                assert number > 1 or api.state(job) not in ENDED
-                workers.pop(chance.randrange(3)).kill()
-                api.db.bulk.update_many({"lease.tries": {"$gt": 0}}, {"$set": {"lease.tries": 0}})
-                workers += start(1)
-            item = loaded(api, job)
-        for worker in workers:
+        loader = start_worker(LOADER, LOAD_URL=(tmp_path / name).as_uri(), SRU_URL=(tmp_path / name).as_uri())
+        job = api.bulk(payload(records), unique=True)
+        for number in range(kills):
+            time.sleep(chance.uniform(0.2, 0.8))
+            assert number > 1 or api.state(job) not in ENDED
+            workers.pop(chance.randrange(3)).kill()
+            api.db.bulk.update_many({"lease.tries": {"$gt": 0}}, {"$set": {"lease.tries": 0}})
+            workers += start(1)
+        item = loaded(api, job)
+        for worker in (*workers, loader):
             worker.kill()
         stored = stored_records(tmp_path / name)
         titles = {key: [str(field) for field in record.fields if field.tag == "245"] for key, record in stored.items()}
