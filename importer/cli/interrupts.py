@@ -1,9 +1,10 @@
 """When Ctrl-C takes effect. Left to asyncio, it waits for a blocked read, and cuts a write to a server in two."""
 
+import asyncio
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from types import FrameType
 
 
@@ -19,9 +20,21 @@ def _handled_by(handler: Callable[[int, FrameType | None], object]) -> Iterator[
         signal.signal(signal.SIGINT, earlier)
 
 
-def interruptible() -> AbstractContextManager[None]:
-    """For a call that blocks: Ctrl-C raises KeyboardInterrupt in it."""
-    return _handled_by(signal.default_int_handler)
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """For a call that blocks: Ctrl-C raises KeyboardInterrupt in it, also one that asyncio has yet to deliver."""
+    with _handled_by(signal.default_int_handler):
+        if _is_task_cancelled():
+            raise KeyboardInterrupt
+        yield
+
+
+def _is_task_cancelled() -> bool:
+    try:
+        task = asyncio.current_task()
+    except RuntimeError:  # No event loop runs.
+        return False
+    return bool(task and task.cancelling())
 
 
 @contextmanager
