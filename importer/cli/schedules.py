@@ -44,7 +44,8 @@ def _add(
 def _adding_command(kind: str, command: Callable[..., None]) -> Callable[..., None]:
     """Takes the options of `_add`, and all those of the command that is to be run."""
     own = {name: each for name, each in inspect.signature(_add).parameters.items() if each.kind is each.KEYWORD_ONLY}
-    borrowed = inspect.signature(inspect.unwrap(command)).parameters
+    borrowed = dict(inspect.signature(inspect.unwrap(command)).parameters)
+    borrowed.pop("processes", None)  # A scheduled run takes one core, since several may run at once.
     parameters = own | {name: each.replace(kind=each.KEYWORD_ONLY) for name, each in borrowed.items()}
 
     def add(**given: Any) -> None:

@@ -193,9 +193,10 @@ def test_a_schedule_takes_every_option_of_its_command_and_fills_its_request(path
             found = found.commands[name]
         return {flag for parameter in found.params for flag in parameter.opts}
 
-    parameters = set(inspect.signature(inspect.unwrap(function)).parameters) - {"as_json"}
+    parameters = set(inspect.signature(inspect.unwrap(function)).parameters) - {"as_json", "processes"}
 
-    assert flags("schedule", "add", path[-1]) > flags(*path)
+    assert flags("schedule", "add", path[-1]) > flags(*path) - {"--processes"}
+    assert "--processes" not in flags("schedule", "add", path[-1])
     assert {FIELD_OF.get(name, name) for name in parameters} == set(request_type.model_fields)
 
 
