@@ -15,7 +15,6 @@ from importer.kinds.register_store import stored_rows
 
 LEVELS = ["INSTITUTION", "CAMPUS", "LIBRARY", "COLLECTION", "SHELVING"]
 TREE = ("U,Uni,INSTITUTION,", "M,Main,LIBRARY,U", "C,Maps,COLLECTION,M")
-SAMPLES = Path("/work/shared/data/ingests")
 
 
 @pytest.fixture
@@ -113,9 +112,10 @@ def test_the_first_stored_format_opens(load):
 
 @pytest.mark.shared
 @pytest.mark.parametrize("name", ["five-levels", "lehigh", "duke"])
-def test_real_files_give_their_recorded_answers(load, name):
-    file = SAMPLES / f"ole-locations-{name}.xml"
-    answer = next(each for each in json.loads(SAMPLES.with_suffix(".json").read_text()) if each["file"] == file.name)
+def test_real_files_give_their_recorded_answers(shared, load, name):
+    file = shared / "data/ingests" / f"ole-locations-{name}.xml"
+    answers = json.loads((shared / "data/ingests.json").read_text())
+    answer = next(each for each in answers if each["file"] == file.name)
     statuses = load(file=file, rejected=Path("refused.xml"))
     created = statuses.count("CREATED")
     assert {"created": created, "failed": len(statuses) - created} == answer["intoEmptyStore"]

@@ -1,6 +1,5 @@
 import copy
 import random
-from pathlib import Path
 
 import pytest
 from lxml import etree
@@ -55,8 +54,8 @@ def test_a_spoiled_row_is_refused_alone(row):
 
 
 @pytest.mark.shared
-def test_verdicts_agree_with_the_published_schema():
-    folder, chance = Path("/work/shared/data/ingests"), random.Random(1)
+def test_verdicts_agree_with_the_published_schema(shared):
+    folder, chance = shared / "data/ingests", random.Random(1)
     published = etree.XMLSchema(file=str(folder / "ole-locations.xsd"))
     verdicts = set()
     for _ in range(500):
