@@ -19,11 +19,10 @@ from importer.jobs.job_rules import JobRules
 from importer.jobs.progress import Phase, Progress
 from importer.jobs.rehearsal import Rehearsal, unseen_note
 from importer.jobs.requests import batch_request_of, description_of, flag
-from importer.jobs.sharing.judging import judged
 from importer.jobs.sharing.owner import SharedDeciding, is_worth_sharing
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
-from importer.kinds.deciding import decide_all
+from importer.kinds.deciding import decide_all, judged
 from importer.kinds.payloads import PayloadReader
 from importer.marc.entry import BrokenPayloadError, Entry
 from importer.problem import excerpt

@@ -28,16 +28,20 @@ async def decide_one(steps: Steps, request: Request) -> Outcome:
     return outcome
 
 
-async def decide_all(steps: Steps, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
+def decide_all(steps: Steps, requests: AsyncIterable[Request], concurrency: int) -> AsyncGenerator[Outcome, None]:
     at_once, window = _AT_ONCE * concurrency, _LOOK_AHEAD * concurrency
-    async with aclosing(in_order(requests, partial(decide_one, steps), at_once=at_once, window=window)) as outcomes:
-        if steps.judged_together == 1:
-            groups: AsyncGenerator[list[Outcome], None] = ([outcome] async for outcome in outcomes)
-        else:
-            groups = in_groups(outcomes, size=steps.judged_together, seconds=_GROUP_SECONDS)
-        async with aclosing(groups):
-            async for group in groups:
-                await steps.judge_all(group)
-                for outcome in group:
-                    yield outcome
-                await asyncio.sleep(0)  # A run of finished entries must not starve the lease.
+    return judged(steps, in_order(requests, partial(decide_one, steps), at_once=at_once, window=window))
+
+
+async def judged(steps: Steps, decided: AsyncGenerator[Outcome, None]) -> AsyncGenerator[Outcome, None]:
+    """In order and in one place, wherever they were decided."""
+    if steps.judged_together == 1:
+        groups: AsyncGenerator[list[Outcome], None] = ([outcome] async for outcome in decided)
+    else:
+        groups = in_groups(decided, size=steps.judged_together, seconds=_GROUP_SECONDS)
+    async with aclosing(decided), aclosing(groups):
+        async for group in groups:
+            await steps.judge_all(group)
+            for outcome in group:
+                yield outcome
+            await asyncio.sleep(0)  # A run of finished entries must not starve the lease.
