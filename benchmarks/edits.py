@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from importer.cli.checking import CheckOptions, check_files
-from importer.cli.editing import EditOptions, edit_files
-from importer.cli.outputs import Destinations
+from importer.cli.deciding.checking import CheckOptions, check_files
+from importer.cli.deciding.editing import EditOptions, edit_files
+from importer.cli.files.outputs import Destinations
 from importer.marc.formats import ISO2709
 from importer.marc.wire import WireRecord
 from tests.rig.records import payload, wire

@@ -9,30 +9,15 @@ from typing import Annotated
 
 import typer
 
-from importer.cli import (
-    check,
-    edit,
-    export,
-    jobs,
-    kafka,
-    kbart,
-    load,
-    loader,
-    locations,
-    matching,
-    merging,
-    orders,
-    patrons,
-    publish,
-    purge,
-    registers,
-    schedules,
-    setup,
-    sources,
-    worker,
-)
-from importer.cli.help_pages import Command, Group
-from importer.cli.kind_options import CommandWithKindFlags
+from importer.cli.common.help_pages import Command, Group
+from importer.cli.common.kind_options import CommandWithKindFlags
+from importer.cli.deciding import check, edit, kbart, matching, merging
+from importer.cli.incoming import sources
+from importer.cli.loading import load, locations, orders, patrons, registers
+from importer.cli.operations import jobs, purge
+from importer.cli.outgoing import export, publish
+from importer.cli.scheduled import schedules
+from importer.cli.services import kafka, loader, setup, worker
 from importer.problem import InterruptionError, OutageError, UsageError
 
 app = typer.Typer(

@@ -3,8 +3,8 @@ import gzip
 import pytest
 from openpyxl import Workbook
 
-from importer.cli import tables
-from importer.cli.decisions import read_decisions
+from importer.cli.files import tables
+from importer.cli.files.decisions import read_decisions
 from importer.decision.request import Decision
 from importer.problem import UsageError
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from importer.cli.interrupts import interruptible
+from importer.cli.common.interrupts import interruptible
 
 
 async def test_a_blocking_call_is_not_begun_after_a_ctrl_c_that_asyncio_took():

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from importer.catalogue.local import LocalIndex
-from importer.cli import loading, main
+from importer.cli import main
+from importer.cli.loading import record_loading
 from importer.load.embedded import EmbeddedDestination
 from importer.load.writes import Write
 from importer.profiles import load_profile
@@ -58,7 +59,7 @@ def run(tmp_path, monkeypatch, capsys):
     """The command, in this process. The catalogue holds two of the file's four books."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-    for module in ("terminal", "undoing"):
+    for module in ("common.terminal", "loading.undoing"):
         monkeypatch.setattr(f"importer.cli.{module}.configure_logging", lambda *_: None)
 
     def run(*arguments):
@@ -169,7 +170,7 @@ def test_a_stopped_load_goes_on_and_reports_what_an_unbroken_one_would(run, monk
         raise OSError("The disk is full.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(loading, "_BATCH_SECONDS", 1000)
+        patch.setattr(record_loading, "_BATCH_SECONDS", 1000)
         patch.setattr(EmbeddedDestination, "write", then_stop)
         assert run(*LOAD, *merge).returncode == 2
 

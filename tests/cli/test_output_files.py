@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from importer.cli.output_files import OutputFile, refuse_overwriting
-from importer.cli.output_names import OutputName
+from importer.cli.files.output_files import OutputFile, refuse_overwriting
+from importer.cli.files.output_names import OutputName
 from importer.problem import UsageError
 from tests.rig.records import book, payload
 from tests.rig.workers import IMPORTER

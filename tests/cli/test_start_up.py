@@ -4,7 +4,8 @@ import sys
 
 def test_the_commands_on_files_import_no_client_of_a_server():
     code = (
-        "import sys, importer.cli.checking, importer.cli.loading, importer.cli.exporting;"
+        "import sys, importer.cli.deciding.checking, importer.cli.loading.record_loading,"
+        " importer.cli.outgoing.exporting;"
         "print(*{'pymongo', 'aiohttp', 'aio_pika', 'prometheus_client', 'openpyxl'} & set(sys.modules))"
     )
 

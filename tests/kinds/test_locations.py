@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from importer.cli.register_loading import run_command
+from importer.cli.loading.register_loading import run_command
 from importer.kinds.locations.register import LOCATION_REGISTER, path_of, unknown_location
 from importer.kinds.locations.steps import LOCATIONS
 from importer.kinds.register_store import stored_rows

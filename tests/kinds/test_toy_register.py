@@ -15,8 +15,8 @@ import typer
 from typer.testing import CliRunner
 
 from importer.cli import app
-from importer.cli.register_listing import erase_entry, write_listing
-from importer.cli.register_loading import run_command
+from importer.cli.loading.register_listing import erase_entry, write_listing
+from importer.cli.loading.register_loading import run_command
 from importer.decision.outcome import Accepted
 from importer.decision.request import Operation
 from importer.kinds.api import Kind, Steps

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from importer.cli.outputs import Destinations, Outputs
+from importer.cli.files.outputs import Destinations, Outputs
 from importer.profiles import from_values
 from tests.pipeline.test_load_rules import load
 from tests.rig.records import book

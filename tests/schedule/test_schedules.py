@@ -17,8 +17,9 @@ from bson import json_util
 from pymongo import MongoClient
 from typer.testing import CliRunner
 
-from importer.cli import app, export, publish
-from importer.cli.schedules import FIELD_OF
+from importer.cli import app
+from importer.cli.outgoing import export, publish
+from importer.cli.scheduled.schedules import FIELD_OF
 from importer.marc import formats
 from importer.problem import UsageError
 from importer.publish.export.request import ExportRequest

@@ -3,8 +3,8 @@ import json
 import pytest
 import typer
 
-from importer.cli.register_listing import write_listing
-from importer.cli.register_loading import run_command
+from importer.cli.loading.register_listing import write_listing
+from importer.cli.loading.register_loading import run_command
 from importer.kinds.patrons.steps import PATRONS
 from tests.rig.patrons import patron_file
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from importer.cli.register_listing import erase_entry
+from importer.cli.loading.register_listing import erase_entry
 from importer.kinds.patrons import register
 from tests.rig.generated import generated_books
 from tests.rig.patrons import address, email, generated_patrons, note, patron, patron_file, phone, tags

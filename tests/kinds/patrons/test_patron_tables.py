@@ -1,6 +1,6 @@
 import pytest
 
-from importer.cli.register_listing import write_listing
+from importer.cli.loading.register_listing import write_listing
 from importer.problem import UsageError
 from tests.rig.patrons import address, patron, policies
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from importer.cli.exporting import export_now
+from importer.cli.outgoing.exporting import export_now
 from importer.problem import UsageError
 from importer.publish.changes import LargeDeletionError
 from importer.publish.export.run import run_export

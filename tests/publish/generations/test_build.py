@@ -245,6 +245,6 @@ def test_the_manuals_profile_loads_and_can_be_stored(tmp_path):
 
 
 def test_building_needs_neither_mongodb_nor_rabbitmq():
-    code = "import sys, importer.cli.publishing; print({'pymongo', 'aio_pika'} & set(sys.modules))"
+    code = "import sys, importer.cli.outgoing.publishing; print({'pymongo', 'aio_pika'} & set(sys.modules))"
 
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

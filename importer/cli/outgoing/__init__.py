@@ -1,0 +1,1 @@
+"""Commands that send a catalogue's records out: exports, generations and OAI-PMH."""

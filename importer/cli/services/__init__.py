@@ -1,0 +1,1 @@
+"""Commands that run the services, and examine their settings and profiles."""
