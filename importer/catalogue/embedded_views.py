@@ -70,14 +70,14 @@ class CatalogueWithoutLoad(LocalIndex):
 
     def __init__(self, path: Path, profile: Profile, load: str) -> None:
         super().__init__(connect_to_read(path), profile)
-        self._load = load
+        self.load = load
 
     def _data_of(self, record_id: str) -> bytes | None:
         select = """
             SELECT data FROM versions WHERE id = :id AND ended_by = :load AND made_by != :load
             UNION ALL SELECT data FROM records WHERE id = :id AND made_by != :load
         """
-        rows = self._database.execute(select, {"id": record_id, "load": self._load}).fetchall()
+        rows = self._database.execute(select, {"id": record_id, "load": self.load}).fetchall()
         return rows[0][0] if rows else None
 
     def _ids_matching(self, query: str, most: int) -> list[str]:
@@ -87,5 +87,5 @@ class CatalogueWithoutLoad(LocalIndex):
             LEFT JOIN versions ON versions.row = keys.rowid AND ended_by = :load AND versions.made_by != :load
             WHERE keys MATCH :query AND found IS NOT NULL LIMIT :most
         """
-        rows = self._database.execute(select, {"query": query, "load": self._load, "most": most})
+        rows = self._database.execute(select, {"query": query, "load": self.load, "most": most})
         return [record_id for (record_id,) in rows]

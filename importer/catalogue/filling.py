@@ -2,38 +2,21 @@
 
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from importer.catalogue.filing import FilingRules
-from importer.catalogue.local import LocalIndex, packed
+from importer.catalogue.local import Row, row_of
 from importer.marc.entry import Entry
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.profiles import Profile, as_values, from_values
-from importer.rules.identity import is_deleted
 from importer.runtime.helper_process import Setup, Work
 from matchers.facts import Facts
-
-Row = tuple[bytes, str | None]  # The packed record and its search keys. A deleted record has none.
 
 _RECORDS = msgspec.msgpack.Decoder(WireRecord)
 _ROWS: msgspec.msgpack.Decoder[Row] = msgspec.msgpack.Decoder(Row)
 _encode = msgspec.msgpack.Encoder().encode
-
-
-class NewIndex(LocalIndex):
-    @classmethod
-    def create(cls, profile: Profile, path: Path | None = None) -> "NewIndex":
-        """Only the empty tables are taken over, so nothing in memory can miss a row that `add_row` writes."""
-        return cls(LocalIndex.create(profile, path)._database, profile)
-
-    def add_row(self, record_id: str, row: Row) -> None:
-        data, tokens = row
-        number = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, data)).lastrowid
-        if tokens is not None:
-            self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (number, tokens))
 
 
 class RowMaking:
@@ -65,4 +48,4 @@ class RowMaking:
 
     def _row_of(self, record: WireRecord) -> Row:
         facts = Facts(to_pymarc(record), self._conventions)
-        return packed(record), None if is_deleted(facts.record, self._profile) else self._rules.tokens_of(facts)
+        return row_of(record, facts, self._profile, self._rules)

@@ -41,6 +41,8 @@ _MOST_KEPT_BYTES = 4000  # Of a packed record.
 _DECODER = msgspec.json.Decoder(WireRecord)
 _SCHEME = re.compile(r"[A-Za-z][\w.+-]+:")
 
+Row = tuple[bytes, str | None]  # The packed record and its search keys. A deleted record has none.
+
 
 def embedded_path(url: str) -> Path | None:
     """The file of the embedded catalogue that a path or a `file:` URL names. None for any other target."""
@@ -120,6 +122,11 @@ def unpacked(data: bytes) -> WireRecord:
     return _DECODER.decode(zlib.decompress(data))
 
 
+def row_of(record: WireRecord, facts: Facts, profile: Profile, rules: FilingRules) -> Row:
+    tokens = None if is_deleted(facts.record, profile) else rules.tokens_of(facts)
+    return packed(record), tokens
+
+
 def _facts_if_live(profile: Profile, conventions: Conventions, data: bytes) -> Facts | None:
     record = to_pymarc(unpacked(data))
     # A catalogue that is loaded into also files what only some profiles hold to be deleted.
@@ -139,14 +146,17 @@ class LocalIndex:
         self._kept_facts = lru_cache(maxsize=_KEPT_CANDIDATES)(self._read_facts)
 
     @classmethod
-    def create(cls, profile: Profile, path: Path | None = None) -> "LocalIndex":
-        """Without a path it is a temporary file, which is gone as soon as it is closed or the process dies."""
+    def create(cls, profile: Profile, path: Path | None = None, *, with_filter: bool = True) -> "LocalIndex":
+        """Without a path it is a temporary file, which is gone as soon as it is closed or the process dies.
+
+        A temporary one keeps a filter of its keys in memory, which slows filling and spares searches that find nothing.
+        """
         database = sqlite3.connect(path or "", check_same_thread=False)
         marks = (f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {INDEX_FORMAT}")
         for statement in ("PRAGMA journal_mode = OFF", "PRAGMA synchronous = OFF", *marks, *INDEX_TABLES):
             database.execute(statement)
         database.execute("INSERT INTO about VALUES (?)", (index_rules_hash(profile),))
-        return cls(database, profile, None if path else TokenFilter())
+        return cls(database, profile, TokenFilter() if with_filter and not path else None)
 
     @classmethod
     def open(cls, path: Path, profile: Profile) -> "LocalIndex":
@@ -158,6 +168,12 @@ class LocalIndex:
         except sqlite3.DatabaseError as error:
             raise UsageError(f"{path} is not a usable index: {error}. Make one with `importer index`.") from None
         return cls(database, profile)
+
+    @property
+    def path(self) -> Path | None:
+        """None for a temporary index."""
+        name = self._database.execute("SELECT CAST(file AS BLOB) FROM pragma_database_list").fetchone()[0]
+        return Path(name.decode(errors="surrogateescape")) if name else None
 
     @property
     def is_loaded_into(self) -> bool:
@@ -187,16 +203,29 @@ class LocalIndex:
 
     def add(self, record_id: str, record: WireRecord, facts: Facts | None = None) -> None:
         facts = facts or Facts(to_pymarc(record), self._conventions)
-        row = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, packed(record))).lastrowid
-        if not is_deleted(facts.record, self._profile):
-            tokens = self._rules.tokens_of(facts)
-            self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, tokens))
+        self.add_row(record_id, row_of(record, facts, self._profile, self._rules))
+
+    def add_row(self, record_id: str, row: Row) -> None:
+        data, tokens = row
+        number = self._database.execute("INSERT INTO records VALUES (?, ?)", (record_id, data)).lastrowid
+        if tokens is not None:
+            self._database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (number, tokens))
             if self._filed:
                 self._filed.add(tokens)
 
     def save(self) -> None:
         self._database.execute("INSERT INTO keys (keys) VALUES ('optimize')")
         self._database.commit()
+
+    def copy_to(self, path: Path) -> None:
+        """Raises OSError."""
+        try:
+            self._database.commit()
+            with closing(sqlite3.connect(path)) as copy:
+                copy.execute("PRAGMA synchronous = OFF")
+                self._database.backup(copy)
+        except sqlite3.OperationalError as error:
+            raise OSError(str(error)) from None
 
     def close(self) -> None:
         self._database.close()

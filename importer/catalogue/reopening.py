@@ -1,8 +1,7 @@
 """Lets another process search the SQLite catalogue that this one has open, and find the same."""
 
-import sqlite3
 import tempfile
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,18 +21,10 @@ class IndexAddress:
 
         Raises OSError.
         """
-        database = index._database
-        if name := database.execute("SELECT CAST(file AS BLOB) FROM pragma_database_list").fetchone()[0]:
-            path = Path(name.decode(errors="surrogateescape"))
-            return cls(path, index._load if isinstance(index, CatalogueWithoutLoad) else "")
+        if path := index.path:
+            return cls(path, index.load if isinstance(index, CatalogueWithoutLoad) else "")
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "catalogue.db")
-        try:
-            database.commit()
-            with closing(sqlite3.connect(path)) as copy:
-                copy.execute("PRAGMA synchronous = OFF")
-                database.backup(copy)
-        except sqlite3.OperationalError as error:
-            raise OSError(str(error)) from None
+        index.copy_to(path)
         return cls(path)
 
     def open(self, profile: Profile) -> LocalIndex:

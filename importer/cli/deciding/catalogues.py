@@ -10,8 +10,8 @@ from pathlib import Path
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
-from importer.catalogue.filling import NewIndex, Row, RowMaking
-from importer.catalogue.local import LOADED_FORMAT, LocalIndex, connect_to_read, embedded_path, format_of, is_index
+from importer.catalogue.filling import RowMaking
+from importer.catalogue.local import LOADED_FORMAT, LocalIndex, Row, connect_to_read, embedded_path, format_of, is_index
 from importer.cli.common import interrupts, terminal
 from importer.cli.files import input_files
 from importer.containers.member import Member
@@ -77,10 +77,11 @@ async def _local(
         members = members_of(file)
         first = list(islice(members, 1))
         if not (first and first[0].head.startswith(_SQLITE)):
-            with closing(_Filling(NewIndex.create(profile), profile, processes)) as filling:
+            index = LocalIndex.create(profile, with_filter=False)
+            with closing(_Filling(index, profile, processes)) as filling:
                 await filling.add_file(name, chain(first, members))
             filling.finish()
-            return filling.index
+            return index
         if input_files.is_pipe(path) or not is_index(path):  # SQLite needs a plain file.
             path = _plain_copy(first[0], stack)
         for other in members:
@@ -120,7 +121,7 @@ def refuse_replacing_loaded(path: Path) -> None:
 
 
 async def fill_index(
-    index: NewIndex, paths: list[Path], profile: Profile, progress: Progress, encoding: str, processes: int | None
+    index: LocalIndex, paths: list[Path], profile: Profile, progress: Progress, encoding: str, processes: int | None
 ) -> tuple[int, int]:
     """How many records were indexed, and how many could not be read."""
     with closing(_Filling(index, profile, processes, encoding)) as filling:
@@ -133,7 +134,7 @@ async def fill_index(
 
 
 class _Filling:
-    def __init__(self, index: NewIndex, profile: Profile, processes: int | None, encoding: str = "") -> None:
+    def __init__(self, index: LocalIndex, profile: Profile, processes: int | None, encoding: str = "") -> None:
         self.index, self._profile, self._encoding = index, profile, encoding
         self.count = self.unreadable = self._renamed = 0
         self._cores = Cores[Entry, Row | None](RowMaking(profile), processes)

@@ -26,7 +26,7 @@ def index(
     import asyncio
     from contextlib import closing
 
-    from importer.catalogue.filling import NewIndex
+    from importer.catalogue.local import LocalIndex
     from importer.cli.common import terminal
     from importer.cli.deciding.catalogues import fill_index, refuse_replacing_loaded, room_for_index
     from importer.cli.files import input_files, output_files
@@ -40,7 +40,7 @@ def index(
     with (
         output_files.partial_file(output) as partial,
         room_for_index(output),
-        closing(NewIndex.create(rules, partial)) as made,
+        closing(LocalIndex.create(rules, partial)) as made,
         terminal.progress_bar() as progress,
     ):
         count, unreadable = asyncio.run(fill_index(made, files, rules, progress, encoding, processes))
