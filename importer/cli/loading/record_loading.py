@@ -8,6 +8,7 @@ from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from rich.progress import Progress
 
@@ -18,7 +19,7 @@ from importer.catalogue.local import LocalIndex, embedded_path, is_unmade
 from importer.catalogue.targets import open_target
 from importer.cli.common import terminal
 from importer.cli.deciding.catalogues import opened_catalogue
-from importer.cli.deciding.checking import CheckOptions, SourcedOutcome, check_files
+from importer.cli.deciding.checking import CheckOptions, Loading, SourcedOutcome, check_files
 from importer.cli.files import input_files, output_files
 from importer.cli.loading.load_targets import TargetName, opened_target
 from importer.decision.request import Operation
@@ -35,6 +36,12 @@ _NOTE_SECONDS = 10.0
 _MOST_IDS_SHOWN = 10
 
 
+class FinishingLoading(Loading, Protocol):
+    def tell_of_stop(self) -> None: ...
+
+    def finish(self) -> None: ...
+
+
 async def load_files(files: list[Path], options: CheckOptions, target: TargetName, *, is_dry_run: bool) -> bool:
     """Whether every record passed."""
     output_files.refuse_overwriting(files, target.journal_file, *vars(options.destinations).values())
@@ -46,14 +53,18 @@ async def load_files(files: list[Path], options: CheckOptions, target: TargetNam
             has_passed = await check_files(files, options, DryRun(stack, target, options))
             terminal.note(f"This was a dry run. Nothing was loaded into {target.shown}.")
             return has_passed
-        loading = RecordLoading(stack, target, options, files)
-        try:
-            has_passed = await check_files(files, options, loading)
-        except BaseException:
-            loading.tell_of_stop()
-            raise
-        loading.finish()
-        return has_passed
+        return await run_load(files, options, RecordLoading(stack, target, options, files))
+
+
+async def run_load(files: list[Path], options: CheckOptions, loading: FinishingLoading) -> bool:
+    """Whether every entry passed. However the run ends, the user is told what it has left behind."""
+    try:
+        has_passed = await check_files(files, options, loading)
+    except BaseException:
+        loading.tell_of_stop()
+        raise
+    loading.finish()
+    return has_passed
 
 
 def check_new_catalogue(path: Path) -> None:

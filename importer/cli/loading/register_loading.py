@@ -17,11 +17,18 @@ from importer.catalogue.embedded import CatalogueBusyError, EmbeddedCatalogue
 from importer.catalogue.local import is_unmade
 from importer.cli.common import terminal
 from importer.cli.deciding.catalogues import opened_catalogue
-from importer.cli.deciding.checking import CheckOptions, SourcedOutcome, check_files
+from importer.cli.deciding.checking import CheckOptions, SourcedOutcome
 from importer.cli.files import output_files
 from importer.cli.files.outputs import Destinations
 from importer.cli.loading.load_targets import TargetName
-from importer.cli.loading.record_loading import DryRun, RecordLoading, batches, catalogue_to_match, check_new_catalogue
+from importer.cli.loading.record_loading import (
+    DryRun,
+    RecordLoading,
+    batches,
+    catalogue_to_match,
+    check_new_catalogue,
+    run_load,
+)
 from importer.kinds import register_store
 from importer.kinds.api import Kind, Steps
 from importer.kinds.register import CREATED, UPDATED, Register, RegisterOutcome
@@ -76,13 +83,7 @@ def run_command(
 async def _load(files: list[Path], options: CheckOptions, target: TargetName | None, *, is_dry_run: bool) -> bool:
     async with AsyncExitStack() as stack:
         loading = _RegisterLoading(stack, target, options, files, writes=bool(target) and not is_dry_run)
-        try:
-            has_passed = await check_files(files, options, loading)
-        except BaseException:
-            loading.tell_of_stop()
-            raise
-        loading.finish()
-        return has_passed
+        return await run_load(files, options, loading)
 
 
 class _RegisterLoading:
