@@ -4,11 +4,13 @@ Each version of a record has a row number of its own, which is never used again.
 stay where they are, and lead to no record.
 """
 
+import asyncio
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
@@ -20,6 +22,7 @@ from importer.profiles import Profile
 from importer.rules.identity import DELETED_STATUSES
 from matchers.facts import Facts
 
+T = TypeVar("T")
 _USUAL_ID_DIGITS = 9
 _LONGEST_COUNTED_ID = 18  # Digits. SQLite's integers hold no more.
 _LOCK_SECONDS = 1
@@ -36,6 +39,15 @@ _MIGRATION = (
 
 class CatalogueBusyError(OutageError):
     """Another process is writing. Nothing was changed."""
+
+
+async def retry_while_busy(attempt: Callable[[], Awaitable[T]]) -> T:
+    """However long another writer keeps the catalogue."""
+    while True:
+        try:
+            return await attempt()
+        except CatalogueBusyError:
+            await asyncio.sleep(_PAUSE_SECONDS)
 
 
 def require_folder_of(path: Path) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from importer.catalogue.digests import digest_of
-from importer.catalogue.embedded import CatalogueBusyError, EmbeddedCatalogue
+from importer.catalogue.embedded import EmbeddedCatalogue, retry_while_busy
 from importer.kinds.register import Applied, Register
 from importer.load.own_ids import with_own_id
 from importer.load.receipt_book import RECEIPT_TABLES, ReceiptBook
@@ -20,7 +20,6 @@ from importer.profiles.pattern import first_matching_tag
 from importer.rules.identity import DELETED_STATUSES
 
 T = TypeVar("T")
-_PAUSE_SECONDS = 0.02
 _LEADER_LENGTH = 24
 
 
@@ -63,11 +62,8 @@ class EmbeddedDestination:
         self._thread.shutdown()
 
     async def _in_turn(self, work: Callable[[], T]) -> T:
-        while True:
-            try:
-                return await asyncio.get_running_loop().run_in_executor(self._thread, work)
-            except CatalogueBusyError:
-                await asyncio.sleep(_PAUSE_SECONDS)
+        loop = asyncio.get_running_loop()
+        return await retry_while_busy(lambda: loop.run_in_executor(self._thread, work))
 
     def _prepare(self) -> None:
         self._catalogue.prepare()

@@ -13,7 +13,7 @@ import typer
 from rich.progress import Progress
 
 from importer.catalogue import Catalogue
-from importer.catalogue.embedded import CatalogueBusyError, EmbeddedCatalogue
+from importer.catalogue.embedded import EmbeddedCatalogue, retry_while_busy
 from importer.catalogue.local import is_unmade
 from importer.cli.common import terminal
 from importer.cli.deciding.catalogues import opened_catalogue
@@ -37,7 +37,6 @@ from importer.profiles import Profile
 from importer.settings import MatchSettings
 
 _BATCH = 1000
-_PAUSE_SECONDS = 0.02
 
 
 def run_command(
@@ -156,12 +155,11 @@ class _RegisterLoading:
         self._statuses.update(outcome.applied for outcome, _ in sent)
 
     async def _in_transaction(self, work: Callable[[], None]) -> None:
-        while True:
-            try:
-                with self._transaction():
-                    return work()
-            except CatalogueBusyError:  # Raised before the work begins.
-                await asyncio.sleep(_PAUSE_SECONDS)
+        async def attempt() -> None:
+            with self._transaction():  # A busy catalogue is found here, before the work begins.
+                work()
+
+        await retry_while_busy(attempt)
 
     @property
     def _changed(self) -> int:
