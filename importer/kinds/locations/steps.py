@@ -16,6 +16,7 @@ from importer.kinds.locations.section import LocationRules
 from importer.kinds.locations.whole_file import LocationEntry, settle
 from importer.kinds.reading.csv_rows import csv_reader
 from importer.kinds.reading.entries import ValuesEntry, refusing_whole_file, text_of_head
+from importer.kinds.reading.recognising import recogniser
 from importer.kinds.reading.refused import RefusedEntries, source_of
 from importer.kinds.reading.xml_entries import xml_reader
 from importer.kinds.register import RegisterOutcome
@@ -97,17 +98,11 @@ class LocationSteps(Steps):
         return Accepted()
 
 
-def _recognise(head: bytes) -> str:
-    if SCHEMA.recognises(head):
-        return XML_TYPE
-    return CSV_TYPE if COLUMNS.recognises(head) else ""
-
-
 LOCATIONS = Kind(
     "location file",
     "locations",
     (XML_TYPE, CSV_TYPE),
-    _recognise,
+    recogniser({XML_TYPE: SCHEMA, CSV_TYPE: COLUMNS}),
     LocationSteps,
     LocationOutcome,
     own_queue="LOCATIONS",

@@ -20,6 +20,7 @@ from importer.kinds.patrons.rules import PatronRules
 from importer.kinds.patrons.whole_file import Checked, WholeFile
 from importer.kinds.reading.csv_rows import RowEntry, csv_reader
 from importer.kinds.reading.entries import ValuesEntry, refusing_whole_file, text_of_head
+from importer.kinds.reading.recognising import recogniser
 from importer.kinds.reading.refused import RefusedEntries, source_of
 from importer.kinds.reading.xml_entries import xml_reader
 from importer.kinds.register import CREATED, REJECTED, SKIPPED, UPDATED, RegisterOutcome
@@ -136,17 +137,11 @@ class _Counts:
         yield f"Total {total:,}: " + ", ".join(f"{count:,} {word}" for word, count in counts.items()) + "."
 
 
-def _recognise(head: bytes) -> str:
-    if SCHEMA.recognises(head):
-        return XML_TYPE
-    return CSV_TYPE if COLUMNS.recognises(head) else ""
-
-
 PATRONS = Kind(
     "patron file",
     "patrons",
     (XML_TYPE, CSV_TYPE),
-    _recognise,
+    recogniser({XML_TYPE: SCHEMA, CSV_TYPE: COLUMNS}),
     PatronSteps,
     PatronOutcome,
     own_queue="PATRONS",
