@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from xml.sax.saxutils import escape, quoteattr
+from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
@@ -17,12 +17,12 @@ from importer.marc.structure import TWO_LEADERS, repaired_record, take_leader, t
 from importer.marc.wire import WireField, WireRecord, WireSubfield
 from importer.marc.xmlframes import Frame, Part, XmlFramer
 from importer.marc.xmlsurroundings import Envelope, Surroundings
+from importer.marc.xmltext import FORBIDDEN, escaped_text
 from importer.problem import Problem, counted, excerpt
 
 NAMESPACE = "http://www.loc.gov/MARC21/slim"
 _SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
 _OTHER_KINDS = dict.fromkeys("uvxy", "holdings") | {"z": "authority", "w": "classification", "q": "community"}
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _quoted = lru_cache(maxsize=2048)(quoteattr)  # Tags, indicators and codes are few.
 
 
@@ -228,24 +228,18 @@ def _restore_fields(fields: list[WireField], warnings: list[Problem]) -> None:
                 subfield.value = safexml.restore(subfield.value, warnings)
 
 
-def _escaped(text: str) -> str:
-    if "&" in text or "<" in text or ">" in text or "\r" in text:
-        return escape(text, {"\r": "&#13;"})
-    return text
-
-
 def write_marcxml(record: WireRecord, position: int) -> bytes:
-    lines = ["<record>", f"  <leader>{_escaped(record.leader)}</leader>"]
+    lines = ["<record>", f"  <leader>{escaped_text(record.leader)}</leader>"]
     for field in record.fields:
         tag = _quoted(field.tag)
         if field.value is not None:
-            lines.append(f"  <controlfield tag={tag}>{_escaped(field.value)}</controlfield>")
+            lines.append(f"  <controlfield tag={tag}>{escaped_text(field.value)}</controlfield>")
             continue
         lines.append(f"  <datafield tag={tag} ind1={_quoted(field.ind1)} ind2={_quoted(field.ind2)}>")
         for subfield in field.subfields:
-            lines.append(f"    <subfield code={_quoted(subfield.code)}>{_escaped(subfield.value)}</subfield>")
+            lines.append(f"    <subfield code={_quoted(subfield.code)}>{escaped_text(subfield.value)}</subfield>")
         lines.append("  </datafield>")
     document = "\n".join([*lines, "</record>\n"])
-    if found := _UNWRITABLE.search(document):
+    if found := FORBIDDEN.search(document):
         raise UnwritableError(f"XML cannot hold its character U+{ord(found[0]):04X}")
     return document.encode()

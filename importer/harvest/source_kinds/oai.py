@@ -12,10 +12,10 @@ from importer.harvest.record_identity import digest
 from importer.harvest.source_kinds.oai_pages import ListTooLongError, OaiError, OaiPage, request_page, text_at
 from importer.marc.marcxml import read_element
 from importer.marc.safexml import Element, local_name, restore
+from importer.marc.xmltext import without_forbidden
 from importer.problem import Problem, UsageError
 
 _RESTARTS = 3
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DAY, _SECOND = timedelta(days=1), timedelta(seconds=1)
 
 
@@ -160,7 +160,7 @@ class _RecordLister:
         warnings: list[Problem] = []
         for part in element.iter():
             if part.text and not part.text.isascii():
-                part.text = _CONTROL.sub("", restore(part.text, warnings))
+                part.text = without_forbidden(restore(part.text, warnings))
         for warning in warnings:
             self._visit.report(f"{key}: {warning.cause}. That was mended; check the record.")
 

@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from importer.marc.xmltext import without_forbidden
 from importer.problem import UsageError, excerpt
 from importer.profiles import Profile
 from importer.profiles.publishing import SetRule, identifier_prefix, mail_address
 from importer.publish.generations.repository import Repository
-from importer.publish.generations.schema import without_forbidden
 from importer.publish.selection import Selection
 
 _Value = TypeVar("_Value")

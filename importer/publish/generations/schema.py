@@ -2,17 +2,17 @@
 
 import re
 import string
-from xml.sax.saxutils import escape, quoteattr
+from xml.sax.saxutils import quoteattr
 
 from importer.marc.entry import UnwritableError
 from importer.marc.marcxml import NAMESPACE
 from importer.marc.structure import LEADER_LENGTH
 from importer.marc.wire import WireField, WireRecord, WireSubfield
+from importer.marc.xmltext import FORBIDDEN, escaped_text, without_forbidden
 from importer.problem import excerpt
 
 Repair = tuple[str, str]  # The place in the record, and what was done there.
 
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _CONTROL_TAG = re.compile("00[1-9A-Za-z]")
 _DATA_TAG = re.compile("(?!00)(?:[0-9A-Z]{3}|[0-9a-z]{3})")
 _USUAL_DATA_TAGS = frozenset(f"{number:03}" for number in range(10, 1000))
@@ -39,11 +39,6 @@ _LEADER = re.compile("".join(pattern for _, pattern, _ in _LEADER_PARTS))
 _SUBFIELD_OPENINGS = {code: f"<subfield code={quoteattr(code)}>" for code in _CODES}
 
 
-def without_forbidden(text: str) -> str:
-    """Without the characters that XML cannot hold."""
-    return _FORBIDDEN.sub("", text)
-
-
 def finished_marcxml(record: WireRecord) -> bytes:
     """Of a conforming record: an element that can stand in any document.
 
@@ -52,20 +47,14 @@ def finished_marcxml(record: WireRecord) -> bytes:
     parts = [f'<record xmlns="{NAMESPACE}"><leader>{record.leader}</leader>']
     for field in record.fields:
         if field.value is not None:
-            parts.append(f'<controlfield tag="{field.tag}">{_escaped(field.value)}</controlfield>')
+            parts.append(f'<controlfield tag="{field.tag}">{escaped_text(field.value)}</controlfield>')
             continue
         parts.append(f'<datafield tag="{field.tag}" ind1="{field.ind1}" ind2="{field.ind2}">')
         for subfield in field.subfields:
-            parts.append(f"{_SUBFIELD_OPENINGS[subfield.code]}{_escaped(subfield.value)}</subfield>")
+            parts.append(f"{_SUBFIELD_OPENINGS[subfield.code]}{escaped_text(subfield.value)}</subfield>")
         parts.append("</datafield>")
     parts.append("</record>")
     return "".join(parts).encode()
-
-
-def _escaped(text: str) -> str:
-    if "&" in text or "<" in text or ">" in text or "\r" in text:
-        return escape(text, {"\r": "&#13;"})
-    return text
 
 
 def conforming(record: WireRecord) -> tuple[WireRecord, list[Repair]]:
@@ -105,7 +94,7 @@ def _has_only_usual_fields(record: WireRecord) -> bool:
             if subfield.code not in _CODES:
                 return False
             texts.append(subfield.value)
-    return not _FORBIDDEN.search("".join(texts))
+    return not FORBIDDEN.search("".join(texts))
 
 
 def _repaired_leader(leader: str, repairs: list[Repair]) -> str:
@@ -170,6 +159,6 @@ def _repaired_indicator(indicator: str, place: str, repairs: list[Repair]) -> st
 
 
 def _repaired_text(text: str, place: str, repairs: list[Repair]) -> str:
-    for character in dict.fromkeys(_FORBIDDEN.findall(text)):
+    for character in dict.fromkeys(FORBIDDEN.findall(text)):
         repairs.append((place, f"The character U+{ord(character):04X}, which XML forbids, was removed"))
     return without_forbidden(text)

@@ -6,11 +6,11 @@ from datetime import date
 from urllib.parse import quote
 
 from importer.marc.wire import WireField, WireRecord
+from importer.marc.xmltext import without_forbidden
 from importer.profiles.export_rules import ExportRules
 from importer.profiles.language.syntax import LEADER
 from importer.profiles.language.template import Load
 from importer.profiles.publishing import SetRule
-from importer.publish.generations.schema import without_forbidden
 from importer.publish.generations.writer import with_parents
 from importer.publish.outgoing import Outgoing
 from importer.publish.shaping.shaper import Shaped, Shaper

@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl
 
 from lxml import etree
 
+from importer.marc.xmltext import without_forbidden
 from importer.problem import excerpt
-from importer.publish.generations.schema import without_forbidden
 from importer.publish.oai.errors import OaiError
 
 Arguments = Mapping[str, str]

@@ -3,7 +3,7 @@
 import re
 from xml.sax.saxutils import escape
 
-from importer.publish.generations.schema import without_forbidden
+from importer.marc.xmltext import without_forbidden
 
 _MORE_ESCAPES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NEEDS_CARE = re.compile('[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]')

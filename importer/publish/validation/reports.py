@@ -6,7 +6,7 @@ from html import escape
 
 from lxml import etree
 
-from importer.publish.generations.schema import without_forbidden
+from importer.marc.xmltext import without_forbidden
 from importer.publish.validation.run import FAILED, PASSED, Result
 
 _STYLE = """

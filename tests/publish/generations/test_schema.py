@@ -5,8 +5,9 @@ from lxml import etree
 
 from importer.marc.entry import UnwritableError
 from importer.marc.marcxml import read_element
+from importer.marc.xmltext import without_forbidden
 from importer.profiles.publishing import SetRule, set_spec
-from importer.publish.generations.schema import conforming, finished_marcxml, without_forbidden
+from importer.publish.generations.schema import conforming, finished_marcxml
 from importer.publish.generations.sets import sets_of
 from tests.rig.records import LEADER, wire
 
