@@ -8,6 +8,9 @@ import typer
 ProfileName = Annotated[
     str, typer.Option("--profile", metavar="NAME|FILE", envvar="PROFILE", help="A profile's name or TOML file.")
 ]
+ServiceProfile = Annotated[
+    str | None, typer.Option(metavar="NAME|FILE", help="A profile's name or TOML file. [default: PROFILE, or melinda]")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
 CatalogueSource = Annotated[
     str | None,

@@ -1,16 +1,9 @@
 """`importer loader`."""
 
-from typing import Annotated
-
-import typer
+from importer.cli.common.options import ServiceProfile
 
 
-def loader(
-    profile: Annotated[
-        str | None,
-        typer.Option(metavar="NAME|FILE", help="A profile's name or TOML file. [default: PROFILE, or melinda]"),
-    ] = None,
-) -> None:
+def loader(profile: ServiceProfile = None) -> None:
     """Load queued jobs into the catalogue at LOAD_URL until stopped, prio jobs first.
 
     \b

@@ -1,16 +1,9 @@
 """`importer worker`."""
 
-from typing import Annotated
-
-import typer
+from importer.cli.common.options import ServiceProfile
 
 
-def worker(
-    profile: Annotated[
-        str | None,
-        typer.Option(metavar="NAME|FILE", help="A profile's name or TOML file. [default: PROFILE, or melinda]"),
-    ] = None,
-) -> None:
+def worker(profile: ServiceProfile = None) -> None:
     """Take jobs until stopped: prio jobs with POLL_REQUEST=1, bulk jobs otherwise.
 
     \b
