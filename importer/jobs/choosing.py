@@ -9,19 +9,21 @@ from importer.jobs.requests import instructions_of
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import JobError
 from importer.marc.entry import BrokenPayloadError
+from importer.profiles import Profile
 from importer.store.items import Item
+from importer.store.job_order import JobOrder, Lines
 from importer.store.leases import Lease
 
 MAX_JOBS = 4
 _SMALLEST_CLASS_BYTES = 16 << 10
+_LOCATIONS = "locations"  # A file's parents are looked for among the stored locations, so those must be up to date.
 _RECORD_BYTES = 1000  # For a batch, which has no file to measure.
 
 
 @dataclass(frozen=True)
 class _Traits:
     size_class: int  # Each holds jobs four times as large as the one before.
-    joins: frozenset[str] = frozenset()  # The lines that later jobs may have to wait in, behind this one.
-    waits_in: frozenset[str] = frozenset()
+    order: JobOrder
 
 
 class JobChooser:
@@ -41,14 +43,15 @@ class JobChooser:
         if not any(is_free for _, is_free in unfinished):
             return None
         full = {(await self._traits_of(item)).size_class for item in held}
-        lines: set[str] = set()
+        lines = Lines()
         for item, is_free in unfinished:
             traits = await self._traits_of(item)
-            must_wait = traits.size_class in full or traits.waits_in & lines or (has_suspect and _is_suspect(item))
-            lines |= traits.joins
+            must_wait = not lines.join(traits.order) or traits.size_class in full or (has_suspect and _is_suspect(item))
             if must_wait or not is_free or item.document["_id"] in held_ids:
                 continue
-            if lease := await items.claim_if_free(item, seconds):
+            if _LOCATIONS in traits.order.waits_in and await items.is_any_being_loaded(_LOCATIONS, before=item):
+                continue
+            if lease := await items.claim_if_free(item, seconds, traits.order):
                 return lease
         return None
 
@@ -64,7 +67,7 @@ class JobChooser:
             if source := item.part("harvest").get("source"):
                 joins.add(f"source {source}")
                 waits_in.add(f"source {source}")
-            self._known[key] = _Traits(size_class, frozenset(joins), frozenset(waits_in))
+            self._known[key] = _Traits(size_class, JobOrder(frozenset(joins), frozenset(waits_in)))
         return self._known[key]
 
     async def _size_of(self, item: Item) -> int:
@@ -79,19 +82,24 @@ class JobChooser:
         if instructions.dry_run:
             return set(), set()
         if kind.register:  # One register's entries may refer to another's.
-            return {"registers"}, {"registers"}
+            return {"registers", kind.register.name}, {"registers", kind.register.name}
         if kind.series_of:
             unknown = f"{kind.name} of an unknown series"
             if series := kind.series_of(instructions.file_name, item.settings):
                 return {kind.name, f"{kind.name} {series}"}, {unknown, f"{kind.name} {series}"}
             return {kind.name, unknown}, {kind.name}
-        if instructions.operation is not Operation.CREATE or await self._has_actions(item):
-            return {"overwrites"}, {"overwrites", "merges"}
-        return ({"merges"}, {"overwrites"}) if instructions.merge else (set(), set())
+        profile = await self._profile_of(item) if instructions.operation is Operation.CREATE else None
+        if profile is None or profile.actions.are_given:
+            return {"records", "overwrites"}, {"records"}
+        if not (instructions.needs_validation or profile.has_load_rules):
+            return {"records"}, set()  # It reserves nothing, so a job that waited would not see its records.
+        if not (instructions.wants_matching or profile.decides_matches):
+            return {"records", "unmatched"}, set()  # It would create again what a job that passed it has created.
+        return {"records"}, {"unmatched", "overwrites"} if instructions.merge else {"unmatched"}
 
-    async def _has_actions(self, item: Item) -> bool:
+    async def _profile_of(self, item: Item) -> Profile:
         rules = await self._context.rule_finder.rules_of(item, item.settings.get("profile"))
-        return rules.pipeline.profile.actions.are_given
+        return rules.pipeline.profile
 
 
 def _is_suspect(item: Item) -> bool:

@@ -11,8 +11,9 @@ from pymongo.errors import OperationFailure
 
 from importer.store import reopened
 from importer.store.database import Database, Document, outages
+from importer.store.job_order import JobOrder, having_joined
 from importer.store.leases import IS_FREE, Lease, MongoExpression, assignments
-from importer.store.states import WAITING, WORKING, State, bare, in_states
+from importer.store.states import IMPORTING, WAITING, WORKING, State, bare, in_states
 
 Mode = Literal["prio", "bulk"]
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
@@ -65,6 +66,11 @@ class Item:
     @property
     def created(self) -> datetime:
         return as_time(self.document.get("creationTime")) or _LONG_AGO
+
+    @property
+    def seniority(self) -> tuple[datetime, str]:
+        """Sorts the oldest first. Jobs of one millisecond must be in the same order for everyone."""
+        return self.created, str(self.document.get("_id"))
 
     @property
     def last_changed(self) -> datetime | None:
@@ -182,13 +188,18 @@ class Items:
             found = await self._collection.aggregate([{"$match": _IN_WORKER_STATES}, {"$project": projection}]).to_list(
                 None
             )
-        return [(item, item.document["isFree"]) for item in sorted(map(Item, found), key=lambda item: item.created)]
+        return [(item, item.document["isFree"]) for item in sorted(map(Item, found), key=lambda item: item.seniority)]
 
-    async def claim_if_free(self, item: Item, seconds: float) -> Lease | None:
+    async def is_any_being_loaded(self, line: str, *, before: Item) -> bool:
+        """Whether an older job that has joined this line is waiting for a loader, or is with one."""
+        states = {"$or": [in_states(State.IN_QUEUE), {"queueItemState": {"$in": IMPORTING}}]}
+        return any(item.seniority < before.seniority for item in await self._find(states | having_joined(line), 0))
+
+    async def claim_if_free(self, item: Item, seconds: float, order: JobOrder) -> Lease | None:
         if state := reopened.state_before(item.document):
             await self._put_back(item, state)
             return None
-        changes: Document = {}
+        changes = order.as_keys()
         if item.state in WORKING and not item.part("lease"):
             # The Node validator was stopped in the middle of it.
             if item.idle.total_seconds() < seconds:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 from pymongo import ReturnDocument
 
+from importer.store import job_order
 from importer.store.database import Collection, Database, Document, outages
 from importer.store.items import Item, Mode
 from importer.store.leases import NOW, OWNER, LeaseLostError
-from importer.store.states import State, in_states
+from importer.store.states import IMPORTING, State, in_states
 
 LOADING_FORMAT = 1
-_IMPORTING = ("IMPORTING", "IMPORTER.IMPORTING")
 # An item that is IMPORTING without our notes belongs to another kind of loader.
 _OURS: Document = {
-    "$or": [in_states(State.IN_QUEUE), {"queueItemState": {"$in": _IMPORTING}, "loading.version": LOADING_FORMAT}]
+    "$or": [in_states(State.IN_QUEUE), {"queueItemState": {"$in": IMPORTING}, "loading.version": LOADING_FORMAT}]
 }
 # Without a lease the sum is null, which sorts before any date.
 _IS_FREE: Document = {"$expr": {"$lte": [{"$add": ["$loading.renewed", "$loading.milliseconds"]}, NOW]}}
@@ -33,15 +33,19 @@ class LoadLease:
 
     @classmethod
     async def claim_oldest(cls, database: Database, mode: Mode, seconds: float) -> "LoadLease | None":
-        collection = database[mode]
+        """Of those that need not wait for an older job to be loaded, whichever loader has that one."""
+        collection, lines = database[mode], job_order.Lines()
+        keys = {"creationTime": 1, "queueItemState": 1, job_order.KEY: 1, "isFree": _IS_FREE["$expr"]}
         with outages():
-            found = await collection.find(_OURS | _IS_FREE, {"creationTime": 1, "queueItemState": 1}).to_list(None)
-        for item in sorted(map(Item, found), key=lambda item: item.created):
+            found = await collection.aggregate([{"$match": _OURS}, {"$project": keys}]).to_list(None)
+        for item in sorted(map(Item, found), key=lambda item: item.seniority):
+            if not lines.join(job_order.JobOrder.of(item.document)) or not item.document["isFree"]:
+                continue
             state = item.document["queueItemState"]
             taken = {"version": LOADING_FORMAT, "owner": OWNER, "milliseconds": int(seconds * 1000)}
             claim = {
                 "$set": {f"loading.{key}": value for key, value in taken.items()}
-                | {"queueItemState": _IMPORTING["." in state]},
+                | {"queueItemState": IMPORTING["." in state]},
                 "$inc": {"loading.epoch": 1},
                 "$currentDate": {"loading.renewed": True, "modificationTime": True},
             }

@@ -24,6 +24,7 @@ class State(StrEnum):
 
 
 WAITING = (State.PENDING_QUEUING, State.PENDING_VALIDATION)
+IMPORTING = ("IMPORTING", "IMPORTER.IMPORTING")  # The loader's, without and with its prefix.
 WORKING = (State.QUEUING_IN_PROGRESS, State.VALIDATING)
 
 
