@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from pymarc import Field
-
 from matchers import identifiers
 from matchers.api import Role, Search, Term
-from matchers.facts import Facts, joined
+from matchers.facts import Facts, FieldView, joined
 from matchers.features import numbers
 from matchers.features.names import NAME_TAGS, imprints
 from matchers.features.publication import dates, host_ids
@@ -82,7 +80,7 @@ def by_weaker_numbers(facts: Facts) -> Iterator[Search]:
     )
 
 
-def _without_article(text: str, field: Field) -> str:
+def _without_article(text: str, field: FieldView) -> str:
     skipped = int(field.indicator2) if field.tag != "246" and field.indicator2 in tuple("123456789") else 0
     # Some records count wrongly, and would lose part of a word.
     if skipped and not (text[skipped - 1 : skipped].isalnum() and text[skipped : skipped + 1].isalnum()):
@@ -91,7 +89,7 @@ def _without_article(text: str, field: Field) -> str:
     return rest if rest and first.lower() in ARTICLES else text
 
 
-def _title_starts(fields: list[Field]) -> list[str]:
+def _title_starts(fields: list[FieldView]) -> list[str]:
     """The first words of each title, without its article and with it, with its accents and without."""
     starts = []
     for field in fields[:3]:
@@ -111,7 +109,7 @@ def _main_title_starts(facts: Facts) -> list[str]:
 
 
 def _title_words(facts: Facts, codes: str) -> list[str]:
-    return search_words(without_asides(" ".join(joined(field, codes) for field in facts.fields("245")[:1])))
+    return search_words(without_asides(" ".join(joined(field, codes) for field in facts.tagged("245")[:1])))
 
 
 def _exact_year(facts: Facts) -> tuple[Term, ...]:
@@ -129,7 +127,7 @@ def _nearby_years(facts: Facts) -> tuple[Term, ...]:
 
 def _author(facts: Facts) -> tuple[Term, ...]:
     """One word of the first usable name. A name with $b is skipped: its $a (United States) is on too many records."""
-    for field in facts.fields(*NAME_TAGS):
+    for field in facts.tagged(*NAME_TAGS):
         name, is_person = joined(field, "a"), field.tag.endswith("00")
         found = search_words(name.partition(",")[0] if is_person else name)
         if found and (is_person or not field.get("b")):
@@ -168,7 +166,7 @@ def by_title_words(facts: Facts) -> Iterator[Search]:
     proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), _author(facts)
     if not proper or not (author or _nearby_years(facts)):
         return
-    if author and facts.fields("100"):
+    if author and facts.tagged("100"):
         # One word of each group is enough. A short title's last words may be only a part's label, so it has one group.
         # A long one may be cut short in the other record, which then still has its first words.
         first = search_words(" ".join(facts.derived(_main_title_starts)[0].split()[:2]))[:1]
@@ -189,7 +187,7 @@ def by_title_words(facts: Facts) -> Iterator[Search]:
 
 
 def by_other_titles(facts: Facts) -> Iterator[Search]:
-    if start := _any_of(Role.TITLE, _title_starts(facts.fields("246")), anchored=True, truncated=True):
+    if start := _any_of(Role.TITLE, _title_starts(facts.tagged("246")), anchored=True, truncated=True):
         narrowings = facts.derived(_narrowings)
         yield Search(start + (narrowings[0] if narrowings else ()), narrowings[1:])
 

@@ -16,11 +16,11 @@ import msgspec
 
 from importer.catalogue import local
 from importer.catalogue.filing import FilingRules
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import WireFacts
 from importer.problem import OutageError, UsageError
 from importer.profiles import Profile
 from importer.rules.identity import DELETED_STATUSES
-from matchers.facts import Facts
 
 T = TypeVar("T")
 _USUAL_ID_DIGITS = 9
@@ -142,7 +142,7 @@ class EmbeddedCatalogue:
 
     def _file(self, row: int, record: WireRecord) -> None:
         if record.leader[5] not in DELETED_STATUSES:
-            tokens = self._rules.tokens_of(Facts(to_pymarc(record), self._rules.conventions[0]))
+            tokens = self._rules.tokens_of(WireFacts(record, self._rules.conventions[0]))
             self.database.execute("INSERT INTO keys (rowid, tokens) VALUES (?, ?)", (row, tokens))
 
     def _migrate(self, *, is_new: bool) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
+from importer.marc.wire_facts import WireFacts, wire_of
 from importer.profiles import Profile
 from importer.profiles.load_rules import MatchKey
 from importer.rules import match_keys
@@ -42,7 +43,7 @@ class FilingRules:
     def tokens_of(self, facts: Facts) -> str:
         filed = {(Role.KEY, value) for key in self._match_keys for value in match_keys.values_of(key, facts).values()}
         for conventions in self.conventions:
-            seen_so = facts if facts.conventions == conventions else Facts(facts.record, conventions)
+            seen_so = facts if facts.conventions == conventions else WireFacts(wire_of(facts), conventions)
             filed.update((role, value) for role, values in filed_under(seen_so).items() for value in values)
         return " ".join({token for role, value in filed for token in _tokens(role, value)})
 

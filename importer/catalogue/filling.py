@@ -9,10 +9,10 @@ import msgspec
 from importer.catalogue.filing import FilingRules
 from importer.catalogue.local import Row, row_of
 from importer.marc.entry import Entry
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import WireFacts
 from importer.profiles import Profile, as_values, from_values
 from importer.runtime.helper_process import Setup, Work
-from matchers.facts import Facts
 
 _RECORDS = msgspec.msgpack.Decoder(WireRecord)
 _ROWS: msgspec.msgpack.Decoder[Row] = msgspec.msgpack.Decoder(Row)
@@ -47,5 +47,5 @@ class RowMaking:
         return _encode(self._row_of(_RECORDS.decode(item)))
 
     def _row_of(self, record: WireRecord) -> Row:
-        facts = Facts(to_pymarc(record), self._conventions)
+        facts = WireFacts(record, self._conventions)
         return row_of(record, facts, self._profile, self._rules)

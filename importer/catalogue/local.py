@@ -19,6 +19,7 @@ from importer.catalogue import filing
 from importer.catalogue.filing import FilingRules
 from importer.catalogue.token_filter import TokenFilter
 from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire_facts import WireFacts
 from importer.problem import UsageError
 from importer.profiles import Profile
 from importer.rules.identity import is_deleted
@@ -123,14 +124,14 @@ def unpacked(data: bytes) -> WireRecord:
 
 
 def row_of(record: WireRecord, facts: Facts, profile: Profile, rules: FilingRules) -> Row:
-    tokens = None if is_deleted(facts.record, profile) else rules.tokens_of(facts)
+    tokens = None if is_deleted(record, profile) else rules.tokens_of(facts)
     return packed(record), tokens
 
 
 def _facts_if_live(profile: Profile, conventions: Conventions, data: bytes) -> Facts | None:
-    record = to_pymarc(unpacked(data))
+    record = unpacked(data)
     # A catalogue that is loaded into also files what only some profiles hold to be deleted.
-    return None if is_deleted(record, profile) else Facts(record, conventions)
+    return None if is_deleted(record, profile) else WireFacts(record, conventions)
 
 
 class LocalIndex:
@@ -202,7 +203,7 @@ class LocalIndex:
         return self._database.execute("SELECT 1 FROM records WHERE id = ?", (record_id,)).fetchone() is not None
 
     def add(self, record_id: str, record: WireRecord, facts: Facts | None = None) -> None:
-        facts = facts or Facts(to_pymarc(record), self._conventions)
+        facts = facts or WireFacts(record, self._conventions)
         self.add_row(record_id, row_of(record, facts, self._profile, self._rules))
 
     def add_row(self, record_id: str, row: Row) -> None:

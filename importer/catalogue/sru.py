@@ -11,11 +11,11 @@ from importer.catalogue import SearchError, cql
 from importer.catalogue.sru_client import SruClient
 from importer.catalogue.sru_reply import Hit
 from importer.marc.wire import to_pymarc
+from importer.marc.wire_facts import WireFacts
 from importer.profiles import Profile
 from importer.rules.identity import is_deleted, stated_id, valid_id
 from matchers.api import Term
 from matchers.engine import Candidate, Hits
-from matchers.facts import Facts
 
 # Most searches have fewer hits than this. For one that has too many, a small first page wastes little.
 _FIRST_PAGE = 6
@@ -75,8 +75,8 @@ class SruCatalogue:
         if not wire or not record_id:
             hits.unusable += 1
             hits.server_reasons += filter(None, [hit.server_reason])
-        elif not is_deleted(record := to_pymarc(wire), self._profile):
-            candidate = Candidate(record_id, Facts(record, self._conventions))
+        elif not is_deleted(wire, self._profile):
+            candidate = Candidate(record_id, WireFacts(wire, self._conventions))
             hits.candidates.append(candidate)
             if len(hit.xml) <= _CACHE_BYTES:
                 self._cache[hit.xml] = _CachedCandidate(candidate, len(hit.xml))

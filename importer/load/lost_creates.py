@@ -4,17 +4,17 @@ from itertools import chain
 
 from importer.catalogue import Catalogue, SearchError
 from importer.load.own_copies import is_as_sent
-from importer.marc.wire import WireRecord, from_pymarc, to_pymarc
+from importer.marc.wire import WireRecord, from_pymarc
+from importer.marc.wire_facts import WireFacts
 from importer.profiles import Profile
 from matchers import searches
-from matchers.facts import Facts
 
 _MOST_HITS = 50
 
 
 async def ids_of_copies(sent: WireRecord, catalogue: Catalogue, profile: Profile) -> list[str]:
     """The records that are just what was sent. A mere match could be anyone's. Raises OutageError."""
-    facts = Facts(to_pymarc(sent), profile.conventions)
+    facts = WireFacts(sent, profile.conventions)
     for search in chain(searches.by_standard_numbers(facts), searches.by_ids(facts), searches.by_title(facts)):
         terms = search.terms
         for narrowing in ((), *search.narrowings):

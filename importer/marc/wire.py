@@ -25,6 +25,28 @@ class WireField(Struct, gc=False, omit_defaults=True, forbid_unknown_fields=True
     ind2: str = ""
     subfields: list[WireSubfield] = []
 
+    # These are pymarc's names, so that the matchers can read either kind of field.
+    @property
+    def data(self) -> str | None:
+        return self.value
+
+    @property
+    def indicator1(self) -> str:
+        return self.ind1
+
+    @property
+    def indicator2(self) -> str:
+        return self.ind2
+
+    def get(self, code: str) -> str | None:
+        for subfield in self.subfields:
+            if subfield.code == code:
+                return subfield.value
+        return None
+
+    def get_subfields(self, *codes: str) -> list[str]:
+        return [subfield.value for subfield in self.subfields if subfield.code in codes]
+
     def __str__(self) -> str:
         if self.value is not None:
             return f"{self.tag} {self.value}"

@@ -1,6 +1,7 @@
 """Putting an incoming record in the place of the catalogue's."""
 
-from importer.marc.wire import WireRecord, data_field, to_pymarc
+from importer.marc.wire import WireRecord, data_field
+from importer.marc.wire_facts import WireFacts
 from importer.merge.fullness import elements_described
 from importer.profiles import Profile
 from importer.profiles.language.selector import Selector
@@ -39,7 +40,7 @@ def _level(facts: Facts) -> int:
 def with_former_oclc_numbers(result: WireRecord, stored: Facts) -> WireRecord:
     """Other loads may still match on them."""
     ours = stored.derived(oclc_numbers)
-    in_035 = set(map(identifiers.oclc_number, Facts(to_pymarc(result)).values("035", "az")))
+    in_035 = set(map(identifiers.oclc_number, WireFacts(result).values("035", "az")))
     fields = list(result.fields)
     for number in sorted((ours.own | ours.doubtful) - in_035):
         fields.insert(place_for("035", fields), data_field("035", "  ", z=f"(OCoLC){number}"))

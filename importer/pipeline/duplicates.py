@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pymarc import Record
 
 from importer.decision.outcome import Matching, Outcome, Reason, Rejected, SimilarRecord, rejection
-from importer.marc.wire import from_pymarc
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import WireFacts, wire_of
 from importer.problem import Problem, UsageError
 from importer.profiles import Profile
 from importer.settings import MatchSettings
@@ -37,8 +38,9 @@ class DuplicateFinder:
         matcher = Matcher(packages, profile.conventions, settings.stop_when_found)
         return cls(matcher, settings.accept_zero_with_max_candidates, settings.match_failures_as_new)
 
-    def facts(self, record: Record) -> Facts:
-        return Facts(record, self.matcher.conventions)
+    def facts(self, record: Record | WireRecord) -> Facts:
+        conventions = self.matcher.conventions
+        return WireFacts(record, conventions) if isinstance(record, WireRecord) else Facts(record, conventions)
 
     def score(self, incoming: Record, candidate: Record) -> Score:
         """As if a search had found the candidate."""
@@ -64,7 +66,7 @@ class DuplicateFinder:
 
 
 def _found(match: Match) -> SimilarRecord:
-    record = from_pymarc(match.candidate.record)
+    record = wire_of(match.candidate.facts)
     return SimilarRecord(match.candidate.id, record, match.score, shared_numbers=match.shared_numbers)
 
 

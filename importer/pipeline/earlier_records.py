@@ -3,7 +3,6 @@
 from importer.catalogue.local import LocalIndex
 from importer.decision.outcome import Matching, Outcome, Reason, Rejected, SimilarRecord, rejection
 from importer.decision.request import Operation
-from importer.marc.wire import to_pymarc
 from importer.pipeline import duplicates
 from importer.pipeline.key_finder import KeyFinder
 from importer.profiles import Profile
@@ -49,7 +48,7 @@ class EarlierRecords:
         if matching is None or outcome.result is None:
             return None
         finder = self._finder
-        facts = facts or finder.facts(to_pymarc(outcome.result))
+        facts = facts or finder.facts(outcome.result)
         if outcome.is_new_by_choice:
             self._created.add(self._key(outcome), outcome.result, facts)
             return None

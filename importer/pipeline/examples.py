@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from pymarc import Record
 
 from importer.catalogue.local import LocalIndex
-from importer.marc.wire import to_pymarc
+from importer.marc.wire_facts import WireFacts
 from matchers import searches
 from matchers.facts import Conventions, Facts
 from matchers.features import numbers
@@ -30,7 +30,7 @@ def labelled(pairs: Iterable[tuple[bool, Record, Record]], source: str, conventi
 async def look_alikes(index: LocalIndex, source: str, conventions: Conventions) -> AsyncIterator[Example]:
     """Records that a search finds for each other, but that OCLC keeps apart. Nearly all are different things."""
     for record_id, record in index.records():
-        facts = Facts(to_pymarc(record), conventions)
+        facts = WireFacts(record, conventions)
         if not facts.derived(numbers.oclc_numbers).own:
             continue
         seen = {record_id}

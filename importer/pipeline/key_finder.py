@@ -3,7 +3,8 @@
 from pymarc import Record
 
 from importer.decision.outcome import Matching, Reason, Rejected, SimilarRecord, rejection
-from importer.marc.wire import from_pymarc
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import wire_of
 from importer.pipeline.duplicates import DuplicateFinder
 from importer.problem import UsageError
 from importer.profiles import Profile
@@ -26,7 +27,7 @@ class KeyFinder:
         self._keys = profile.matching.keys
         self._by_description = by_description
 
-    def facts(self, record: Record) -> Facts:
+    def facts(self, record: Record | WireRecord) -> Facts:
         return self._by_description.facts(record)
 
     def require_indexes(self, catalogue: Searchable) -> None:
@@ -91,4 +92,4 @@ def _as_match(key: MatchKey, values: dict[str, str], candidate: Candidate) -> Si
         return None
     evidence = Evidence(f"match key {key.text}", "same", values[shared], theirs[shared], _CERTAIN)
     score = Score(f"the key {key.text}", 1.0, _CERTAIN, True, (evidence,))
-    return SimilarRecord(candidate.id, from_pymarc(candidate.record), score)
+    return SimilarRecord(candidate.id, wire_of(candidate.facts), score)

@@ -139,7 +139,7 @@ class Pipeline:
         if self.catalogue is None:  # Only the job's own records are left to compare it with.
             outcome.matching = Matching([], [], [])
             return None
-        work.facts = self.finder.facts(work.record)
+        work.facts = self.finder.facts(work.untouched or work.record)
         if isinstance(self.finder, KeyFinder) and not self.finder.has_a_key(work.facts):
             outcome.warnings = [*outcome.warnings, _NO_KEY]
         outcome.matching, doubt = await self.finder.find(work.facts, self.catalogue)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from pydantic_core import CoreSchema, core_schema
@@ -78,7 +79,9 @@ def first_matching_tag(record: WireRecord, patterns: Patterns) -> str:
 
 @lru_cache(maxsize=64)
 def _tags_for(patterns: Patterns) -> frozenset[str]:
-    tags = [*(f"{number:03}" for number in range(1000)), *(pattern.tag for pattern in patterns)]
+    tags = [f"{number:03}" for number in range(1000)]
+    for pattern in patterns:  # A tag of letters matches in any case.
+        tags += map("".join, product(*zip(pattern.tag, pattern.tag.lower(), strict=True)))
     return frozenset(tag for tag in tags if _for_tag(patterns, tag))
 
 

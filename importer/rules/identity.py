@@ -27,9 +27,12 @@ def stated_id(record: WireRecord, profile: Profile) -> str:
     return next(values, "").strip()
 
 
-def is_deleted(record: Record, profile: Profile) -> bool:
-    marks = profile.fields.deleted
-    return record.leader[5] in DELETED_STATUSES or (bool(marks) and has_any(record, marks))
+def is_deleted(record: Record | WireRecord, profile: Profile) -> bool:
+    if record.leader[5] in DELETED_STATUSES:
+        return True
+    if not (marks := profile.fields.deleted):
+        return False
+    return bool(first_matching_tag(record, marks)) if isinstance(record, WireRecord) else has_any(record, marks)
 
 
 def deletion_mark(record: WireRecord, profile: Profile) -> str:

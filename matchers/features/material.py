@@ -76,7 +76,7 @@ def compare_types(a: Facts, b: Facts) -> Comparison | None:
 
 
 def _level(facts: Facts) -> str | None:
-    is_hosted_subunit = facts.leader[7] == "d" and facts.fields("773")
+    is_hosted_subunit = facts.leader[7] == "d" and facts.tagged("773")
     return "part" if is_hosted_subunit else _LEVELS.get(facts.leader[7])
 
 
@@ -115,12 +115,12 @@ def carrier(facts: Facts) -> str:
     coded = [] if _PRINTED_CARRIER.match(" ".join(facts.values("338", "a")[:1])) else codes[:1]
     # A printed book's record may have an 007 for its online copy, or for a disc in its pocket.
     if not codes and (form == "s" or not facts.values("300", "c")):
-        coded = [(field.data or "")[:2] for field in facts.fields("007")]
+        coded = [(field.data or "")[:2] for field in facts.tagged("007")]
     if named := [_CARRIER_CODES[code] for code in coded if code in _CARRIER_CODES]:
         return named[0]
     if form == "s" or re.search(r"ele[ck]troni", description):
         return "electronic"
-    return "physical" if form or facts.fields("300", "338") else ""
+    return "physical" if form or facts.tagged("300", "338") else ""
 
 
 def compare_carriers(a: Facts, b: Facts) -> Comparison | None:
@@ -139,7 +139,7 @@ def _recording_or_score_formats(facts: Facts) -> set[str]:
         return set([name for name, pattern in _SCORE_WORDS.items() if re.search(pattern, stated)][:1])
     if facts.leader[6] not in "gij":
         return set()
-    description, coded = facts.derived(_physical_description), [field.data or "" for field in facts.fields("007")]
+    description, coded = facts.derived(_physical_description), [field.data or "" for field in facts.tagged("007")]
     named = {name for name, pattern in _RECORDING_WORDS.items() if re.search(pattern, description)}
     return named or {
         name for name, pattern in _RECORDING_CODES.items() if any(re.match(pattern, code) for code in coded)
@@ -229,7 +229,7 @@ def compare_scales(a: Facts, b: Facts) -> Comparison | None:
 def _areas(facts: Facts) -> set[str]:
     """In whole degrees and minutes, as coded; decimal notations are left alone."""
     areas = set()
-    for field in facts.fields("034"):
+    for field in facts.tagged("034"):
         edges = field.get_subfields("d", "e", "f", "g")
         if edges and all(re.fullmatch(r"[EWNS]\d{7}", edge) for edge in edges):
             areas.add(" ".join(edge[:6] for edge in edges))

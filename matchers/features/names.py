@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable
 
 from msgspec import Struct
-from pymarc import Field
 from rapidfuzz.distance import OSA
 
 from matchers.api import Comparison
-from matchers.facts import Facts, joined
+from matchers.facts import Facts, FieldView, joined
 from matchers.features import found
 from matchers.features.numbers import share_an_isbn
 from matchers.text import fold, is_misspelling, significant, words
@@ -35,7 +34,7 @@ class Name(Struct, frozen=True):
     is_main: bool
 
 
-def _name(field: Field) -> Name:
+def _name(field: FieldView) -> Name:
     tag = (field.get("6") or "")[:3] if field.tag == "880" else field.tag
     is_person, is_main = tag.endswith("00"), tag.startswith("1")
     if not is_person:
@@ -127,7 +126,7 @@ def unshared_bodies(facts: Facts, other: Facts) -> list[str]:
     return [body.shown for body in bodies if not any(_is_same(body, name) for name in other.derived(names))]
 
 
-def imprints(facts: Facts) -> list[Field]:
+def imprints(facts: Facts) -> list[FieldView]:
     return [field for field in facts.with_other_scripts("264", "260") if field.tag == "260" or field.indicator2 != "4"]
 
 

@@ -55,7 +55,7 @@ def catalogue_ids(facts: Facts) -> set[str]:
 def source_ids(facts: Facts) -> set[tuple[str, str]]:
     """Each system, and the record's id there without its prefix, hyphens or spaces."""
     ids = set()
-    for field in facts.fields(facts.conventions.source_tag):
+    for field in facts.tagged(facts.conventions.source_tag):
         systems, numbers = field.get_subfields("b"), field.get_subfields("c")
         if len(systems) == len(numbers) == 1:
             ids.add((re.sub(r"[-\s]", "", systems[0]), re.sub(r"^\([^)]*\)|[-\s]", "", numbers[0])))
@@ -84,7 +84,7 @@ def system_numbers(facts: Facts) -> set[str]:
 def isbns(facts: Facts) -> StandardNumbers:
     own: set[str] = set()
     doubtful = _normalised(identifiers.isbn13, facts.values("020", "z"))
-    for field in facts.fields("020"):
+    for field in facts.tagged("020"):
         for number in _normalised(identifiers.isbn13, field.get_subfields("a")):
             is_its_own = identifiers.is_valid_isbn(number) and not _WHOLE_SET.search(fold(joined(field, "aq")))
             (own if is_its_own else doubtful).add(number)
@@ -117,12 +117,14 @@ def lccns(facts: Facts) -> StandardNumbers:
 def other_numbers(facts: Facts) -> defaultdict[str, StandardNumbers]:
     """024 and 015, by their kind."""
     kinds: defaultdict[str, StandardNumbers] = defaultdict(lambda: StandardNumbers(set(), set()))
-    for field in facts.fields("024", "015"):
-        for code, value in field.subfields:
-            kind, number = identifiers.other_number(value, field.indicator1, field.get("2") or "")
-            if number and code in "az":
+    for field in facts.tagged("024", "015"):
+        for subfield in field.subfields:
+            if subfield.code not in "az":
+                continue
+            kind, number = identifiers.other_number(subfield.value, field.indicator1, field.get("2") or "")
+            if number:
                 numbers = kinds[kind if field.tag == "024" else f"bibliography {kind}"]
-                (numbers.own if code == "a" else numbers.doubtful).add(number)
+                (numbers.own if subfield.code == "a" else numbers.doubtful).add(number)
     return kinds
 
 
@@ -141,7 +143,7 @@ def _report_numbers(facts: Facts) -> set[str]:
 
 def _volumes_with_isbns(facts: Facts) -> set[str]:
     """The 2 of "9780000000002 (v. 2)"."""
-    qualifiers = words(" ".join(joined(field, "aq") for field in facts.fields("020")[:_MOST_PUBLISHER_NUMBERS]))
+    qualifiers = words(" ".join(joined(field, "aq") for field in facts.tagged("020")[:_MOST_PUBLISHER_NUMBERS]))
     return {
         number for word, number in pairwise(qualifiers) if word in _VOLUME_WORDS and re.fullmatch(r"\d{1,3}", number)
     }

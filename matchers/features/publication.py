@@ -34,7 +34,7 @@ class PublicationYears(Struct, frozen=True):
 def dates(facts: Facts) -> PublicationYears:
     fixed = facts.control("008").ljust(15)
     kind, first, second = fixed[6], fixed[7:11], fixed[11:15]
-    statements = sorted(facts.fields("264", "260"), key=lambda field: field.indicator2 == "4")
+    statements = sorted(facts.tagged("264", "260"), key=lambda field: field.indicator2 == "4")
     printed = _YEAR.findall(" ".join(joined(field, "c") for field in statements))
     in_host = _YEAR.findall(" ".join(facts.values("773", "g")))
     is_coded = re.fullmatch(r"[12][0-9][0-9u]{2}", first) and kind != "b"
@@ -141,7 +141,7 @@ def compare_countries_of_videos(a: Facts, b: Facts) -> Comparison | None:
 
 
 def _series(facts: Facts) -> list[tuple[str, set[int]]]:
-    fields = facts.fields("490", "440", "830")[:10]
+    fields = facts.tagged("490", "440", "830")[:10]
     numbered = [
         (squash(" ".join(significant(joined(field, "a"))))[:20], set(numbers(joined(field, "v")))) for field in fields
     ]
@@ -200,13 +200,14 @@ def compare_places_in_host(a: Facts, b: Facts) -> Comparison | None:
 
 def _description(facts: Facts) -> object:
     """All that describes the item, apart from its date and edition."""
-    fields = [
-        field for field in facts.record.fields if "010" <= field.tag < "900" and field.tag not in ("035", "040", "250")
-    ]
-    return facts.derived(_languages), [
-        (field.tag, [sub for sub in field.subfields if sub.code != "c" or field.tag not in ("260", "264")])
-        for field in fields
-    ]
+    described: list[object] = [facts.derived(_languages)]
+    for field in facts.all_fields:
+        if "010" <= field.tag < "900" and field.tag not in ("035", "040", "250"):
+            described.append((field.tag,))
+            for subfield in field.subfields:
+                if subfield.code != "c" or field.tag not in ("260", "264"):
+                    described += subfield.code, subfield.value
+    return described
 
 
 def compare_descriptions(a: Facts, b: Facts) -> Comparison | None:

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from pymarc import Field
-
 from matchers import identifiers
 from matchers.api import Comparison
-from matchers.facts import Facts, joined
+from matchers.facts import Facts, FieldView, joined
 from matchers.features import found, numbers
 from matchers.text import numbers as numbers_in
 from matchers.text import significant, words
@@ -23,7 +21,7 @@ def _each_has_its_own(ours: list[str], theirs: list[str]) -> bool:
 
 def compare_uniform_titles(a: Facts, b: Facts) -> Comparison | None:
     """Only titles that start alike are compared. Others may name one work in two languages of cataloguing."""
-    ours, theirs = a.fields("130", "240")[:1], b.fields("130", "240")[:1]
+    ours, theirs = a.tagged("130", "240")[:1], b.tagged("130", "240")[:1]
     if not ours or not theirs:
         return None
     (our_name, _, our_qualifier), (their_name, _, their_qualifier) = (
@@ -45,7 +43,7 @@ def compare_uniform_titles(a: Facts, b: Facts) -> Comparison | None:
 
 def compare_meetings(a: Facts, b: Facts) -> Comparison | None:
     """The number and the year of a conference."""
-    ours, theirs = a.fields("111", "711"), b.fields("111", "711")
+    ours, theirs = a.tagged("111", "711"), b.tagged("111", "711")
     for code in "nd":
         our_numbers, their_numbers = (
             {number for field in side for number in numbers_in(joined(field, code))} for side in (ours, theirs)
@@ -65,7 +63,7 @@ def _own_numbers(facts: Facts) -> set[str]:
     }
 
 
-def _numbers_in_link(field: Field, facts: Facts) -> Iterator[str]:
+def _numbers_in_link(field: FieldView, facts: Facts) -> Iterator[str]:
     """Not its ISBNs and ISSNs: an online version's own record often has the printed one's in 020 or 022."""
     values = field.get_subfields("w")
     yield from numbers.in_this_catalogue(values, facts)
@@ -79,7 +77,7 @@ def _numbers_in_link(field: Field, facts: Facts) -> Iterator[str]:
 
 
 def _linked_numbers(facts: Facts) -> set[str]:
-    links = facts.fields(*_LINK_TAGS)[:_MOST_LINKS]
+    links = facts.tagged(*_LINK_TAGS)[:_MOST_LINKS]
     return {number for field in links for number in _numbers_in_link(field, facts)} - facts.derived(_own_numbers)
 
 

@@ -6,11 +6,10 @@ from functools import lru_cache
 from itertools import pairwise
 
 from msgspec import Struct
-from pymarc import Field
 from rapidfuzz.distance import LCSseq
 
 from matchers.api import Comparison
-from matchers.facts import Facts, joined
+from matchers.facts import Facts, FieldView, joined
 from matchers.features import found
 from matchers.features.names import NAME_TAGS
 from matchers.text import fold, is_misspelling, significant, words
@@ -60,7 +59,7 @@ def _without_part_words(title_words: list[str]) -> list[str]:
     return [word for word in title_words if word not in _PART_WORDS]
 
 
-def _title(field: Field, is_nordic: bool) -> Title:
+def _title(field: FieldView, is_nordic: bool) -> Title:
     def read(codes: str) -> list[str]:
         text = joined(field, codes)
         return significant(without_asides(text))[:_MOST_WORDS] if text else []
@@ -185,14 +184,14 @@ def compare_titles(a: Facts, b: Facts) -> Comparison | None:
     finding, ours, theirs = closest
     if finding == "longer" and set(ours.whole) ^ set(theirs.whole) <= a.derived(_name_words) | b.derived(_name_words):
         finding = "same title proper"  # "Edith Marsh's Salt roads".
-    is_anonymous = not a.fields(*NAME_TAGS) or not b.fields(*NAME_TAGS)
+    is_anonymous = not a.tagged(*NAME_TAGS) or not b.tagged(*NAME_TAGS)
     if finding.startswith("same") and min(len(ours.whole), len(theirs.whole)) == 1 and is_anonymous:
         finding = "one word" if finding == "same" else "one word and more"  # "Report".
     return found(finding, ours.shown, theirs.shown)
 
 
 def _name_words(facts: Facts) -> set[str]:
-    names = words(" ".join(joined(field, "aDc") for field in facts.fields("100", "110", "710")))
+    names = words(" ".join(joined(field, "aDc") for field in facts.tagged("100", "110", "710")))
     return {*names, *(f"{name}s" for name in names)}
 
 

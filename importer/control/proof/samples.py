@@ -8,7 +8,8 @@ from datetime import date
 from importer.catalogue import SearchError, cql
 from importer.catalogue.sru_client import SruClient
 from importer.catalogue.sru_reply import SruReply
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import WireFacts
 from importer.problem import OutageError
 from importer.profiles import Profile
 from importer.rules.identity import is_deleted, stated_id, valid_id
@@ -67,7 +68,7 @@ class Prober:
 
     def _as_sample(self, record: WireRecord) -> Sample:
         record_id = valid_id(stated_id(record, self.profile), self.profile) or ""
-        return Sample(record, Facts(to_pymarc(record), self.profile.conventions), record_id)
+        return Sample(record, WireFacts(record, self.profile.conventions), record_id)
 
     async def gather(self, record_id: str = "") -> Sampling:
         """The record with this id, if one is given, and those that likely searches find. Raises OutageError."""

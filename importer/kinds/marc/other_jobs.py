@@ -16,7 +16,7 @@ from importer.catalogue.filing import FilingRules
 from importer.decision.outcome import Outcome, Rejected
 from importer.decision.request import Operation
 from importer.kinds.marc.reserved_records import ReservedRecords
-from importer.marc.wire import WireRecord, to_pymarc
+from importer.marc.wire import WireRecord
 from importer.pipeline import duplicates
 from importer.pipeline import other_jobs_verdicts as verdicts
 from importer.pipeline.one_record import Pipeline
@@ -93,20 +93,20 @@ class OtherJobs:
             update = Reservation(*place, outcome.result, outcome.record_id, verdicts.merged_into(outcome))
             return _Claim(outcome, update, None, set())
         try:
-            facts = known_facts.get(id(outcome)) or self._finder.facts(to_pymarc(outcome.result))
+            facts = known_facts.get(id(outcome)) or self._finder.facts(outcome.result)
             known_facts[id(outcome)] = facts
-            tokens = set() if self._dry_run else self._filed_under(facts)
+            tokens = set() if self._dry_run else self._filed_under(outcome.result, facts)
         except Exception as error:
             refuse(outcome, failure(outcome, error))
             return None
         return _Claim(outcome, Reservation(*place, outcome.result), facts, tokens)
 
     def _tokens_of(self, record: WireRecord) -> set[str]:
-        return self._filed_under(self._finder.facts(to_pymarc(record)))
+        return self._filed_under(record, self._finder.facts(record))
 
-    def _filed_under(self, facts: Facts) -> set[str]:
+    def _filed_under(self, record: WireRecord, facts: Facts) -> set[str]:
         """No search finds a deleted record."""
-        return set() if is_deleted(facts.record, self._profile) else set(self._rules.tokens_of(facts).split())
+        return set() if is_deleted(record, self._profile) else set(self._rules.tokens_of(facts).split())
 
     async def _reserve(self, claims: list[_Claim], seen: int) -> None:
         store, job, seconds, turn = self._store, self._holder.job, _TURN_SECONDS, 0

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from bson import ObjectId
 
 from importer.catalogue.filing import choices_of, is_searchable
-from importer.marc.wire import to_pymarc
+from importer.marc.wire_facts import WireFacts
 from importer.store.database import Document
 from importer.store.reservation_holders import Hold
 from importer.store.reservations import Reservation, Reservations, Scope, having
 from matchers.api import Term
 from matchers.engine import Candidate, Hits
-from matchers.facts import Conventions, Facts
+from matchers.facts import Conventions
 
 _SAMPLE_OF_TOO_MANY = 10
 
@@ -79,7 +79,7 @@ class ReservedRecords:
             read = await self._store.read(unread)
             for each, reservation in (await self._without_refused(read)).items():
                 self.reservations[str(each)] = reservation
-                self._candidates[each] = Candidate(str(each), Facts(to_pymarc(reservation.record), self._conventions))
+                self._candidates[each] = Candidate(str(each), WireFacts(reservation.record, self._conventions))
         return [Hits(list(filter(None, map(self._candidates.get, ids))), is_complete) for ids, is_complete in chosen]
 
     async def _without_refused(self, read: dict[ObjectId, Reservation]) -> dict[ObjectId, Reservation]:
