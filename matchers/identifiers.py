@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from operator import mul
 
 from stdnum import ean, isbn, ismn, issn
 
@@ -31,14 +32,32 @@ def isbn13(text: str) -> str:
     return str(isbn.to_isbn13(number.zfill(10))) if is_short and isbn.is_valid(number) else number
 
 
-@lru_cache(maxsize=1 << 10)  # stdnum is slow, and each step asks about the same few numbers.
+@lru_cache(maxsize=1 << 10)  # Each step asks about the same few numbers.
 def is_valid_isbn(number: str) -> bool:
-    return len(number) == 13 and bool(ean.is_valid(number))
+    if len(number) != 13:
+        return False
+    if not _is_digits(number):
+        return bool(ean.is_valid(number))
+    digits = list(map(int, number))
+    return (sum(digits[::2]) + 3 * sum(digits[1::2])) % 10 == 0
+
+
+def _is_digits(number: str) -> bool:
+    """Then it needs none of stdnum's cleaning, which takes ten times as long as the sum."""
+    return number.isascii() and number.isdigit()
 
 
 def isbn_spellings(number: str) -> list[str]:
     has_short_form = number.startswith("978") and is_valid_isbn(number)
-    return [number, isbn.to_isbn10(number)] if has_short_form else [number]
+    return [number, _isbn10(number)] if has_short_form else [number]
+
+
+def _isbn10(number: str) -> str:
+    if not _is_digits(number):
+        return str(isbn.to_isbn10(number))
+    body = number[3:12]
+    check = sum(map(mul, map(int, body), range(1, 10))) % 11
+    return body + "0123456789X"[check]
 
 
 def hyphenated_issn(text: str) -> str:

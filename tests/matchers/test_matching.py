@@ -4,6 +4,8 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
+import stdnum.ean
+import stdnum.isbn
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -243,6 +245,16 @@ def test_both_lengths_of_an_isbn_are_one_number(number):
     long, short = identifiers.isbn_spellings(isbn(number))
 
     assert identifiers.isbn13(f"ISBN {short[:1]}-{short[1:5]}-{short[5:].lower()} (v. 2)") == long == isbn(number)
+
+
+@given(st.from_regex(r"97[89][0-9]{9}", fullmatch=True))
+def test_isbns_are_checked_and_shortened_as_stdnum_does(start):
+    for number in (f"{start}{check}" for check in "0123456789X"):
+        is_valid = stdnum.ean.is_valid(number)
+        short = [stdnum.isbn.to_isbn10(number)] if is_valid and number.startswith("978") else []
+
+        assert identifiers.is_valid_isbn(number) == is_valid
+        assert identifiers.isbn_spellings(number) == [number, *short]
 
 
 ODD_TEXT = st.text('ab 12²٣½Ⅳ"\\*^(),.:=-[]äİ世\u0301\u093f', max_size=14)
