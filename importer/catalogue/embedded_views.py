@@ -29,6 +29,7 @@ class LiveCatalogue:
         self._file = LocalIndex.open(path, profile)
         self._copy: LocalIndex | None = None
         self._has_lasting_keys = False
+        self._is_index_checked = False  # Its keys stay as they are until it is loaded into.
         self._choosing = asyncio.Lock()
 
     async def fetch(self, record_id: str) -> Record | None:
@@ -52,8 +53,10 @@ class LiveCatalogue:
                     await asyncio.to_thread(self._add_own_keys)
                 self._drop_copy()
                 self._has_lasting_keys = True
-            elif not self._copy and not self._file.fits_profile():
-                self._copy = await asyncio.to_thread(self._file.refiled_copy)
+            elif not self._is_index_checked:
+                if not self._file.fits_profile():
+                    self._copy = await asyncio.to_thread(self._file.refiled_copy)
+                self._is_index_checked = True
             return self._copy or self._file
 
     def _add_own_keys(self) -> None:
