@@ -228,10 +228,10 @@ def write_iso2709(record: WireRecord, position: int) -> bytes:
     directory, contents, start = [], [], 0
     for field in record.fields:
         if field.value is None:
-            pieces = [field.ind1 + field.ind2, *(sub.code + sub.value for sub in field.subfields)]
+            pieces = [field.ind1 + field.ind2, *[sub.code + sub.value for sub in field.subfields]]
         else:
             pieces = [field.value]
-        if any(map(_DELIMITERS.search, pieces)):
+        if _DELIMITERS.search("".join(pieces)):
             raise UnwritableError(f"field {field.tag} has an ISO 2709 delimiter in its text")
         content = "\x1f".join(pieces).encode() + _FIELD_END
         directory.append(f"{field.tag}{min(len(content), 9999):04}{min(start, 99_999):05}")

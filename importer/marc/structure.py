@@ -102,8 +102,9 @@ def require_delimitable(record: WireRecord) -> None:
     for field in record.fields:
         if field.value is not None and field.tag >= "010" and field.tag.isdigit():
             raise UnwritableError(f"field {field.tag} has a value but no subfields")
-        if any(len(subfield.code) != 1 for subfield in field.subfields):
-            raise UnwritableError(f"field {field.tag} has a subfield code that is not one character")
+        for subfield in field.subfields:
+            if len(subfield.code) != 1:
+                raise UnwritableError(f"field {field.tag} has a subfield code that is not one character")
 
 
 def _mend_tag(field: WireField, warnings: list[Problem]) -> None:
