@@ -1,6 +1,8 @@
 """Headers and cells of title lists, as publishers and their spreadsheets leave them."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from importer.kinds.kbart.line import COLUMNS
 from importer.kinds.kbart.numbers import fault_of, numbers_in
@@ -116,3 +118,12 @@ def test_lines_that_have_run_together_or_break_off_are_refused():
         "so two lines have run together",
         "and the file breaks off in it",
     ]
+
+
+@given(st.from_regex(r"97[89][0-9]{4}([0-9]{6}|[0-9]{3}000|000000)", fullmatch=True))
+def test_a_bare_isbn_is_read_as_one_among_text_is(number):
+    among_text = f"{number} (pbk)"
+    bare, marked = (read(title_list([line("Tides", print_identifier=cell)]))[0][0] for cell in (number, f"'{number}"))
+
+    assert (numbers_in(number), fault_of(number)) == (numbers_in(among_text), fault_of(among_text))
+    assert (bare.cells, bare.warnings) == (marked.cells, marked.warnings)

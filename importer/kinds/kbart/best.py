@@ -48,6 +48,8 @@ def _with_own_code(code: str, listed: Provider) -> Provider:
 
 
 def decide(line: TitleLine, found: LookupHits, provider_code: str, rules: KbartRules) -> BestId:
+    if not any(found.electronic.values()):
+        return _by_print(found, [])
     listed = listed_provider(provider_code, rules)
     provider = _with_own_code(provider_code, listed or Provider())
     is_checked = listed is not None and line.is_monograph and "doi.org" not in line["title_url"]

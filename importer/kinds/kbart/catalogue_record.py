@@ -60,13 +60,13 @@ class CatalogueRecord:
     def dois(self) -> set[str]:
         return {
             identifiers.doi(field.get("a") or "")
-            for field in self.facts.fields("024")
+            for field in self.facts.tagged("024")
             if (field.get("2") or "").lower() == "doi"
         }
 
     @property
     def years(self) -> set[str]:
-        stated = [joined(field, "c") for field in self.facts.fields("260", "264") if field.indicator2 != "4"]
+        stated = [joined(field, "c") for field in self.facts.tagged("260", "264") if field.indicator2 != "4"]
         return set(map(year_in, [self.facts.control("008")[7:11], *stated])) - {""}
 
     @property
@@ -84,13 +84,13 @@ class CatalogueRecord:
         """By date, author and title."""
         forms = [
             text.significant(joined(field, codes))
-            for field in self.facts.fields("245")
+            for field in self.facts.tagged("245")
             for codes in ("a", "ab", "abnp")
         ]
         asked = [text.significant(line.title)]
         if not self.facts.values("245", "b"):
             asked.append(text.significant(line.title.partition(":")[0]))
-        names = set(text.words(" ".join(joined(field, "a") for field in self.facts.fields(*NAME_TAGS))))
+        names = set(text.words(" ".join(joined(field, "a") for field in self.facts.tagged(*NAME_TAGS))))
         surname = text.words(line.author.partition(",")[0])[-1:]
         is_other_part = any(ours and theirs and ours != theirs for ours, theirs in self._numbering(line))
         has_year = line.year in self.years if line.year else not self.years
@@ -122,7 +122,7 @@ class CatalogueRecord:
         return Ranks(medium, distributor, self._volume_rank(line), self._year_rank(line), is_theirs)
 
     def _distributor_rank(self, provider: Provider) -> int:
-        distributors = [joined(field, "b") for field in self.facts.fields("264") if field.indicator2 == "2"]
+        distributors = [joined(field, "b") for field in self.facts.tagged("264") if field.indicator2 == "2"]
         if not distributors or not provider.names:
             return 1
         return 2 if _names(provider, distributors) else 0
@@ -143,7 +143,7 @@ class CatalogueRecord:
         return 2 if line.print_year in self.years else 0
 
     def _has_007(self, start: str) -> bool:
-        return any((field.data or "").startswith(start) for field in self.facts.fields("007"))
+        return any((field.data or "").startswith(start) for field in self.facts.tagged("007"))
 
 
 def _names(provider: Provider, statements: list[str]) -> bool:

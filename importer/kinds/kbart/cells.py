@@ -1,12 +1,12 @@
 """A line's cells in KBART's own spelling, and advice on what is odd in them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from importer.containers.member import UNSAVED_RESULT
 from importer.kinds.kbart.line import COLUMNS, IDENTIFIERS, TitleLine
-from importer.kinds.kbart.numbers import fault_of, is_valid, numbers_in
+from importer.kinds.kbart.numbers import fault_of, is_bare_isbn, is_valid, numbers_in
 from importer.marc.web_text import without_entities
 from importer.problem import Problem, excerpt
 from importer.rules.brief_records import is_issn, standard_number, year_in
@@ -19,12 +19,16 @@ _TYPES = dict.fromkeys(("serial", "journal", "periodical"), "serial") | dict.fro
 )
 FAILED_CELL = "kbart_failed_cell"
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+_FAILED_VALUES = {UNSAVED_RESULT, *_SPREADSHEET_ERRORS}
 _SPREADSHEET_NUMBER = re.compile(r"'?(\d[\d-]{3,}[\dXx])(?:\.0+)?")
+_DATE = re.compile(r"\d{4}(-\d\d){0,2}")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
 
 
 def empty_failed_cells(cells: dict[str, str], warnings: list[Problem]) -> None:
     """What a spreadsheet shows where it has no value is no part of the list."""
+    if _FAILED_VALUES.isdisjoint(cells.values()):
+        return
     for column, value in cells.items():
         if value == UNSAVED_RESULT:
             cause, remedy = "The formula has no saved result", "Open the workbook in a spreadsheet, and save it again"
@@ -47,18 +51,22 @@ def _as_identifier(cell: str) -> str:
 
 
 def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
+    """Without the empty cells. The type is always filled in, and keeps its place."""
+    cells = {column: value for column, value in cells.items() if value or column == "publication_type"}
     for column, value in cells.items():
         if "&" in value and (decoded := without_entities(value)) != value:
             cells[column] = " ".join(decoded.split())
             cause = f"HTML entities were read as characters, which gave {excerpt(cells[column])}"
             warnings.append(Problem("kbart_entities", column, cause, "Check the text"))
-    for column in cells.keys() & IDENTIFIERS:
+    for column in IDENTIFIERS:
+        if column not in cells or is_bare_isbn(cells[column]):
+            continue
         cells[column] = _as_identifier(cells[column])
         if cells[column].lower() in _NO_VALUE or not cells[column].strip("0-"):
             cells[column] = ""
         elif standard_number(cells[column]):
             cells[column] = cells[column].upper()
-    for column in cells.keys() & _DATES:
+    for column in _filled(cells, _DATES):
         cells[column] = _TIME_OF_DAY.sub("", cells[column])
     if depth := cells.get("coverage_depth"):
         cells["coverage_depth"] = depth.lower().replace("full text", "fulltext").replace("full-text", "fulltext")
@@ -69,9 +77,14 @@ def tidy(cells: dict[str, str], warnings: list[Problem]) -> dict[str, str]:
     if stated and stated.lower() not in _TYPES:
         cause = f"{excerpt(stated)} was read as {cells['publication_type']}"
         warnings.append(Problem("kbart_type", "publication_type", cause, "Write serial or monograph"))
-    cells = {column: value for column, value in cells.items() if value}
+    if not all(cells.values()):
+        cells = {column: value for column, value in cells.items() if value}
     warnings.extend(_advice(TitleLine(cells)))
     return cells
+
+
+def _filled(cells: dict[str, str], columns: Iterable[str]) -> Iterator[str]:
+    return filter(cells.get, columns)
 
 
 def _likely_type(line: TitleLine) -> str:
@@ -85,9 +98,7 @@ def _advice(line: TitleLine) -> Iterator[Problem]:
         cause = f"{excerpt(line[column])} {fault}" if line[column] else "It is empty"
         return Problem(f"kbart_{code}", column, cause, remedy)
 
-    for column in IDENTIFIERS:
-        if not line[column]:
-            continue
+    for column in _filled(line.cells, IDENTIFIERS):
         numbers = numbers_in(line[column])
         if fault := fault_of(line[column]):
             yield advice("identifier", column, fault, "Take it from the provider's own file, as text")
@@ -99,11 +110,11 @@ def _advice(line: TitleLine) -> Iterator[Problem]:
         yield advice(
             "equal_identifiers", "print_identifier", "is also the online identifier", "Give each version its own"
         )
-    for column in _NUMBERS:
-        if line[column] and not line[column].isdecimal():
+    for column in _filled(line.cells, _NUMBERS):
+        if not line[column].isdecimal():
             yield advice("number", column, "is not a plain number", "Leave out labels, and check that it is not a date")
-    for column in _DATES:
-        if line[column] and not re.fullmatch(r"\d{4}(-\d\d){0,2}", line[column]):
+    for column in _filled(line.cells, _DATES):
+        if not _DATE.fullmatch(line[column]):
             fault = "is read as its year only" if year_in(line[column]) else "is not a date"
             yield advice("date", column, fault, "Write YYYY-MM-DD")
         elif line[column] > date.today().isoformat():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from urllib.parse import urlsplit
 
 from importer.kinds.kbart.numbers import numbers_in
@@ -79,12 +80,20 @@ def placed(problem: Problem, place: str) -> Problem:
 
 def number_in(value: str) -> str:
     """Roman or Arabic, as digits."""
+    if not value:
+        return ""
     return next((str(number) for number in text.numbers(value)), text.squash(value))
 
 
-@dataclass(frozen=True)
 class TitleLine:
-    cells: dict[str, str]
+    """Its cells must not change while it is in use."""
+
+    def __init__(self, cells: dict[str, str]) -> None:
+        self.cells = cells
+        self.online_ids = numbers_in(cells.get("online_identifier", ""))
+        self.print_ids = numbers_in(cells.get("print_identifier", ""))
+        self.online_id = self.online_ids[0] if self.online_ids else ""
+        self.print_id = self.print_ids[0] if self.print_ids else ""
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -98,22 +107,6 @@ class TitleLine:
         return self["publication_type"] == "monograph"
 
     @property
-    def online_ids(self) -> tuple[str, ...]:
-        return numbers_in(self["online_identifier"])
-
-    @property
-    def print_ids(self) -> tuple[str, ...]:
-        return numbers_in(self["print_identifier"])
-
-    @property
-    def online_id(self) -> str:
-        return next(iter(self.online_ids), "")
-
-    @property
-    def print_id(self) -> str:
-        return next(iter(self.print_ids), "")
-
-    @property
     def online_isbns(self) -> list[str]:
         return [number for number in self.online_ids if not is_issn(number)]
 
@@ -121,7 +114,7 @@ class TitleLine:
     def print_isbns(self) -> list[str]:
         return [number for number in self.print_ids if not is_issn(number)]
 
-    @property
+    @cached_property
     def doi(self) -> str:
         return identifiers.doi(self["title_url"].partition("?")[0]) or identifiers.doi(self["title_id"])
 
@@ -133,7 +126,7 @@ class TitleLine:
     def print_year(self) -> str:
         return year_in(self["date_monograph_published_print"])
 
-    @property
+    @cached_property
     def year(self) -> str:
         return self.online_year or self.print_year
 

@@ -47,6 +47,8 @@ class Lookups:
 
     async def _by_print_id(self, number: str, found: LookupHits) -> None:
         hits = await self._with_number(number)
+        if not hits:
+            return
         direct = [hit for hit in hits if number in hit.own_numbers]
         linked = {
             hit.id: hit for hit in hits if hit.is_electronic and hit not in direct and number in hit.linked_numbers

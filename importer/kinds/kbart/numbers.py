@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"(?<![\d.])(?<!\d-)(?:97[89](?:[- ]?\d){10}|\d(?:-?\d){8}-?[\dX]|\d{4}-?\d{3}[\dX])(?!-?\d)",
     re.IGNORECASE | re.ASCII,
 )
+_BARE_ISBN = re.compile(r"97[89][0-9]{10}")  # What most cells are, and all that needs no searching through.
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 _ADDRESS = re.compile(r"\S*(?:://|\b10\.\d{4,9}/)\S*")  # The number in a DOI or URL may be another version's.
 _EXPONENT = re.compile(r"(?<![\w.,])\d(?:[.,]\d+)?E\+?\d\d(?!\w)", re.IGNORECASE)
@@ -19,9 +20,17 @@ _SHORT_ISSN = re.compile(r"[0-9]{4,6}[0-9Xx]")
 _ONLY_DIGITS = re.compile(r"\d[\d\s.,xXeE+-]*")
 
 
-@lru_cache(maxsize=1 << 10)  # Each step asks about the same few cells.
 def numbers_in(cell: str) -> tuple[str, ...]:
     """As ISBN-13s and hyphenated ISSNs, the valid ones first."""
+    return (cell,) if is_bare_isbn(cell) else _numbers_among_text(cell)
+
+
+def is_bare_isbn(cell: str) -> bool:
+    return _BARE_ISBN.fullmatch(cell) is not None
+
+
+@lru_cache(maxsize=1 << 10)  # Each step asks about the same few cells.
+def _numbers_among_text(cell: str) -> tuple[str, ...]:
     if _EXPONENT.search(cell):
         return ()
     found = [standard_number(number) for number in _NUMBER.findall(_plain(cell))] or [standard_number(cell)]
@@ -43,6 +52,8 @@ def _is_rounded(number: str) -> bool:
 
 def fault_of(cell: str) -> str:
     """Why a cell that is meant to hold ISBNs or ISSNs cannot be looked up. Empty if it can."""
+    if not cell or (is_bare_isbn(cell) and not cell.endswith("000")):
+        return ""
     numbers = numbers_in(cell)
     if _EXPONENT.search(cell) or any(map(_is_rounded, numbers)):
         return "is not an ISSN or ISBN: a spreadsheet seems to have rounded it"

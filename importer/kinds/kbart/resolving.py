@@ -61,14 +61,12 @@ class NewBooks:
 
     def admit(self, outcome: Outcome, link: Link) -> None:
         line = TitleLine(link.cells)
-        numbering = (number_in(line["monograph_volume"]), number_in(line["monograph_edition"]))
-        description = (squash(line.title), squash(line.author), line.year, numbering)
         # Other books may share a misprinted ISBN or a series' ISSN, so those count only with the description.
         numbers = [
-            number if is_valid(number) and not is_issn(number) else (number, description)
+            number if is_valid(number) and not is_issn(number) else (number, _description(line))
             for number in (*line.online_ids, *line.print_ids)
         ]
-        keys = [hash(mark) for mark in (*numbers, line.doi, link.id) if mark] or [hash(description)]
+        keys = [hash(mark) for mark in (*numbers, line.doi, link.id) if mark] or [hash(_description(line))]
         online = tuple(map(hash, line.online_ids))
         for position, earlier_online in filter(None, map(self._seen.get, keys)):
             if not online or not earlier_online or set(online) & set(earlier_online):
@@ -77,3 +75,8 @@ class NewBooks:
                 return
         for key in keys:
             self._seen.setdefault(key, (outcome.position, online))
+
+
+def _description(line: TitleLine) -> tuple[str, ...]:
+    numbering = (number_in(line["monograph_volume"]), number_in(line["monograph_edition"]))
+    return (squash(line.title), squash(line.author), line.year, *numbering)

@@ -119,7 +119,8 @@ class KbartParser:
 
     def _entry(self, cells: list[str], raw: bytes, warnings: list[Problem], *, is_unended: bool) -> LineEntry:
         surplus = [f"column_{place}" for place in range(len(self._names) + 1, len(cells) + 1)]
-        named = {name: " ".join(cell.split()) for name, cell in zip(self._names + surplus, cells, strict=False)}
+        evened = [cell and " ".join(cell.split()) for cell in cells]
+        named = dict(zip(self._names + surplus, evened, strict=False))
         empty_failed_cells(named, warnings)
         is_short, is_long = len(cells) < len(self._names), any(named[name] for name in surplus)
         count = f"The line has {len(cells)} cells under {len(self._names)} names"

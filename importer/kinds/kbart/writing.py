@@ -36,8 +36,10 @@ class KbartWriter:
 
     def _write(self, cells: list[str]) -> None:
         # KBART has no quoting, but a cell that starts with a quote would be misread without it.
-        quoted = ('"' + cell.replace('"', '""') + '"' if cell.startswith('"') else cell for cell in cells)
-        self._file.write(("\t".join(quoted) + "\n").encode())
+        row = "\t".join(cells)
+        if '"' in row:
+            row = "\t".join('"' + cell.replace('"', '""') + '"' if cell.startswith('"') else cell for cell in cells)
+        self._file.write(f"{row}\n".encode())
 
 
 class _CsvWriter(KbartWriter):
