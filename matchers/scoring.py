@@ -63,11 +63,16 @@ class Pair:
         Unless `in_full`, it stops at a veto, or when the remaining features could not lift it to a near miss.
         """
         hopeless = _log_odds(min(NEAR_MISS, package.threshold) - _ROUNDING)
-        evidence, points = [], package.prior
+        evidence, points, weighed = [], package.prior, self._evidence
         for feature, at_most in zip(package.features, _most_to_gain(tuple(package.features)), strict=True):
             if points + at_most < hopeless and not in_full:
                 break
-            if piece := self._weigh(feature):
+            if feature in weighed:
+                piece = weighed[feature]
+            else:
+                found = feature.compare(self._incoming, self.candidate)
+                piece = weighed[feature] = None if found is None else _evidence(feature, found)
+            if piece:
                 evidence.append(piece)
                 points += piece.points
                 if piece.points <= VETO and not in_full:
@@ -80,9 +85,3 @@ class Pair:
         scores = [self.score(package, in_full=True) for package in packages]
         telling = [score for score in scores if any(piece.points for piece in score.evidence)]
         return max(telling or scores, key=lambda score: (score.is_match, score.points))
-
-    def _weigh(self, feature: Feature) -> Evidence | None:
-        if feature not in self._evidence:
-            found = feature.compare(self._incoming, self.candidate)
-            self._evidence[feature] = None if found is None else _evidence(feature, found)
-        return self._evidence[feature]

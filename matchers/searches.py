@@ -19,6 +19,8 @@ _MOST_IDENTIFIERS = 40
 
 def _any_of(role: Role, values: Iterable[str], *, anchored: bool = False, truncated: bool = False) -> tuple[Term, ...]:
     """One term, or none if there are no values."""
+    if not values:
+        return ()
     distinct = tuple(dict.fromkeys(filter(None, values)))[:_MOST_IDENTIFIERS]
     return (Term(role, distinct, anchored, truncated),) if distinct else ()
 
@@ -28,9 +30,10 @@ def _all_of(role: Role, values: Iterable[str]) -> tuple[Term, ...]:
 
 
 def _by_number(facts: Facts, *terms: tuple[Term, ...]) -> Iterator[Search]:
-    # A set's ISBN, or a serial's ISSN, may be on hundreds of records.
-    narrowings = tuple(filter(None, (_title_start_term(facts), _nearby_years(facts)))) if any(terms) else ()
-    return (Search(term, narrowings) for term in terms if term)
+    for term in filter(None, terms):
+        # A set's ISBN, or a serial's ISSN, may be on hundreds of records.
+        narrowings = facts.derived(_title_start_term), facts.derived(_nearby_years)
+        yield Search(term, tuple(filter(None, narrowings)))
 
 
 def _source_keys(facts: Facts) -> list[str]:
@@ -113,7 +116,7 @@ def _title_words(facts: Facts, codes: str) -> list[str]:
 
 
 def _exact_year(facts: Facts) -> tuple[Term, ...]:
-    return _any_of(Role.YEAR, [facts.derived(dates).main]) if _nearby_years(facts) else ()
+    return _any_of(Role.YEAR, [facts.derived(dates).main]) if facts.derived(_nearby_years) else ()
 
 
 def _nearby_years(facts: Facts) -> tuple[Term, ...]:
@@ -146,8 +149,8 @@ def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
     later_numbers = [word for word in later_words if word.isdecimal()]
     steps = (
         _any_of(Role.HOST, sorted(facts.derived(host_ids))),
-        _nearby_years(facts),
-        _author(facts),
+        facts.derived(_nearby_years),
+        facts.derived(_author),
         _all_of(Role.TITLE, dict.fromkeys(later_numbers[:3] + later_words[:3])),
         _publisher(facts),
     )
@@ -155,7 +158,7 @@ def _narrowings(facts: Facts) -> tuple[tuple[Term, ...], ...]:
 
 
 def by_title(facts: Facts) -> Iterator[Search]:
-    if start := _title_start_term(facts):
+    if start := facts.derived(_title_start_term):
         narrowings = facts.derived(_narrowings)
         is_short = len(start[0].values[0]) < _SHORT_TITLE
         yield Search(start + (_exact_year(facts) or (narrowings[0] if is_short and narrowings else ())), narrowings)
@@ -163,8 +166,8 @@ def by_title(facts: Facts) -> Iterator[Search]:
 
 def by_title_words(facts: Facts) -> Iterator[Search]:
     """For a record whose title starts differently or is misspelt, or that gives another year or none."""
-    proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), _author(facts)
-    if not proper or not (author or _nearby_years(facts)):
+    proper, whole, author = _title_words(facts, "a"), _title_words(facts, "abnp"), facts.derived(_author)
+    if not proper or not (author or facts.derived(_nearby_years)):
         return
     if author and facts.tagged("100"):
         # One word of each group is enough. A short title's last words may be only a part's label, so it has one group.
@@ -176,11 +179,11 @@ def by_title_words(facts: Facts) -> Iterator[Search]:
         # Either word of each pair will do, so that one may be misspelt.
         words = tuple(term for place in range(3) for term in _any_of(Role.TITLE, whole[place:6:3]))
     else:
-        words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (_nearby_years(facts) if len(whole) < 3 else ())
+        words = _all_of(Role.TITLE, [proper[0], *whole[:5]]) + (facts.derived(_nearby_years) if len(whole) < 3 else ())
     narrowings = (
-        _nearby_years(facts),
+        facts.derived(_nearby_years),
         _all_of(Role.TITLE, whole[:5]),
-        _title_start_term(facts),
+        facts.derived(_title_start_term),
         *facts.derived(_narrowings),
     )
     yield Search(tuple(dict.fromkeys(words)), tuple(filter(None, narrowings)))
@@ -193,11 +196,11 @@ def by_other_titles(facts: Facts) -> Iterator[Search]:
 
 
 def by_author_and_year(facts: Facts) -> Iterator[Search]:
-    creator, years = _author(facts) or _publisher(facts), _nearby_years(facts)
-    if creator and years and _title_start_term(facts):
+    creator, years = facts.derived(_author) or _publisher(facts), facts.derived(_nearby_years)
+    if creator and years and facts.derived(_title_start_term):
         yield Search(
             creator + years,
-            tuple(filter(None, (_publisher(facts), _title_start_term(facts), *facts.derived(_narrowings)))),
+            tuple(filter(None, (_publisher(facts), facts.derived(_title_start_term), *facts.derived(_narrowings)))),
         )
 
 

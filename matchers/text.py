@@ -169,6 +169,8 @@ def is_misspelling(one: str, other: str, *, lenient: bool = False) -> bool:
 
 
 _SPELLINGS = (("ae", "a"), ("oe", "o"), ("ue", "u"), ("ae", "e"), ("ph", "f"), ("th", "t"), ("k", "c"), ("v", "u"))
+# The only letters that a word may start with, if its misspelling starts with another.
+RESPELT_LETTERS = frozenset("".join(long[0] + short[0] for long, short in _SPELLINGS if long[0] != short[0]))
 
 
 def search_text(text: str) -> str:

@@ -55,7 +55,7 @@ class Publisher:
         self._method_frames: dict[str, bytes] = {}
         self._frames: list[bytes] = []
         self._count = self._size = 0
-        self._unconfirmed: deque[asyncio.Future[Any]] = deque()
+        self._unconfirmed: deque[asyncio.Future[None]] = deque()
 
     async def publish(self, routing_key: str, message: OutgoingMessage) -> None:
         if routing_key not in self._method_frames:
@@ -87,11 +87,11 @@ class Publisher:
                 self._frames, self._count, self._size = [], 0, 0
                 await asyncio.sleep(0)  # Lets the writer send it while the next is built.
             while len(self._unconfirmed) > allowed_in_flight:
-                for answer in await self._unconfirmed.popleft():
-                    if isinstance(answer, DeliveryError):
-                        raise BrokerRefusalError("it did not take a message", _FULL_QUEUE)
-                    if isinstance(answer, BaseException):
-                        raise OutageError(f"RabbitMQ did not take a message: {answer!r}")
+                [answer] = await asyncio.gather(self._unconfirmed.popleft(), return_exceptions=True)
+                if isinstance(answer, DeliveryError):
+                    raise BrokerRefusalError("it did not take a message", _FULL_QUEUE)
+                if isinstance(answer, BaseException):
+                    raise OutageError(f"RabbitMQ did not take a message: {answer!r}")
 
 
 async def publish_one(connection: Connection, queue: str, job: str, message: OutgoingMessage) -> None:

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import msgspec
+from isal import isal_zlib
 from pymarc import Record
 
 from importer.catalogue import filing
@@ -37,7 +38,7 @@ INDEX_TABLES = (
 )
 _SAMPLE_OF_TOO_MANY = 10
 _LOCK_SECONDS = 60
-_KEPT_CANDIDATES = 256
+_KEPT_CANDIDATES, _KEPT_OF_A_JOB = 2048, 256  # About 20 kB each. A worker may hold several jobs.
 _MOST_KEPT_BYTES = 4000  # Of a packed record.
 _DECODER = msgspec.json.Decoder(WireRecord)
 _SCHEME = re.compile(r"[A-Za-z][\w.+-]+:")
@@ -116,7 +117,7 @@ def index_rules_hash(profile: Profile) -> str:
 
 
 def packed(record: WireRecord) -> bytes:
-    return zlib.compress(msgspec.json.encode(record), 1)
+    return isal_zlib.compress(msgspec.json.encode(record), 1)  # The format of zlib, in a third of the time.
 
 
 def unpacked(data: bytes) -> WireRecord:
@@ -144,7 +145,7 @@ class LocalIndex:
         self._rules = FilingRules.of(profile)
         self._read_facts = partial(_facts_if_live, profile, self._conventions)
         # Look-alikes come in runs, and find the same candidates. The key is the content, so none can be stale.
-        self._kept_facts = lru_cache(maxsize=_KEPT_CANDIDATES)(self._read_facts)
+        self._kept_facts = lru_cache(maxsize=_KEPT_OF_A_JOB if filed else _KEPT_CANDIDATES)(self._read_facts)
 
     @classmethod
     def create(cls, profile: Profile, path: Path | None = None, *, with_filter: bool = True) -> "LocalIndex":

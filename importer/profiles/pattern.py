@@ -70,11 +70,10 @@ def has_any(record: Record, patterns: Patterns) -> bool:
 
 def first_matching_tag(record: WireRecord, patterns: Patterns) -> str:
     """Empty if no field matches. Only the fields whose tags fit are converted, which is seldom any."""
-    tags = {field.tag for field in record.fields}.intersection(_tags_for(patterns))
-    if not tags:
-        return ""
-    fitting = to_pymarc(WireRecord(record.leader, [field for field in record.fields if field.tag in tags]))
-    return next((field.tag for field in fitting.fields if any_matches(patterns, field)), "")
+    tags = _tags_for(patterns)
+    fitting = [field for field in record.fields if field.tag in tags]
+    converted = to_pymarc(WireRecord(record.leader, fitting)).fields if fitting else ()
+    return next((field.tag for field in converted if any_matches(patterns, field)), "")
 
 
 @lru_cache(maxsize=64)

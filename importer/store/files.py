@@ -3,6 +3,7 @@
 The driver's own streams gather 48 MB before they write, and read with a cursor that times out in a slow job.
 """
 
+import asyncio
 import hashlib
 from collections.abc import AsyncIterable, AsyncIterator, Iterable
 from dataclasses import dataclass
@@ -30,18 +31,30 @@ class StoredFile:
         return int(self.document["length"])
 
     async def read(self) -> AsyncIterator[bytes]:
-        step = max(1, _READ_BYTES // int(self.document["chunkSize"]))
+        """The next part is fetched while the caller works on this one."""
+        if not self.size:
+            return
         number = received = 0
-        while received < self.size:
-            query = {"files_id": self.document["_id"], "n": {"$gte": number, "$lt": number + step}}
-            with outages():
-                chunks = await self._chunks.find(query).sort("n").to_list(None)
-            if not chunks or [chunk["n"] for chunk in chunks] != list(range(number, number + len(chunks))):
-                raise BrokenPayloadError(f"The stored payload breaks off after {received} bytes. Send it again.")
-            number += len(chunks)
-            for chunk in chunks:
-                received += len(chunk["data"])
-                yield chunk["data"]
+        fetching = asyncio.create_task(self._chunks_from(number))
+        try:
+            while received < self.size:
+                chunks = await fetching
+                if not chunks or [chunk["n"] for chunk in chunks] != list(range(number, number + len(chunks))):
+                    raise BrokenPayloadError(f"The stored payload breaks off after {received} bytes. Send it again.")
+                number += len(chunks)
+                received += sum(len(chunk["data"]) for chunk in chunks)
+                if received < self.size:
+                    fetching = asyncio.create_task(self._chunks_from(number))
+                for chunk in chunks:
+                    yield chunk["data"]
+        finally:
+            fetching.cancel()
+
+    async def _chunks_from(self, number: int) -> list[Document]:
+        count = max(1, _READ_BYTES // int(self.document["chunkSize"]))
+        query = {"files_id": self.document["_id"], "n": {"$gte": number, "$lt": number + count}}
+        with outages():
+            return list(await self._chunks.find(query).sort("n").to_list(None))
 
 
 @dataclass(frozen=True)

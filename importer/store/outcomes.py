@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 import msgspec
+from isal import isal_zlib
 
 from importer.decision.outcome import OUTCOME_FORMAT, Outcome
 from importer.store.database import Database, Document, insert_missing, outages
@@ -41,7 +42,7 @@ class SavedOutcomes:
             await self._collection.create_index("expiresAt", expireAfterSeconds=0)
 
     async def save(self, job: str, run: str, first: int, lines: list[bytes]) -> None:
-        data = await asyncio.to_thread(zlib.compress, b"\n".join(lines), 1)  # zlib lets another core do it.
+        data = await asyncio.to_thread(isal_zlib.compress, b"\n".join(lines), 1)  # Another core can do it.
         parts = [data[at : at + _PART_BYTES] for at in range(0, len(data), _PART_BYTES)]
         common = {
             "version": OUTCOME_FORMAT,

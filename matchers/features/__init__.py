@@ -1,8 +1,9 @@
 """What two records are compared by. A feature names its finding; a package says what that is worth."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from matchers.api import Comparison
+from matchers.facts import Facts
 
 _MOST_SHOWN = 200
 
@@ -17,6 +18,12 @@ def by_overlap(incoming: set[str], candidate: set[str]) -> Comparison | None:
     if not incoming or not candidate:
         return None
     return found("same" if incoming & candidate else "different", incoming, candidate)
+
+
+def by_shared(read: Callable[[Facts], set[str]], a: Facts, b: Facts) -> Comparison | None:
+    """`by_overlap` of what `read` takes from each record. The candidate is not read in vain."""
+    ours = a.derived(read)
+    return by_overlap(ours, b.derived(read)) if ours else None
 
 
 def _shown(value: str | Iterable[object]) -> str:

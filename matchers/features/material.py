@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from matchers.api import Comparison
 from matchers.facts import Facts
-from matchers.features import by_overlap, found
+from matchers.features import by_shared, found
 from matchers.text import fold, numbers
 
 _TYPES = {
@@ -31,6 +31,7 @@ _CARRIER_WORDS = {
     "braille": r"braille|pistekirj",
     "large print": r"large (print|type)|grossdruck|isotekst",
 }
+_ANY_CARRIER_WORD = re.compile("|".join(_CARRIER_WORDS.values()))
 _CARRIER_CODES = {"cr": "online", "he": "microfiche", "hd": "microfilm"}
 _PRINTED_CARRIER = re.compile("volume|sheet|band|blatt|nide", re.IGNORECASE)
 _THINGS = {
@@ -108,9 +109,8 @@ def carrier(facts: Facts) -> str:
     if form in _FORMS:
         return _FORMS[form]
     description, codes = facts.derived(_physical_description), facts.values("338", "b")
-    for name, pattern in _CARRIER_WORDS.items():
-        if re.search(pattern, description) and "nc" not in codes:
-            return name
+    if "nc" not in codes and _ANY_CARRIER_WORD.search(description):
+        return next(name for name, pattern in _CARRIER_WORDS.items() if re.search(pattern, description))
     # The term outweighs the code, which is easily left over from the other version's record.
     coded = [] if _PRINTED_CARRIER.match(" ".join(facts.values("338", "a")[:1])) else codes[:1]
     # A printed book's record may have an 007 for its online copy, or for a disc in its pocket.
@@ -118,16 +118,18 @@ def carrier(facts: Facts) -> str:
         coded = [(field.data or "")[:2] for field in facts.tagged("007")]
     if named := [_CARRIER_CODES[code] for code in coded if code in _CARRIER_CODES]:
         return named[0]
-    if form == "s" or re.search(r"ele[ck]troni", description):
+    if form == "s" or "electroni" in description or "elektroni" in description:
         return "electronic"
     return "physical" if form or facts.tagged("300", "338") else ""
 
 
 def compare_carriers(a: Facts, b: Facts) -> Comparison | None:
     ours, theirs = a.derived(carrier), b.derived(carrier)
+    if ours == theirs:
+        return None
     both = {ours, theirs}
     is_recording = a.leader[6] in "gijm" and both <= {"physical", "disc", "electronic"}
-    if "" in both or len(both) == 1 or is_recording or both in ({"electronic", "online"}, {"electronic", "disc"}):
+    if "" in both or is_recording or both in ({"electronic", "online"}, {"electronic", "disc"}):
         return None
     return found("different", ours, theirs)
 
@@ -147,7 +149,7 @@ def _recording_or_score_formats(facts: Facts) -> set[str]:
 
 
 def compare_formats(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_recording_or_score_formats), b.derived(_recording_or_score_formats))
+    return by_shared(_recording_or_score_formats, a, b)
 
 
 def _things_in_extent(facts: Facts) -> set[str]:
@@ -158,8 +160,11 @@ def _things_in_extent(facts: Facts) -> set[str]:
 
 def compare_things_in_extent(a: Facts, b: Facts) -> Comparison | None:
     """The leader's type can be wrong, or be that of the score which a disc came with."""
-    ours, theirs = a.derived(_things_in_extent), b.derived(_things_in_extent)
-    return found("different", ours, theirs) if ours and theirs and not ours & theirs else None
+    if a.values("300", "a") == b.values("300", "a"):
+        return None
+    ours = a.derived(_things_in_extent)
+    theirs = ours and b.derived(_things_in_extent)
+    return found("different", ours, theirs) if theirs and not ours & theirs else None
 
 
 class _Extent(Struct, frozen=True):
@@ -217,13 +222,15 @@ def compare_extents(a: Facts, b: Facts) -> Comparison | None:
 
 
 def _scales(facts: Facts) -> set[str]:
+    if not facts.tagged("255", "034"):
+        return set()
     ratios = re.findall(r"1 ?: ?(\d[\d,.' ]*)", " ".join(facts.values("255", "a")))
     digits = (re.sub(r"\D", "", value) for value in ratios + facts.values("034", "b"))
     return {f"1:{value}" for value in digits if value}
 
 
 def compare_scales(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_scales), b.derived(_scales))
+    return by_shared(_scales, a, b)
 
 
 def _areas(facts: Facts) -> set[str]:
@@ -237,7 +244,7 @@ def _areas(facts: Facts) -> set[str]:
 
 
 def compare_areas(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_areas), b.derived(_areas))
+    return by_shared(_areas, a, b)
 
 
 def _heights(facts: Facts) -> list[int]:

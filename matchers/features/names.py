@@ -63,6 +63,8 @@ def _is_among(word: str, others: Iterable[str]) -> bool:
 
 
 def _is_same(a: Name, b: Name) -> bool:
+    if a == b:
+        return True
     if sorted(a.family + a.given) != sorted(b.family + b.given):
         if not a.is_person or not b.is_person:
             shorter, longer = sorted((set(a.family), set(b.family)), key=len)
@@ -156,6 +158,8 @@ def _distinctive_words(publisher: str) -> list[str]:
 
 def _agreement(ours: list[str], theirs: list[str]) -> float:
     """The share of the shorter name's words that the longer has, in full or abbreviated."""
+    if ours == theirs:
+        return 1.0
     shorter, longer = sorted((ours, theirs), key=len)
     initials = "".join(word[0] for word in longer)
     is_acronym = len(initials) > 1 and len(shorter) == 1 and shorter[0].startswith(initials)

@@ -10,7 +10,7 @@ from msgspec import Struct
 from matchers import identifiers
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
-from matchers.features import by_overlap, found
+from matchers.features import by_overlap, by_shared, found
 from matchers.features.material import compare_extents
 from matchers.text import fold, squash, words
 
@@ -29,14 +29,21 @@ class StandardNumbers(Struct, frozen=True):
     own: set[str]
     doubtful: set[str]  # Cancelled, invalid, or another version's.
 
+    def __bool__(self) -> bool:
+        return bool(self.own or self.doubtful)
+
 
 def _normalised(read: Callable[[str], str], values: list[str]) -> set[str]:
-    return set(map(read, values)) - {""}
+    normalised = set(map(read, values))
+    normalised.discard("")
+    return normalised
 
 
 def in_this_catalogue(values: list[str], facts: Facts) -> set[str]:
     """The ids among values such as (FI-MELINDA)000000021."""
     conventions = facts.conventions
+    if not values or not conventions.id_prefixes:
+        return set()
     ids = {v.removeprefix(prefix).strip() for v in values for prefix in conventions.id_prefixes if v.startswith(prefix)}
     pattern = rf"[0-9]{{{conventions.id_digits}}}" if conventions.id_digits else ".+"
     return {number for number in ids if re.fullmatch(pattern, number)}
@@ -93,8 +100,9 @@ def isbns(facts: Facts) -> StandardNumbers:
 
 
 def issns(facts: Facts) -> StandardNumbers:
+    own, doubtful = facts.values("022", "a"), facts.values("022", "yz")
     return StandardNumbers(
-        *(_normalised(identifiers.hyphenated_issn, facts.values("022", codes)) for codes in ("a", "yz"))
+        _normalised(identifiers.hyphenated_issn, own), _normalised(identifiers.hyphenated_issn, doubtful)
     )
 
 
@@ -168,7 +176,7 @@ def shared_standard_numbers(a: Facts, b: Facts) -> list[str]:
 
 
 def compare_catalogue_ids(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(catalogue_ids), b.derived(catalogue_ids))
+    return by_shared(catalogue_ids, a, b)
 
 
 def compare_source_ids(a: Facts, b: Facts) -> Comparison | None:
@@ -181,6 +189,8 @@ def compare_source_ids(a: Facts, b: Facts) -> Comparison | None:
 
 
 def compare_system_numbers(a: Facts, b: Facts) -> Comparison | None:
+    if not a.derived(system_numbers):
+        return None
     ours, theirs = ({number.lower() for number in side.derived(system_numbers)} for side in (a, b))
     if ours & theirs:
         return found("same", ours & theirs, ours & theirs)
@@ -199,16 +209,23 @@ def _compare(ours: StandardNumbers, theirs: StandardNumbers) -> Comparison | Non
 
 def comparing(read: Callable[[Facts], StandardNumbers]) -> Callable[[Facts, Facts], Comparison | None]:
     """A feature's compare function for the kind of number that `read` takes from a record."""
-    return lambda a, b: _compare(a.derived(read), b.derived(read))
+
+    def compare(a: Facts, b: Facts) -> Comparison | None:
+        ours = a.derived(read)
+        return _compare(ours, b.derived(read)) if ours else None
+
+    return compare
 
 
 def compare_isbns(a: Facts, b: Facts) -> Comparison | None:
     """The volumes of a set share the set's ISBN, which is not always marked as that."""
-    ours, theirs = a.derived(isbns), b.derived(isbns)
+    if not (ours := a.derived(isbns)):
+        return None
+    theirs = b.derived(isbns)
     comparison = _compare(ours, theirs)
     if not ours.own & theirs.own or ours.own <= theirs.own or theirs.own <= ours.own:
         return comparison
-    volumes = by_overlap(a.derived(_volumes_with_isbns), b.derived(_volumes_with_isbns))
+    volumes = by_shared(_volumes_with_isbns, a, b)
     extents = compare_extents(a, b)
     if any(each and each.finding == "different" for each in (volumes, extents)):
         return found("another volume's", ours.own - theirs.own, theirs.own - ours.own)
@@ -217,7 +234,9 @@ def compare_isbns(a: Facts, b: Facts) -> Comparison | None:
 
 def compare_oclc_numbers(a: Facts, b: Facts) -> Comparison | None:
     """When OCLC merges two records, the one that stays lists the other's number as a former one."""
-    ours, theirs = a.derived(oclc_numbers), b.derived(oclc_numbers)
+    if not (ours := a.derived(oclc_numbers)):
+        return None
+    theirs = b.derived(oclc_numbers)
     shared = (ours.own | ours.doubtful) & (theirs.own | theirs.doubtful)
     if shared and not ours.own & theirs.own:
         return found("former", shared, shared)
@@ -228,7 +247,10 @@ def compare_oclc_numbers(a: Facts, b: Facts) -> Comparison | None:
 
 def compare_other_numbers(a: Facts, b: Facts) -> Comparison | None:
     """Only numbers of one kind say anything about each other."""
-    ours, theirs = a.derived(other_numbers), b.derived(other_numbers)
+    ours = a.derived(other_numbers)
+    if not any(ours.values()):
+        return None
+    theirs = b.derived(other_numbers)
     by_kind = {kind: _compare(ours[kind], theirs[kind]) for kind in sorted(ours.keys() & theirs.keys())}
     # An item has one DOI and one EAN, but may have any number of links and bibliography numbers.
     telling = [c for kind, c in by_kind.items() if c and (c.finding != "different" or kind in ("doi", "ean"))]
@@ -236,7 +258,9 @@ def compare_other_numbers(a: Facts, b: Facts) -> Comparison | None:
 
 
 def compare_publisher_numbers(a: Facts, b: Facts) -> Comparison | None:
-    ours, theirs = a.derived(publisher_numbers), b.derived(publisher_numbers)
+    if not (ours := a.derived(publisher_numbers)):
+        return None
+    theirs = b.derived(publisher_numbers)
     comparison = by_overlap(ours, theirs)
     if not ours & theirs and any(_have_same_digits(one, other) for one in ours for other in theirs):
         return found("same digits", ours, theirs)
@@ -250,7 +274,9 @@ def _have_same_digits(*numbers: str) -> bool:
 
 def compare_document_numbers(a: Facts, b: Facts) -> Comparison | None:
     """A paper may have its own number and that of the volume that holds it, which its neighbours share."""
-    ours, theirs = a.derived(_document_numbers), b.derived(_document_numbers)
+    if not (ours := a.derived(_document_numbers)):
+        return None
+    theirs = b.derived(_document_numbers)
     if ours & theirs and _are_of_one_run(ours - theirs, theirs - ours):
         return found("different", ours - theirs, theirs - ours)
     return by_overlap(ours, theirs)
@@ -258,7 +284,9 @@ def compare_document_numbers(a: Facts, b: Facts) -> Comparison | None:
 
 def compare_report_numbers(a: Facts, b: Facts) -> Comparison | None:
     """Agencies write them in many ways, so two differ only if they are written alike."""
-    ours, theirs = a.derived(_report_numbers), b.derived(_report_numbers)
+    if not (ours := a.derived(_report_numbers)):
+        return None
+    theirs = b.derived(_report_numbers)
     if ours & theirs:
         return found("same", ours, theirs)
     return found("different", ours, theirs) if _are_of_one_run(ours, theirs) else None

@@ -7,11 +7,13 @@ from msgspec import Struct
 from matchers import identifiers
 from matchers.api import Comparison
 from matchers.facts import Facts, joined
-from matchers.features import by_overlap, found
+from matchers.features import by_overlap, by_shared, found
 from matchers.features.numbers import in_this_catalogue, share_an_isbn
 from matchers.text import fold, numbers, significant, squash
 
 _YEAR = re.compile(r"(?<!\d)(1[4-9]\d\d|20\d\d)(?!\d)")
+_CODED_YEAR = re.compile("[12][0-9][0-9u]{2}")
+_LANGUAGE = re.compile("[a-z]{3}")
 _FIRST_YEAR = 1400
 _NO_LANGUAGE = frozenset(("und", "mul", "zxx"))
 _EDITION_WORDS = frozenset(
@@ -37,9 +39,10 @@ def dates(facts: Facts) -> PublicationYears:
     statements = sorted(facts.tagged("264", "260"), key=lambda field: field.indicator2 == "4")
     printed = _YEAR.findall(" ".join(joined(field, "c") for field in statements))
     in_host = _YEAR.findall(" ".join(facts.values("773", "g")))
-    is_coded = re.fullmatch(r"[12][0-9][0-9u]{2}", first) and kind != "b"
+    is_coded = _CODED_YEAR.fullmatch(first) and kind != "b"
     main = first if is_coded else next(iter(printed + in_host), "")
-    reprints = [note for note in facts.values("500", "a") if note.startswith(facts.conventions.reprint_notes)]
+    starts = facts.conventions.reprint_notes
+    reprints = [note for note in facts.values("500", "a") if note.startswith(starts)] if starts else []
     others = set(map(int, printed + in_host + _YEAR.findall(" ".join(reprints))))
     if _YEAR.fullmatch(second) and kind == "t":
         others.add(int(second))
@@ -55,11 +58,11 @@ def compare_years(a: Facts, b: Facts) -> Comparison | None:
     if not ours.main or not theirs.main:
         return None
     is_exact = ours.main.isdecimal() and theirs.main.isdecimal()
+    if ours.main == theirs.main and is_exact:
+        return found("same", ours.main, theirs.main)
     could_be_equal = all(x == y or "u" in (x, y) for x, y in zip(ours.main, theirs.main, strict=True))
     is_within_span = ours.others & theirs.others and (ours.is_uncertain or theirs.is_uncertain)
-    if ours.main == theirs.main and is_exact:
-        finding = "same"
-    elif could_be_equal or is_within_span or (ours.printed and ours.printed == theirs.printed):
+    if could_be_equal or is_within_span or (ours.printed and ours.printed == theirs.printed):
         finding = "compatible"
     elif is_exact and abs(int(ours.main) - int(theirs.main)) == 1:
         finding = "one apart"
@@ -72,8 +75,8 @@ def compare_years(a: Facts, b: Facts) -> Comparison | None:
 
 def _run(facts: Facts) -> tuple[str, str] | None:
     """The earliest year in which a serial may have begun, and the latest in which it may have ceased."""
-    coded = re.match(r".{6}[cd]([12][0-9u]{3})([129][0-9u]{3})", facts.control("008"))
-    return (coded[1].replace("u", "0"), coded[2].replace("u", "9")) if coded and facts.leader[7] in "is" else None
+    coded = facts.leader[7] in "is" and re.match(r".{6}[cd]([12][0-9u]{3})([129][0-9u]{3})", facts.control("008"))
+    return (coded[1].replace("u", "0"), coded[2].replace("u", "9")) if coded else None
 
 
 def compare_runs(a: Facts, b: Facts) -> Comparison | None:
@@ -100,9 +103,9 @@ def _edition(facts: Facts) -> _Edition:
 
 
 def compare_editions(a: Facts, b: Facts) -> Comparison | None:
-    ours, theirs = a.derived(_edition), b.derived(_edition)
-    if not ours.shown and not theirs.shown:
+    if not a.values("250", "a") and not b.values("250", "a"):
         return None
+    ours, theirs = a.derived(_edition), b.derived(_edition)
     is_later = [max(edition.numbers, default=1) > 1 or edition.is_revised for edition in (ours, theirs)]
     are_both_ordinals_or_years = len({min(each.numbers, default=0) < _FIRST_YEAR for each in (ours, theirs)}) == 1
     if ours.numbers - theirs.numbers and theirs.numbers - ours.numbers and are_both_ordinals_or_years:
@@ -122,11 +125,11 @@ def compare_editions(a: Facts, b: Facts) -> Comparison | None:
 
 def _languages(facts: Facts) -> set[str]:
     coded = [facts.control("008")[35:38], *facts.values("041", "ad")]
-    return {code for value in coded for code in re.findall("[a-z]{3}", value.lower())} - _NO_LANGUAGE
+    return set(_LANGUAGE.findall(" ".join(coded).lower())) - _NO_LANGUAGE
 
 
 def compare_languages(a: Facts, b: Facts) -> Comparison | None:
-    return by_overlap(a.derived(_languages), b.derived(_languages))
+    return by_shared(_languages, a, b)
 
 
 def _country(facts: Facts) -> set[str]:
@@ -141,11 +144,11 @@ def compare_countries_of_videos(a: Facts, b: Facts) -> Comparison | None:
 
 
 def _series(facts: Facts) -> list[tuple[str, set[int]]]:
-    fields = facts.tagged("490", "440", "830")[:10]
-    numbered = [
-        (squash(" ".join(significant(joined(field, "a"))))[:20], set(numbers(joined(field, "v")))) for field in fields
-    ]
-    return [(name, volume) for name, volume in numbered if volume]
+    numbered = []
+    for field in facts.tagged("490", "440", "830")[:10]:
+        if volume := set(numbers(joined(field, "v"))):
+            numbered.append((squash(" ".join(significant(joined(field, "a"))))[:20], volume))
+    return numbered
 
 
 def compare_series(a: Facts, b: Facts) -> Comparison | None:
@@ -186,14 +189,19 @@ def compare_hosts(a: Facts, b: Facts) -> Comparison | None:
     """Only for component parts: a book's 773 often just names the collection that it was sold in."""
     if not (a.leader[7] in "abd" or b.leader[7] in "abd" or (a.derived(host_ids) and b.derived(host_ids))):
         return None
-    comparisons = (by_overlap(a.derived(read), b.derived(read)) for read in (host_ids, _host_numbers, _host_titles))
+    comparisons = (by_shared(read, a, b) for read in (host_ids, _host_numbers, _host_titles))
     surest = next(filter(None, comparisons), None)
     return surest and found(surest.finding, _in_hosts(a, "tw"), _in_hosts(b, "tw"))
 
 
+def _place_in_host(facts: Facts) -> set[int]:
+    return set(numbers(" ".join(_in_hosts(facts, "g") or _in_hosts(facts, "q"))))
+
+
 def compare_places_in_host(a: Facts, b: Facts) -> Comparison | None:
-    ours, theirs = (set(numbers(" ".join(_in_hosts(side, "g") or _in_hosts(side, "q")))) for side in (a, b))
-    if not ours or not theirs:
+    ours = a.derived(_place_in_host)
+    theirs = ours and b.derived(_place_in_host)
+    if not theirs:
         return None
     return found("same" if ours <= theirs or theirs <= ours else "different", _in_hosts(a, "gq"), _in_hosts(b, "gq"))
 

@@ -44,6 +44,8 @@ def compare_uniform_titles(a: Facts, b: Facts) -> Comparison | None:
 def compare_meetings(a: Facts, b: Facts) -> Comparison | None:
     """The number and the year of a conference."""
     ours, theirs = a.tagged("111", "711"), b.tagged("111", "711")
+    if not ours or not theirs:
+        return None
     for code in "nd":
         our_numbers, their_numbers = (
             {number for field in side for number in numbers_in(joined(field, code))} for side in (ours, theirs)
@@ -78,7 +80,8 @@ def _numbers_in_link(field: FieldView, facts: Facts) -> Iterator[str]:
 
 def _linked_numbers(facts: Facts) -> set[str]:
     links = facts.tagged(*_LINK_TAGS)[:_MOST_LINKS]
-    return {number for field in links for number in _numbers_in_link(field, facts)} - facts.derived(_own_numbers)
+    linked = {number for field in links for number in _numbers_in_link(field, facts)}
+    return linked and linked - facts.derived(_own_numbers)
 
 
 def _title_and_credit(facts: Facts) -> list[str]:
@@ -87,9 +90,8 @@ def _title_and_credit(facts: Facts) -> list[str]:
 
 def _names_as_earlier_or_later(facts: Facts, other: Facts) -> set[str]:
     """A serial's links to its predecessor and successor often have no number."""
-    theirs = other.derived(_title_and_credit)
     titles = facts.values("780", "t") + facts.values("785", "t")
-    if not titles or theirs == facts.derived(_title_and_credit):
+    if not titles or (theirs := other.derived(_title_and_credit)) == facts.derived(_title_and_credit):
         return set()
     return {title for title in titles[:_MOST_LINKS] if significant(title) == theirs}
 

@@ -12,7 +12,7 @@ from matchers.api import Comparison
 from matchers.facts import Facts, FieldView, joined
 from matchers.features import found
 from matchers.features.names import NAME_TAGS
-from matchers.text import fold, is_misspelling, significant, words
+from matchers.text import RESPELT_LETTERS, fold, is_misspelling, significant, words
 
 # In these languages å, ä and ö are letters of their own: "sää" is not "saa". An unknown language may be one.
 _NORDIC_LANGUAGES = ("fin", "swe", "est", "smi", "sme", "krl", "")
@@ -23,6 +23,8 @@ _ASIDES = re.compile(
     re.IGNORECASE,
 )
 _PART_WORDS = frozenset("part volume no band teil tome osa del book heft v t season staffel saison kausi folge".split())
+_END_OF_PROPER = re.compile(" [:;=/] ")
+_BEFORE_A_STOP = re.compile(r"\b(\w++)\.")
 _MOST_WORDS = 120
 _BEST_FIRST = (
     "same",
@@ -52,7 +54,7 @@ class Title(Struct, frozen=True):
 
 def without_asides(text: str) -> str:
     """Without what a cataloguer has put into a title: [sic], [microform], a map's scale."""
-    return _ASIDES.sub(" ", text)
+    return _ASIDES.sub(" ", text) if "[" in text or "000" in text else text
 
 
 def _without_part_words(title_words: list[str]) -> list[str]:
@@ -60,15 +62,18 @@ def _without_part_words(title_words: list[str]) -> list[str]:
 
 
 def _title(field: FieldView, is_nordic: bool) -> Title:
+    present = {subfield.code for subfield in field.subfields}
+
     def read(codes: str) -> list[str]:
-        text = joined(field, codes)
-        return significant(without_asides(text))[:_MOST_WORDS] if text else []
+        return [] if present.isdisjoint(codes) else significant(without_asides(joined(field, codes)))[:_MOST_WORDS]
 
     shown = joined(field, "abnpkfgs")
     # Older records keep the subtitle, or the statement of responsibility, in $a.
-    proper, *rest = re.split(" [:;=/] ", without_asides(joined(field, "a")), maxsplit=1)
+    proper, *rest = _END_OF_PROPER.split(without_asides(joined(field, "a")), maxsplit=1)
     everything = read("abnpkfgs")
-    numbering = [word for word in words(joined(field, "n")) if word.isdecimal() or len(word) == 1]
+    in_number = words(joined(field, "n")) if "n" in present else []
+    numbering = [word for word in in_number if word.isdecimal() or len(word) == 1]
+    folded = fold(shown).rstrip(" ./:;")
     return Title(
         shown=shown.rstrip(" /:;,"),
         proper=significant(proper)[:_MOST_WORDS] or read("kbnp"),
@@ -77,7 +82,7 @@ def _title(field: FieldView, is_nordic: bool) -> Title:
         part_number=numbering or read("n")[:1],
         part_name=read("p"),
         whole=_without_part_words(everything) or everything,
-        abbreviated=frozenset(re.findall(r"(\w+)\.", fold(shown).rstrip(" ./:;"))),
+        abbreviated=frozenset(_BEFORE_A_STOP.findall(folded) if "." in folded else ()),
         nordic_words=frozenset(words(shown, keep=_NORDIC_LETTERS) if is_nordic else ()),
     )
 
@@ -100,6 +105,8 @@ def _in_our_spelling(ours: list[str], theirs: list[str], abbreviated: frozenset[
 
     def our_spelling(word: str) -> str:
         for own in unmatched:
+            if own[0] != word[0] and own[0] not in RESPELT_LETTERS:
+                continue
             if (own in abbreviated and abbreviates(own, word)) or (word in abbreviated and abbreviates(word, own)):
                 return own
             if is_misspelling(own, word, lenient=lenient):
@@ -239,6 +246,8 @@ def compare_parts(a: Facts, b: Facts) -> Comparison | None:
 
 
 def _unshared_part_words(title: Title, other: Title) -> set[str]:
+    if not title.part_name:
+        return set()
     in_other = _in_our_spelling(title.part_name, other.whole, title.abbreviated | other.abbreviated)
     # Counted, since a part's name may repeat a word of the title.
     return set(title.part_name) & set(Counter(title.whole) - Counter(in_other)) - _PART_WORDS

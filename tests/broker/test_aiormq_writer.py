@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 import pytest
+from aiormq.exceptions import DeliveryError
 from pamqp import commands, frame
 from pamqp.header import ContentHeader
 
@@ -45,23 +46,24 @@ async def test_our_messages_and_aiormqs_own_share_one_numbering(channel):
 
     async with relying_on("frames on write_queue are sent, and confirmed through delivery_tag and confirmations"):
         await channel.basic_publish(b"", routing_key=queue)
-        answers = await (await write_frames(channel, empty_messages(channel, queue, 3), 3))
+        await (await write_frames(channel, empty_messages(channel, queue, 3), 3))
+        assert not channel.confirmations
         last = await channel.basic_publish(b"", routing_key=queue)
 
-        assert [type(answer) for answer in answers] == [commands.Basic.Ack] * 3
         assert last.delivery_tag == 5
         assert not channel.confirmations
         assert (await channel.queue_declare(queue, passive=True)).message_count == 5
 
 
-async def test_each_refused_message_is_answered_with_an_exception(channel):
+async def test_one_refused_message_fails_its_write(channel):
     queue = str(uuid.uuid4())
-    await channel.queue_declare(queue, durable=True, arguments={"x-max-length": 1, "x-overflow": "reject-publish"})
+    await channel.queue_declare(queue, durable=True, arguments={"x-max-length": 2, "x-overflow": "reject-publish"})
 
-    async with relying_on("a refusal reaches the future of the message that was refused"):
-        answers = await (await write_frames(channel, empty_messages(channel, queue, 3), 3))
+    async with relying_on("a refusal is set as an exception on what stands in confirmations"):
+        all_taken = await write_frames(channel, empty_messages(channel, queue, 3), 3)
+        await asyncio.wait([all_taken])
 
-        assert [isinstance(answer, BaseException) for answer in answers] == [False, True, True]
+        assert isinstance(all_taken.exception(), DeliveryError)
 
 
 async def test_nobody_is_left_waiting_when_the_channel_closes(channel):
@@ -69,9 +71,10 @@ async def test_nobody_is_left_waiting_when_the_channel_closes(channel):
 
     async with relying_on("a channel that closes fails the futures from its create_future"):
         frames = frame.marshal(closes_it, channel.number) + empty_messages(channel, "any", 2)
-        answers = await (await write_frames(channel, frames, 2))
+        all_taken = await write_frames(channel, frames, 2)
+        await asyncio.wait([all_taken])
 
-        assert [isinstance(answer, BaseException) for answer in answers] == [True, True]
+        assert all_taken.exception()
 
 
 async def test_a_body_frame_of_the_greatest_size_fits_what_the_broker_allows(channel):
