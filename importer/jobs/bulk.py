@@ -23,6 +23,7 @@ from importer.problem import OutageError
 from importer.store.database import Document
 from importer.store.items import Item
 from importer.store.leases import MAX_TRIES, Lease, LeaseLostError
+from importer.store.states import State
 
 log = structlog.get_logger()
 
@@ -108,7 +109,7 @@ class _ClaimedJob:
             if personal_data.is_in(self.item):
                 await personal_data.delete_due(self._context.settings.amqp_url)
         except LeaseLostError:
-            log.info("job was aborted, deleted or taken over")
+            await self._log_loss()
             await cleanup.clear_away(self._context, job)
         except _OfflineError:
             await self._hand_back()
@@ -124,6 +125,15 @@ class _ClaimedJob:
                 cause += f": {str(error)[:300]}"
             with suppress(LeaseLostError):
                 await self._lease.release({"work.lastError": cause})
+
+    async def _log_loss(self) -> None:
+        item = await self._context.items.get(self.item.id)
+        if item is None:
+            log.info("job was deleted")
+        elif item.state == State.ABORT:
+            log.info("job was aborted")
+        else:
+            log.info("job was taken over", state=item.state, owner=item.holder)
 
     async def _hand_back(self) -> None:
         """Through no fault of the job's, so this try does not count. If it cannot be said, the lease runs out."""

@@ -8,7 +8,7 @@ from importer.decision.outcome import Outcome
 from importer.report.rows import status_of, withheld_statuses
 from importer.store.database import Document
 
-_HELPER_SECONDS = 15  # A helper is named for this long after its last chunk.
+_HELPER_SECONDS = 15  # A helper is named for this long after it was last heard from.
 
 
 class Phase(StrEnum):

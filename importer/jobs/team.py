@@ -17,6 +17,10 @@ _LOGIN = re.compile(r"(?<=://)[^/]*@")
 
 
 def work_queue_name(settings: Settings, own_profile: Profile) -> str:
+    return f"importer.chunks.{CHUNK_FORMAT}.{team_digest(settings, own_profile)}"
+
+
+def team_digest(settings: Settings, own_profile: Profile) -> str:
     """A job brings its own profile. This covers all else that an outcome depends on."""
     alike = [
         _release(),
@@ -28,8 +32,7 @@ def work_queue_name(settings: Settings, own_profile: Profile) -> str:
         settings.accept_zero_with_max_candidates,
         settings.match_failures_as_new,
     ]
-    digest = hashlib.sha256(msgspec.json.encode(alike, order="sorted")).hexdigest()
-    return f"importer.chunks.{CHUNK_FORMAT}.{digest[:16]}"
+    return hashlib.sha256(msgspec.json.encode(alike, order="sorted")).hexdigest()[:16]
 
 
 @cache

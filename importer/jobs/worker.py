@@ -11,6 +11,7 @@ from importer.catalogue.services import service_at
 from importer.jobs.bulk import serve_bulk
 from importer.jobs.job_rules import pipeline_for
 from importer.jobs.prio import serve_prio
+from importer.jobs.team import team_digest
 from importer.jobs.worker_context import WorkerContext
 from importer.kinds.api import Kinds
 from importer.problem import OutageError
@@ -44,7 +45,9 @@ async def run_worker(context: WorkerContext, stopping: asyncio.Event) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     serving = asyncio.create_task(_serve(context, stopping))
     serving.add_done_callback(lambda _: stopping.set())
-    log.info("worker started", jobs=context.items.mode, profile=context.pipeline.profile.name)
+    profile = context.pipeline.profile
+    team = {} if context.settings.poll_request else {"team": team_digest(context.settings, profile)}
+    log.info("worker started", jobs=context.items.mode, profile=profile.name, **team)
     await stopping.wait()
     await asyncio.wait([serving], timeout=_FINISH_SECONDS)
     serving.cancel()

@@ -28,11 +28,12 @@ class StoredChunk:
     state: ChunkState
     helper: str
     data: bytes  # Its requests or, once it is decided, their outcomes.
+    beats: int  # How often its helper has said that it is still at it.
 
     @classmethod
     def of(cls, document: Document) -> "StoredChunk":
-        state = ChunkState(document["state"])
-        return cls(document["correlationId"], state, document.get("helper", ""), document.get("data", b""))
+        state, helper = ChunkState(document["state"]), document.get("helper", "")
+        return cls(document["correlationId"], state, helper, document.get("data", b""), document.get("beats", 0))
 
 
 class Chunks:
@@ -65,29 +66,39 @@ class Chunks:
             )
         return StoredChunk.of(found) if found else None
 
-    async def is_wanted(self, key: str) -> bool:
-        with outages():
-            return bool(await self._collection.find_one({"_id": key, "state": ChunkState.TAKEN}, {"_id": 1}))
+    async def keep(self, key: str) -> bool:
+        """Its helper is still at it. False if it is no longer wanted."""
+        return await self._change(key, ChunkState.TAKEN, {"$inc": {"beats": 1}})
 
-    async def answer(self, key: str, outcomes: bytes) -> None:
-        change = {"$set": {"state": ChunkState.DECIDED, "data": outcomes}}
+    async def answer(self, key: str, outcomes: bytes) -> bool:
+        """False if it is no longer wanted."""
+        return await self._change(key, ChunkState.TAKEN, {"$set": {"state": ChunkState.DECIDED, "data": outcomes}})
+
+    async def give_back(self, key: str) -> None:
+        """Undecided, by a helper that has survived it."""
         with outages():
-            await self._collection.update_one({"_id": key, "state": ChunkState.TAKEN}, change)
+            await self._collection.update_one({"_id": key}, _WITHDRAW | {"$unset": {"data": "", "helper": ""}})
 
     async def withdraw(self, key: str, state: ChunkState) -> bool:
         """Unless it has left that state."""
-        with outages():
-            return bool((await self._collection.update_one({"_id": key, "state": state}, _WITHDRAW)).matched_count)
+        return await self._change(key, state, _WITHDRAW)
 
-    async def withdraw_all(self, job: str) -> int:
-        """What the job's earlier owners offered. Returns the number of the last entry that a helper never finished."""
-        query = {"correlationId": job}
-        unfinished = query | {"helper": {"$exists": True}, "state": {"$ne": ChunkState.DECIDED}}
+    async def _change(self, key: str, state: ChunkState, change: Document) -> bool:
         with outages():
-            lasts = await self._collection.distinct("through", unfinished)
+            return bool((await self._collection.update_one({"_id": key, "state": state}, change)).matched_count)
+
+    async def withdraw_all(self, job: str) -> None:
+        """What the job's earlier owners offered."""
+        query = {"correlationId": job}
+        with outages():
             await self._collection.delete_many(query | {"state": ChunkState.DECIDED})
             await self._collection.update_many(query, _WITHDRAW)
-        return int(max(lasts, default=0))
+
+    async def last_unreturned(self, job: str) -> int:
+        """The number of the last entry in a withdrawn chunk that its helper has not given back, or 0."""
+        query = {"correlationId": job, "state": ChunkState.WITHDRAWN, "helper": {"$exists": True}}
+        with outages():
+            return int(max(await self._collection.distinct("through", query), default=0))
 
     async def look_at(self, keys: list[str]) -> dict[str, StoredChunk]:
         """Without their data."""

@@ -1,6 +1,8 @@
 """One job on several workers, and several jobs on one."""
 
 import random
+import re
+import threading
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -93,9 +95,10 @@ def test_a_title_list_is_shared_and_show_names_its_helper(api, start, importer, 
 def test_a_frozen_helper_and_a_killed_one_only_delay_their_chunks(api, start):
     workers = start(3)
     job = api.bulk(payload(NEW), unique=True)
-    helper_at_work(api, workers).freeze()
-    [name] = eventually(lambda: api.item(job).get("progress", {}).get("helpers"))[:1]
-    next(worker for worker in workers if name.endswith(f":{worker.process.pid}")).kill()
+    frozen = helper_at_work(api, workers)
+    frozen.freeze()
+    [other] = eventually(lambda: [worker for worker in workers if worker is not frozen and HELPING in worker.output])
+    other.kill()
 
     assert queued_positions(api, job) == list(range(1, 121))
     assert api.item(job)["lease"]["epoch"] == 1
@@ -114,6 +117,55 @@ def test_an_aborted_job_leaves_no_chunk_and_a_worker_with_other_matchers_gets_no
 
     wait_until_tidy(api)
     assert HELPING not in other.output
+    first, second, third = (re.search(r'"team": ?"(\w+)"', worker.output)[1] for worker in (*workers, other))
+    assert first == second != third
+    eventually(lambda: any('"job was aborted"' in worker.output for worker in workers))
+
+
+def test_a_helper_is_named_while_it_waits_for_the_catalogue_and_rejoins_a_new_owner(api, start, zebra):
+    answering = threading.Event()
+
+    def held_back(asked):
+        answering.wait(60)
+        time.sleep(0.03)
+        return passed_on(zebra.url, asked)
+
+    with WebServer(held_back) as server:
+        workers = start(3, SRU_URL=server.url)
+        time.sleep(1)  # Until both helpers listen.
+        job = api.bulk(payload(NEW * 5), unique=True)
+        eventually(lambda: api.item(job).get("progress", {}).get("helpers"))
+        next(worker for worker in workers if "job taken" in worker.output).kill()
+        eventually(lambda: api.item(job)["lease"]["epoch"] == 2)
+        answering.set()
+
+        eventually(lambda: any(worker.output.count(HELPING) == 2 for worker in workers))
+        api.change(job, {"queueItemState": "ABORT"})
+        wait_until_tidy(api)
+
+
+@pytest.mark.slow
+def test_a_slow_catalogue_does_not_make_the_owner_repeat_its_helpers_work(api, start, zebra):
+    searches = []
+
+    def very_slowly(asked):
+        searches.append(asked)
+        time.sleep(delay)
+        return passed_on(zebra.url, asked)
+
+    def searches_of_a_job():
+        searches.clear()
+        api.ended(api.bulk(payload(NEW[:56]), unique=True), 120)
+        return len(searches)
+
+    with WebServer(very_slowly) as server:
+        delay, workers = 0.0, start(1, SRU_URL=server.url)
+        alone = searches_of_a_job()
+        delay, workers = 1.0, start(3, SRU_URL=server.url)
+        time.sleep(1)
+
+        assert searches_of_a_job() <= alone
+        assert any(HELPING in worker.output for worker in workers)
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from importer.kinds.api import Steps
 from importer.kinds.deciding import decide_one
 from importer.problem import OutageError
 from importer.runtime.backoff import pauses
-from importer.store.chunks import MAX_CHUNK_BYTES, ChunkState, StoredChunk
+from importer.store.chunks import MAX_CHUNK_BYTES, StoredChunk
 from importer.store.states import WORKING
 
 log = structlog.get_logger()
@@ -34,7 +34,7 @@ class Helper:
         self._context = context
         self._is_idle = is_idle
         self._slots = asyncio.Semaphore(ENTRIES_PER_SEARCH * context.settings.sru_concurrency)
-        self._last_job = ""
+        self._last_helped: tuple[str, object] | None = None  # A job, and its owner.
 
     async def keep_helping(self) -> None:
         """Nothing that goes wrong here stops a job: its owner decides what no helper does."""
@@ -74,17 +74,15 @@ class Helper:
         if chunk := await chunks.take(key):
             with structlog.contextvars.bound_contextvars(correlationId=chunk.job):
                 outcomes = await self._while_wanted(key, chunk)
-            if outcomes and len(outcomes) <= MAX_CHUNK_BYTES:
-                await chunks.answer(key, outcomes)
-            else:
-                await chunks.withdraw(key, ChunkState.TAKEN)
+            if not (outcomes and len(outcomes) <= MAX_CHUNK_BYTES and await chunks.answer(key, outcomes)):
+                await chunks.give_back(key)
         await ticket.acknowledge()
 
     async def _while_wanted(self, key: str, chunk: StoredChunk) -> bytes | None:
         work = asyncio.create_task(self._decide(chunk))
         try:
             while not (await asyncio.wait([work], timeout=_STILL_WANTED_SECONDS))[0]:
-                if not await self._context.chunks.is_wanted(key):
+                if not await self._context.chunks.keep(key):
                     return None
             return work.result()
         except Exception as error:
@@ -99,8 +97,8 @@ class Helper:
         item = await context.items.get(chunk.job)
         if item is None or item.state not in WORKING:
             return None
-        if self._last_job != item.id:
-            self._last_job = item.id
+        if self._last_helped != (item.id, item.holder):
+            self._last_helped = item.id, item.holder
             log.info("helping with a job", owner=item.holder)
         rules = await context.rule_finder.rules_of(item, item.settings.get("profile"))
         kind = context.kinds.of(item.content_type) if item.work.get("fromPayload") else context.kinds.records

@@ -25,7 +25,9 @@ _OWN_CHUNKS_ALONE, _OWN_CHUNKS_HELPED = 3, 6  # That may wait behind a slow one.
 _CHUNKS_PER_HELPER = 8  # Offered, at work, or decided and waiting for their turn.
 _OFFERED_BYTES = 16 << 20
 _LOOK_SECONDS = 0.05
-_PATIENCE_SECONDS = (1.0, 10.0)  # With a helper: twice what the owner needs for a chunk, but within these.
+_SILENCE_SECONDS = 5.0  # A helper that is at work says so every second.
+_LEAST_PATIENCE_SECONDS = 1.0
+_PATIENCE_CHUNKS = 2 * CHUNKS_AT_ONCE  # A helper may be half as fast as the owner.
 
 
 @dataclass
@@ -35,6 +37,8 @@ class _Chunk:
     entry_type: type[Entry] = Entry
     state: ChunkState | None = None  # None: the owner decides it.
     since: float = field(default_factory=time.monotonic)
+    beats: int = 0
+    heard_at: float = field(default_factory=time.monotonic)  # From its helper.
     tasks: deque[asyncio.Task[Outcome]] = field(default_factory=deque)
 
     @property
@@ -71,13 +75,14 @@ class SharedDeciding:
         self._is_all_read = False
         self._read_error: Exception | None = None
         self._looked_at = 0.0
-        self._patience = _PATIENCE_SECONDS[0]
+        self._own_seconds: deque[float] = deque(maxlen=2 * self._size)  # From a chunk's start to each entry's end.
 
     async def outcomes(self, requests: AsyncIterable[Request], saved: int) -> AsyncGenerator[Outcome, None]:
         """Not yet judged. If reading raises an error, the earlier outcomes are given first."""
         self._source, self._read = aiter(requests), saved
+        await self._chunks.withdraw_all(self._job.id)
         # One of those entries may have killed its helper, and then the earlier owner. It gets no third worker.
-        self._kept_through = await self._chunks.withdraw_all(self._job.id)
+        self._kept_through = await self._chunks.last_unreturned(self._job.id)
         sending = asyncio.create_task(self._tickets.keep_sending())
         try:
             while await self._hand_out():
@@ -125,14 +130,19 @@ class SharedDeciding:
     async def _look(self) -> None:
         if time.monotonic() - self._looked_at < _LOOK_SECONDS:
             return
+        if self._read < self._kept_through:  # The helpers that are alive give their chunks back in a second.
+            self._kept_through = await self._chunks.last_unreturned(self._job.id)
         if awaited := [chunk for chunk in self._window if chunk.is_awaited]:
             found = await self._chunks.look_at([chunk.key for chunk in awaited])
             for chunk in awaited:
                 stored = found.get(chunk.key)
-                state = stored.state if stored else ChunkState.WITHDRAWN
+                state, beats = (stored.state, stored.beats) if stored else (ChunkState.WITHDRAWN, 0)
                 if state is not chunk.state:
-                    chunk.state, chunk.since = state, time.monotonic()
-                if stored and state is ChunkState.DECIDED:
+                    chunk.since = time.monotonic()
+                elif beats == chunk.beats:
+                    continue
+                chunk.state, chunk.beats, chunk.heard_at = state, beats, time.monotonic()
+                if stored and state is not ChunkState.WITHDRAWN:
                     self._progress.note_helper(stored.helper)
         self._looked_at = time.monotonic()
 
@@ -147,12 +157,16 @@ class SharedDeciding:
             return True
         # With nothing new to do, the owner does what no helper has begun, or has had for too long.
         for chunk in self._window:
-            is_overdue = chunk.state is ChunkState.TAKEN and time.monotonic() - chunk.since > self._patience
-            is_due = is_overdue or chunk.state is ChunkState.OFFERED
+            is_due = chunk.state is ChunkState.OFFERED or (chunk.state is ChunkState.TAKEN and self._is_overdue(chunk))
             if chunk.state and is_due and await self._chunks.withdraw(chunk.key, chunk.state):
                 self._take_back(chunk)
                 return True
         return False
+
+    def _is_overdue(self, chunk: _Chunk) -> bool:
+        """Its helper is silent, or far slower than the owner, however slow the catalogue is for both."""
+        patience = max(_PATIENCE_CHUNKS * max(self._own_seconds, default=0), _LEAST_PATIENCE_SECONDS)
+        return self._looked_at - chunk.heard_at > _SILENCE_SECONDS or self._looked_at - chunk.since > patience
 
     def _has_own_room(self) -> bool:
         own = sum(chunk.state is None for chunk in self._window)
@@ -211,5 +225,5 @@ class SharedDeciding:
             return await decide_in_slot(self._slots, self._steps, request)
         finally:
             self._undecided -= 1
-            self._patience = min(max(2 * (time.monotonic() - began), _PATIENCE_SECONDS[0]), _PATIENCE_SECONDS[1])
+            self._own_seconds.append(time.monotonic() - began)
             self._changed.set()
