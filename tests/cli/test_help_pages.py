@@ -118,3 +118,30 @@ def test_every_released_command_keeps_its_arguments_and_flags(name, released):
     before = [word for word in released.split() if word.startswith("ARGUMENT")]
     assert arguments in (before, [*before[:-1], "ARGUMENT..."] if before else [])  # The last may come to take several.
     assert flags >= {word for word in released.split() if word.startswith("-")}
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("check - --processes many", "'--processes': 'many'. Give a whole number, 1 or more."),
+        ("jobs --limit 0", "'--limit': '0'. Give a whole number, 1 or more."),
+        ("fit - --folds 2.5", "'--folds': '2.5'. Give a whole number from 2 to 20."),
+        ("schedule add export a b --chunk=", "'--chunk': ''. Give a whole number, 1 or more."),
+        ("evaluate - --threshold 95", "'--threshold': '95'. Give a number from 0.01 to 1."),
+    ],
+)
+def test_a_wrong_number_is_repeated_with_what_to_give(words, said):
+    result = CliRunner().invoke(app, words.split())
+
+    assert result.exit_code == 2
+    assert said in result.stderr
+
+
+@pytest.mark.parametrize(("processors", "asked", "used"), [(2, 100, 4), (1, 4, 4), (16, 16, 16), (16, 17, 16)])
+def test_no_more_processes_are_used_than_make_sense(monkeypatch, capsys, processors, asked, used):
+    monkeypatch.setattr("importer.runtime.processors.usable_processors", lambda: processors)
+
+    given = COMMANDS["check"].make_context("check", ["-", "--processes", str(asked)]).params
+
+    warning = f"--processes {asked} is too many for {processors} processors. Using {used}.\n"
+    assert (given["processes"], capsys.readouterr().err) == (used, warning if used < asked else "")

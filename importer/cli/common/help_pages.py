@@ -7,12 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args, get_type_hints
 
-from typer.core import TyperArgument, TyperCommand, TyperGroup
+from typer import BadParameter
+from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
 
 _PLACEHOLDERS: Mapping[type, str] = {Path: "FILE", int: "NUMBER", float: "NUMBER"}
+_NUMBERS: Mapping[type | None, str] = {int: "a whole number", float: "a number"}
 _SENTENCE_END = re.compile(r"(?<=\.)\s")
 
 
@@ -20,19 +22,28 @@ class Command(TyperCommand):
     """A command whose help shows placeholders where Typer would show Python's types.
 
     Unless it has a `metavar`, an argument is shown by its name in capitals, and an option's value as FILE, NUMBER or
-    NAME, by its type.
+    NAME, by its type. A wrong number is answered with what to type instead.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        annotations = get_type_hints(self.callback)
+        self._types = {name: _plain_type(hint) for name, hint in get_type_hints(self.callback).items()}
         for parameter in self.params:
             if parameter.metavar is not None:
                 continue
             if isinstance(parameter, TyperArgument):
                 parameter.metavar = parameter.name.upper()
             else:
-                parameter.metavar = _placeholder(annotations[parameter.name])
+                parameter.metavar = _PLACEHOLDERS.get(self._types[parameter.name], "NAME")
+
+    def parse_args(self, ctx: Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except BadParameter as error:
+            option, findings = error.param, getattr(error.__cause__, "errors", None)  # Pydantic's.
+            if findings and isinstance(option, TyperOption) and (noun := _NUMBERS.get(self._types.get(option.name))):
+                error.message = f"{str(findings()[0]['input'])!r}. Give {noun}{_range_of(option)}."
+            raise
 
     def collect_usage_pieces(self, ctx: Context) -> list[str]:
         names = [
@@ -68,11 +79,16 @@ class Group(TyperGroup):
             _write_section(formatter, heading, rows)
 
 
-def _placeholder(annotation: Any) -> str:
-    """The placeholder for a type, also inside `list[...]` or `... | None`."""
-    if inner := get_args(annotation):
-        return _placeholder(inner[0])
-    return _PLACEHOLDERS.get(annotation, "NAME")
+def _plain_type(annotation: Any) -> Any:
+    """Without `list[...]` or `... | None` around it."""
+    inner = get_args(annotation)
+    return _plain_type(inner[0]) if inner else annotation
+
+
+def _range_of(option: TyperOption) -> str:
+    if option.min is None:
+        return "" if option.max is None else f" up to {option.max}"
+    return f", {option.min} or more" if option.max is None else f" from {option.min} to {option.max}"
 
 
 def _write_section(formatter: HelpFormatter, heading: str, rows: Sequence[tuple[str, str]]) -> None:

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+_PROCESSES_ANYWHERE = 4  # Allowed however few processors there are.
+
 ProfileName = Annotated[
     str, typer.Option("--profile", metavar="NAME|FILE", envvar="PROFILE", help="A profile's name or TOML file.")
 ]
@@ -29,10 +31,6 @@ Decisions = Annotated[
 ]
 Job = Annotated[str, typer.Argument(help="The job's correlationId, or enough of its start.", show_default=False)]
 ListAll = Annotated[bool, typer.Option("--list-all", help="List every warning and note by record, ungrouped.")]
-Processes = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=1, help="How many processes share the work. [default: one for each processor]"),
-]
 ReportFile = Annotated[Path | None, typer.Option("--report", help="Write a report: .html, .csv or .json.")]
 RejectedFile = Annotated[
     Path | None, typer.Option("--rejected", help="Write the refused records, to mend and send again.")
@@ -58,6 +56,30 @@ def _known_encoding(name: str) -> str:
     return encoding_named(name)
 
 
+def _sensible_processes(asked: int | None) -> int | None:
+    if asked is None or asked <= _PROCESSES_ANYWHERE:
+        return asked
+    from importer.cli.common import terminal
+    from importer.problem import counted
+    from importer.runtime.processors import usable_processors
+
+    processors = usable_processors()
+    most = max(processors, _PROCESSES_ANYWHERE)
+    if asked > most:
+        terminal.note(f"--processes {asked} is too many for {counted(processors, 'processor')}. Using {most}.")
+    return min(asked, most)
+
+
+Processes = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        callback=_sensible_processes,
+        help=f"How many processes share the work: at most one for each processor, or {_PROCESSES_ANYWHERE} if that is "
+        "more. [default: one for each processor, up to 8]",
+    ),
+]
 InputFiles = Annotated[list[Path], input_file("Files of MARC records, packed or not.", "FILE...")]
 Encoding = Annotated[
     str,

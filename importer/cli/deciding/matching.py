@@ -11,7 +11,11 @@ from importer.cli.common.options import AsJson, Encoding, InputFiles, Processes,
 def index(
     files: InputFiles,
     output: Annotated[
-        Path, typer.Option(help="The index to write. It replaces any not loaded into.", show_default=False)
+        Path,
+        typer.Option(
+            help="The index to write. It replaces a file of that name, unless records have been loaded into that file.",
+            show_default=False,
+        ),
     ],
     profile: ProfileName = "marc21",
     encoding: Encoding = "",
