@@ -11,8 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from examples.demo import records
-from tests.rig.servers import Zebra
+from tests.rig.loaders import loaded, stored_records
 from tests.rig.workers import Worker
 
 ROOT = Path(__file__).parents[2]
@@ -20,6 +19,7 @@ JOB_ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 AGE = re.compile(r"\d+ (?:s|min) old")
 SENDER = re.compile(r"sent by .+")
 FIRST_DAY = re.compile(r"began on \d{4}-\d\d-\d\d")
+EXPORT_PARTICULARS = re.compile(r"(?m)\d{4}-\d\d-\d\dT[\d:]+|^(?:User|Duration): .+|(?<=  )/.+/")
 SHORT_ID_LENGTH = 8
 
 
@@ -31,7 +31,7 @@ def commands_with_output(page):
 
 
 def without_particulars(output):
-    output = FIRST_DAY.sub("began today", output)
+    output = EXPORT_PARTICULARS.sub("…", FIRST_DAY.sub("began today", output))
     return AGE.sub("a moment old", SENDER.sub("sent by you", output)).rstrip("\n")
 
 
@@ -49,7 +49,7 @@ class Terminal:
 
     def type(self, command):
         if command.startswith("export "):
-            variables = dict(word.split("=", 1) for word in shlex.split(command)[1:])
+            variables = dict(word.split("=", 1) for word in shlex.split(command.replace("$PWD", str(self._folder)))[1:])
             self.exported |= variables.keys()
             self._variables |= variables | self._addresses
             return ""
@@ -71,8 +71,8 @@ class Terminal:
 @pytest.fixture
 def terminal(tmp_path, mongo, rabbit, api):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    with Zebra(records("catalogue.mrk")) as zebra, ExitStack() as background:
-        addresses = {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url, "SRU_URL": zebra.url}
+    with ExitStack() as background:
+        addresses = {"MONGO_URI": mongo.url, "AMQP_URL": rabbit.url}
         yield Terminal(tmp_path, addresses, background)
 
 
@@ -82,6 +82,8 @@ def test_each_command_prints_what_the_page_shows(terminal, api, tmp_path):
     for command, shown in commands_with_output((ROOT / "docs/first-load.md").read_text()):
         for page_id, real_id in real_ids.items():
             command = command.replace(page_id[:SHORT_ID_LENGTH], real_id[:SHORT_ID_LENGTH])
+        if command.startswith("importer show"):  # The page says to repeat it until then.
+            loaded(api, list(real_ids.values())[-1])
         printed = terminal.type(command)
         for page_id, real_id in zip(JOB_ID.findall(shown), JOB_ID.findall(printed), strict=False):
             real_ids.setdefault(page_id, real_id)
@@ -93,6 +95,9 @@ def test_each_command_prints_what_the_page_shows(terminal, api, tmp_path):
     dry_run, approved = real_ids.values()
     assert terminal.exported >= {"MONGO_URI", "AMQP_URL", "SRU_URL"}
     assert not api.drain(dry_run, "CREATE")
-    assert len(api.drain(approved, "CREATE")) == 2
-    assert [message["headers"]["id"] for message in api.drain(approved, "UPDATE")] == ["000000102"]
+    assert api.state(approved) == "DONE"
+    assert len(stored_records(tmp_path / "practice.db")) == 5
+    [exported] = (tmp_path / "out").glob("*.mrk")
+    assert exported.read_text().count("=LDR") == 5
+    assert "a year of daylight sightings" in exported.read_text()
     assert "Salt roads of the north" in (tmp_path / "report.html").read_text()
