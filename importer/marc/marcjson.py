@@ -38,7 +38,7 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         is_sound = are_sound(record.fields)
         if is_sound and raw.count(b'"') == 2 * _string_count(record):  # Then no key stood there twice.
             return record_of_sound_fields(record.leader, record.fields, warnings)
-        is_regular = is_sound or all(bool(field.subfields) == (field.value is None) for field in record.fields)
+        is_regular = is_sound or all(map(_is_regular, record.fields))
         if is_regular and not _has_lost_keys(raw, record):
             if is_sound:
                 return record_of_sound_fields(record.leader, record.fields, warnings)
@@ -47,6 +47,11 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
     if isinstance(document, dict) and "parsedRecord" in document:
         return _folio_record(document, warnings)
     return record_from_document(document, warnings)
+
+
+def _is_regular(field: WireField) -> bool:
+    """An empty subfield may have had no key for its value, which would hide a repeated key from the counting."""
+    return bool(field.subfields) == (field.value is None) and all(subfield.value for subfield in field.subfields)
 
 
 def _string_count(record: WireRecord) -> int:

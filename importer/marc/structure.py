@@ -52,7 +52,7 @@ def record_of_sound_fields(leader: str | None, fields: list[WireField], warnings
 
 
 def are_sound(fields: list[WireField]) -> bool:
-    """Whether each is either a control field or a data field, needs no repair, and does not stand for the leader."""
+    """Whether each is a control field or a data field with no empty subfield, needs no repair, and is no leader."""
     for field in fields:
         if field.tag not in _FIELD_TAGS and (field.tag in _LEADER_TAGS or not _TAG.fullmatch(field.tag)):
             return False
@@ -62,7 +62,7 @@ def are_sound(fields: list[WireField]) -> bool:
         elif not field.subfields or field.ind1 not in _INDICATORS or field.ind2 not in _INDICATORS:
             return False
         for subfield in field.subfields:
-            if subfield.code not in _CODES:
+            if subfield.code not in _CODES or not subfield.value:
                 return False
     return True
 

@@ -66,12 +66,13 @@ def test_lines_taken_in_runs_keep_the_limit_of_size(limit):
 
 @every_format
 def test_ordinary_records_take_the_short_cut(form):
-    data = payload(RECORDS, form)
+    records = [wire("001 000000001", "245 10 $a Pöllöt & owls", "LOW ## $a X")] * 3
+    data = payload(records, form)
 
     with patch.object(structure, "_mend_tag") as long_way:  # That would look at the tag LOW.
         entries = read(data, form)
 
-    assert [entry.record.fields for entry in entries] == [record.fields for record in RECORDS]
+    assert [entry.record.fields for entry in entries] == [record.fields for record in records]
     long_way.assert_not_called()
 
 
@@ -89,3 +90,12 @@ def test_counting_the_strings_of_json_does_not_hide_a_repeated_key(twice):
     [entry] = read(data, formats.JSON)
 
     assert "the same key twice" in entry.problem.cause
+
+
+def test_a_subfield_without_a_value_does_not_hide_a_repeated_key():
+    subfields = b'[{"code":"a","value":"Owls","value":"Terns"},{"code":"b"}]'
+    field = b'{"tag":"245","ind1":"1","ind2":"0","subfields":%b}' % subfields
+
+    [entry] = read(b'{"leader":"00000cam a2200000 i 4500","fields":[%b]}' % field, formats.JSON)
+
+    assert "same key twice" in entry.problem.cause
