@@ -181,14 +181,17 @@ class Items:
         return min(filter(None, (as_time(item.get("creationTime")) for item in found)), default=None)
 
     async def unfinished(self) -> list[tuple[Item, bool]]:
-        """The oldest first, with only their state, times and lease, and whether each is free to be claimed."""
+        """The oldest first, with only their state, times and lease, and whether each is free to be claimed.
+
+        A list that waits to be sent to Kafka is never free, but holds its place: it may come back to a worker.
+        """
         keys = ("correlationId", "queueItemState", "creationTime", "modificationTime", "lease", *reopened.KEYS_NEEDED)
         projection = dict.fromkeys(keys, 1) | {"isFree": IS_FREE["$expr"]}
+        states = in_states(*WAITING, *WORKING, State.PENDING_SENDING)
         with outages():
-            found = await self._collection.aggregate([{"$match": _IN_WORKER_STATES}, {"$project": projection}]).to_list(
-                None
-            )
-        return [(item, item.document["isFree"]) for item in sorted(map(Item, found), key=lambda item: item.seniority)]
+            found = await self._collection.aggregate([{"$match": states}, {"$project": projection}]).to_list(None)
+        items = sorted(map(Item, found), key=lambda item: item.seniority)
+        return [(item, item.document["isFree"] and item.state != State.PENDING_SENDING) for item in items]
 
     async def is_any_being_loaded(self, line: str, *, before: Item) -> bool:
         """Whether an older job that has joined this line is waiting for a loader, or is with one."""

@@ -37,9 +37,12 @@ class Bench:
     def __init__(self, api, kafka, settings, stores):
         self.api, self.kafka, self.settings, self.stores = api, kafka, settings, stores
 
-    def decided(self, lines, file=FILE):
+    def submitted(self, lines, file=FILE):
         payload = title_list(lines, list(dict.fromkeys(column for cells in lines for column in cells)))
-        job = self.api.bulk(payload, content_type=CONTENT_TYPE, item={"fileName": file} | new_part(file, len(lines)))
+        return self.api.bulk(payload, content_type=CONTENT_TYPE, item={"fileName": file} | new_part(file, len(lines)))
+
+    def decided(self, lines, file=FILE):
+        job = self.submitted(lines, file)
         self.wait_for(job, "PENDING_SENDING", "ERROR")
         return job
 
@@ -189,6 +192,19 @@ async def test_the_loader_gets_the_records_after_kafka_if_that_is_asked_for(benc
     assert api.ended(job)["importJobState"]["CREATE"] == "IN_QUEUE"
     assert (len(api.drain(job)), api.depth(f"KBART.{job}"), len(bench.read(WITH_PPN))) == (4, None, 5)
     assert not await bench.send_next()
+
+
+async def test_a_list_that_waits_to_be_sent_is_not_passed_by_a_later_one_of_its_package(bench, api, worker):
+    earlier = bench.decided(LINES)
+    later = bench.submitted(LINES, "Tern_Global_Books_2025-02-15.tsv")
+    bench.decided(LINES, "Tern_Global_Maps_2025-02-15.tsv")  # Another package need not wait.
+    state_meanwhile = api.state(later)
+
+    await bench.send_all(kafka_also_load=True)
+    assert (api.ended(earlier)["errorMessage"], len(api.drain(earlier))) == ("", 4)
+    assert state_meanwhile == "PENDING_QUEUING"
+
+    eventually(lambda: api.state(later) != "PENDING_QUEUING")
 
 
 @pytest.mark.parametrize("moment", ["before", "after"])
