@@ -1,4 +1,9 @@
-"""A title list from Kafka to Kafka, against `importer kbart` on the same list and index. KAFKA_LINES sets its size."""
+"""A title list from Kafka to Kafka, against `importer kbart` on the same list and index. KAFKA_LINES sets its size.
+
+noida-db ignores the limit on a fetch, and gives its whole backlog in one reply, which then sets the service's peak of
+memory. With KAFKA_BACKLOG, only so many lines wait at a time: 4000 is about what a broker that keeps the limit would
+give. The times then include the sending of the lines.
+"""
 
 import os
 import tempfile
@@ -13,7 +18,7 @@ from pymongo import MongoClient
 
 from benchmarks.jobs import peak_megabytes
 from benchmarks.kbart import run_command, write_index
-from tests.rig.kafka import WITH_PPN, Kafka, messages_of
+from tests.rig.kafka import WITH_PPN, Kafka, Sent, messages_of
 from tests.rig.neighbours import eventually
 from tests.rig.servers import MongoDb, RabbitMq
 from tests.rig.title_lists import generated_lines, title_list
@@ -23,9 +28,16 @@ _FILE = "Tern_Global_Books_2025-01-15.tsv"
 _PATIENCE = 1800
 
 
+def _send_once_gathered(broker: Kafka, count: int, messages: list[Sent]) -> None:
+    eventually(lambda: broker.gathered() >= count, _PATIENCE, 0.05)
+    broker.send(messages)
+
+
 def kafka() -> Iterator[dict[str, object]]:
     size = int(os.environ.get("KAFKA_LINES", 100_000))
+    backlog = int(os.environ.get("KAFKA_BACKLOG", size))
     lines = list(generated_lines(size))
+    messages = messages_of(_FILE, lines)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         write_index(folder)
@@ -34,7 +46,7 @@ def kafka() -> Iterator[dict[str, object]]:
 
         mongo, rabbit, broker = (stack.enter_context(server) for server in (MongoDb(), RabbitMq(), Kafka()))
         items = stack.enter_context(MongoClient(mongo.url))["rest-api"].bulk
-        broker.send(messages_of(_FILE, lines))
+        broker.send(messages[:backlog])
         settings = {"MONGO_URI": mongo.url, "PROFILE": "marc21", "POLL_WAIT_TIME": "1000"}
         catalogue = Path(folder, "books.db").as_uri()
         worker = stack.enter_context(Worker(settings | {"AMQP_URL": rabbit.url, "SRU_URL": catalogue}))
@@ -50,6 +62,8 @@ def kafka() -> Iterator[dict[str, object]]:
             eventually(lambda: items.find_one(query, {"_id": 1}), _PATIENCE, 0.1)
             return time.perf_counter() - start
 
+        for sent in range(backlog, size, backlog):
+            _send_once_gathered(broker, sent, messages[sent : sent + backlog])
         gathered = seconds_until({"queueItemState": {"$ne": "UPLOADING"}})
         seconds = seconds_until({"queueItemState": {"$in": ["DONE", "ERROR"]}, "kafka.sent": {"$ne": None}})
         over.set()

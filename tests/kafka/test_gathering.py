@@ -8,7 +8,7 @@ import pytest
 from aiokafka import TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from importer.kafka.clients import open_consumer
+from importer.kafka.clients import commit_as_same_member, open_consumer
 from importer.kafka.incoming import watching
 from importer.kafka.incoming.gathering import catch_up, keep_gathering, store_records
 from importer.store.kafka_lines import KafkaLines
@@ -91,6 +91,28 @@ async def test_an_idle_file_is_reported_and_unusable_messages_stop_nothing(kafka
 
     assert (items[FILE].state, items["junk.tsv"].state, items[OTHER].state) == ("ERROR", "ERROR", "PENDING_QUEUING")
     assert "4 of 9 lines did not come. Missing nbCurrentLines: 2-4, 8." in faults_in(items[FILE])
+
+
+async def test_an_idle_service_commits_only_if_the_broker_has_other_offsets(kafka, stores, monkeypatch):
+    monkeypatch.setattr("importer.kafka.incoming.gathering._COMMIT_SECONDS", 0.1)
+    consumers, committed = [], asyncio.Event()
+
+    async def noted(consumer):
+        await commit_as_same_member(consumer)
+        consumers.append(consumer)
+        committed.set()
+
+    monkeypatch.setattr("importer.kafka.incoming.gathering.commit_as_same_member", noted)
+    kafka.send(messages_of(FILE, titled("a", 8)))
+    async with gathering(kafka, stores):
+        await settled(stores, 1)
+        committed.clear()
+        await asyncio.sleep(1)
+        assert not committed.is_set()
+
+        await consumers[0].commit({TopicPartition(LINES, 0): 0})
+        await asyncio.wait_for(committed.wait(), 30)
+        assert kafka.gathered() == 8
 
 
 async def test_no_file_is_idle_while_another_member_is_behind(kafka, stores):

@@ -25,6 +25,7 @@ log = structlog.get_logger()
 
 _POLL_MILLISECONDS, _GLANCE_MILLISECONDS = 200, 10
 _MOST_IN_A_POLL = 4000
+_FETCH_BYTES = 4 << 20  # A reply is in memory two or three times over, and by default may have 50 MiB.
 _COMMIT_SECONDS = 2.0
 
 
@@ -33,7 +34,7 @@ async def keep_gathering(settings: KafkaSettings, stores: JobStores) -> None:
     topic = settings.kafka_topic_lines
     lines = KafkaLines(stores.database, topic)
     await lines.ensure_indexes()
-    async with open_consumer(settings, fetch_max_wait_ms=_POLL_MILLISECONDS) as consumer:
+    async with open_consumer(settings, fetch_max_wait_ms=_POLL_MILLISECONDS, fetch_max_bytes=_FETCH_BYTES) as consumer:
         consumer.subscribe([topic])
         watcher = Watcher(stores, lines, settings.kafka_idle_ms)
         tasks = [
@@ -72,10 +73,24 @@ async def _keep_storing(consumer: AIOKafkaConsumer, lines: KafkaLines) -> None:
         if polled or time.monotonic() > next_commit:
             next_commit = time.monotonic() + _COMMIT_SECONDS
             with suppress(CommitFailedError, IllegalStateError):  # In a rebalance. The new owner reads them again.
-                await commit_as_same_member(consumer)
+                if polled or not await _is_all_committed(consumer):
+                    await commit_as_same_member(consumer)
         patience = _POLL_MILLISECONDS if polled else _GLANCE_MILLISECONDS
         if not polled:
             await _rest(consumer)
+
+
+async def _is_all_committed(consumer: AIOKafkaConsumer) -> bool:
+    """A commit makes the broker write, even if nothing has moved. The broker is asked, since it may lose offsets."""
+    for partition in consumer.assignment():
+        try:
+            async with asyncio.timeout(_COMMIT_SECONDS):
+                position = await consumer.position(partition)
+        except TimeoutError:  # It has none yet, which must not hold up the other partitions.
+            return False
+        if await consumer.committed(partition) != position:
+            return False
+    return True
 
 
 async def _rest(consumer: AIOKafkaConsumer) -> None:
