@@ -127,3 +127,9 @@ def test_a_bare_isbn_is_read_as_one_among_text_is(number):
 
     assert (numbers_in(number), fault_of(number)) == (numbers_in(among_text), fault_of(among_text))
     assert (bare.cells, bare.warnings) == (marked.cells, marked.warnings)
+
+
+def test_the_command_counts_lines(importer, tmp_path):
+    (tmp_path / "list.tsv").write_bytes(title_list([TIDES, line("Kelp")]))
+
+    assert importer("kbart", tmp_path / "list.tsv", "--bypass").stdout.splitlines()[-1] == "2 lines: 2 UNLINKED."

@@ -182,8 +182,7 @@ class Outputs:
         for line in self._totals.lines() if self._totals else ():
             self._tell(printable(line))
             self.notes.append(line)
-        noun = self._kind.outcome_type.noun if self._kind.register else Outcome.noun
-        self._tell(summary_line(self.statuses, self._warned, noun))
+        self._tell(summary_line(self.statuses, self._warned, self._kind.outcome_type.noun))
 
     def _record_files(self) -> list[RecordFile]:
         return list(filter(None, (self._accepted, self._rejected, self._before)))
