@@ -116,7 +116,10 @@ class TitleLine:
 
     @cached_property
     def doi(self) -> str:
-        return identifiers.doi(self["title_url"].partition("?")[0]) or identifiers.doi(self["title_id"])
+        url, title_id = self["title_url"].partition("?")[0], self["title_id"]
+        if "10." not in url and "10." not in title_id:  # As every DOI starts.
+            return ""
+        return identifiers.doi(url) or identifiers.doi(title_id)
 
     @property
     def online_year(self) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from operator import attrgetter
 
 from importer.kinds.kbart.catalogue_record import CatalogueRecord
 from importer.kinds.kbart.line import TitleLine
@@ -24,10 +25,14 @@ _PRINT_ONLY = (
     "001 003 005 006 007 01X 02X 030 035 037 04X 074 088 300 337 338 340 506 530 533 563 776 84X 85X 86X 87X 883 884"
 )
 _KEPT_ALL_THE_SAME = "041 043 044 045"
+_TEXT_ONLINE = (
+    field("300", "  ", a="1 online resource"),
+    field("336", "  ", a="text", b="txt", _2="rdacontent"),
+)
 
 
 def brief_record(line: TitleLine, provider: str) -> WireRecord:
-    article = next((article for article in ARTICLES["eng"] if line.title.lower().startswith(article)), "")
+    article = next(filter(line.title.lower().startswith, ARTICLES["eng"]), "")
     indicators = f"{int(bool(line['first_author']))}{len(article)}"
     fields = [
         new_fixed_field(line.year, "|||||o|||||||| ||", "und"),
@@ -36,8 +41,7 @@ def brief_record(line: TitleLine, provider: str) -> WireRecord:
         field("245", indicators, a=line.title, n=line["monograph_volume"]),
         field("250", "  ", a=line["monograph_edition"]),
         field("264", " 1", b=line["publisher_name"], c=line.year),
-        field("300", "  ", a="1 online resource"),
-        field("336", "  ", a="text", b="txt", _2="rdacontent"),
+        *_TEXT_ONLINE,
     ]
     if line["first_editor"]:
         fields.append(field("700", "1 ", a=line["first_editor"], e="editor"))
@@ -80,7 +84,7 @@ def _finished(leader: str, fields: list[WireField], line: TitleLine, provider: s
     """With all that the line says of the online version."""
     everything = [*_ONLINE, *_online_fields(line, provider), *fields, *_CARRIER, field("264", " 2", b=provider)]
     filled = [each for each in everything if each.value is not None or each.subfields]
-    return WireRecord(leader, sorted(filled, key=lambda each: each.tag))
+    return WireRecord(leader, sorted(filled, key=attrgetter("tag")))
 
 
 def _online_fields(line: TitleLine, provider: str) -> Iterator[WireField]:
