@@ -27,6 +27,7 @@ _UNSUPPORTED_VERSION, _PAST_THE_END = 5, 61
 _SERVER_DIAGNOSTICS = (1, 2, 3, 235)
 # A query is given up once it has failed this often in a row, while the server still answered a test query.
 _MAX_QUERY_FAILURES = 5
+_ROUNDS_TO_NEXT_REQUEST = 4  # Of the event loop, from a reply's arrival until the request that waited for it is sent.
 
 
 @dataclass
@@ -56,6 +57,7 @@ class SruClient:
         self.outage = ""
         self._http = SruHttp(address, connections=concurrency, timeout=timeout)
         self._request_slots = asyncio.Semaphore(concurrency)
+        self._turn = asyncio.Lock()
         self._shared_slot = shared_slot
         schema = {"recordSchema": [server.record_schema]} if server.record_schema else {}
         self._own_parameters = schema | {name: address.params.get_list(name) for name in address.params}
@@ -71,7 +73,10 @@ class SruClient:
         """Raises SearchError if the fault is this query's, and OutageError when patience runs out."""
         async with self._request_slots:
             reply = await self._search_with_retries(query, start, count)
-        await asyncio.sleep(0)  # Lets the next request out before this reply is worked on.
+        # Replies are worked on in turn, with a pause before each, so that no connection stands idle behind them all.
+        async with self._turn:
+            for _ in range(_ROUNDS_TO_NEXT_REQUEST):
+                await asyncio.sleep(0)
         return reply
 
     async def _search_with_retries(self, query: str, start: int, count: int) -> SruReply:
