@@ -3,17 +3,23 @@
 pamqp takes several calls and type tests for each value. tests/broker/test_plain_headers.py shows that the bytes agree.
 """
 
+import struct
 from functools import lru_cache
 from typing import Any
 
 from pamqp import encode
 
+_MARK_AND_LENGTH = struct.Struct(">cI").pack
 _key = lru_cache(maxsize=256)(encode.short_string)
 
 
 def pack_plain_headers(headers: dict[str, Any]) -> bytes:
     """As `frames.pack_headers`, for keys of our own: those are never so long that they must be cut."""
-    return b"".join([_key(key) + _value(headers[key]) for key in sorted(headers)])
+    parts = []
+    for key in sorted(headers):
+        parts.append(_key(key))
+        parts.append(_value(headers[key]))
+    return b"".join(parts)
 
 
 def _value(value: Any) -> bytes:
@@ -27,4 +33,4 @@ def _value(value: Any) -> bytes:
         mark, content = b"F", pack_plain_headers(value)
     else:
         return encode.encode_table_value(value)
-    return mark + len(content).to_bytes(4) + content
+    return _MARK_AND_LENGTH(mark, len(content)) + content

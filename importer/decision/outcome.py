@@ -133,7 +133,8 @@ class Outcome(Struct, omit_defaults=True):
 
     @property
     def has_warnings(self) -> bool:
-        return any(problem.code not in self.note_codes for problem in (*self.repairs, *self.warnings))
+        found = (*self.repairs, *self.warnings)
+        return bool(found) and any(problem.code not in self.note_codes for problem in found)
 
     @property
     def changes_catalogue(self) -> bool:

@@ -36,7 +36,7 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
         pass
     else:
         is_sound = are_sound(record.fields)
-        if is_sound and raw.count(b'"') == 2 * _string_count(record):  # Then no key stood there twice.
+        if is_sound and _quote_count(raw) == 2 * _string_count(record):  # Then no key stood there twice.
             return record_of_sound_fields(record.leader, record.fields, warnings)
         is_regular = is_sound or all(map(_is_regular, record.fields))
         if is_regular and not _has_lost_keys(raw, record):
@@ -47,6 +47,12 @@ def _parse(raw: bytes, warnings: list[Problem]) -> WireRecord:
     if isinstance(document, dict) and "parsedRecord" in document:
         return _folio_record(document, warnings)
     return record_from_document(document, warnings)
+
+
+def _quote_count(raw: bytes) -> int:
+    """Those that start or end a key or a text. It may be too high, but never too low."""
+    is_quote_escaped = b"\\" in raw and b"\\\\" not in raw
+    return raw.count(b'"') - (raw.count(b'\\"') if is_quote_escaped else 0)
 
 
 def _is_regular(field: WireField) -> bool:

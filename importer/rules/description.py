@@ -41,4 +41,8 @@ def is_too_long(description: Description) -> bool:
 
 
 def _values(field: WireField, codes: tuple[str, ...]) -> list[str]:
-    return [subfield.value for subfield in field.subfields if subfield.code in codes and subfield.value]
+    values = []
+    for subfield in field.subfields:
+        if subfield.code in codes and subfield.value:
+            values.append(subfield.value)
+    return values

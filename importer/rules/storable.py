@@ -65,14 +65,16 @@ def _is_plainly_storable(record: WireRecord, limits: Limits) -> bool:
             texts.append(field.value)
         else:
             return False
-    encoded = " ".join(texts).encode()
+    whole = " ".join(texts)
+    encoded = whole.encode()
     if len(encoded.translate(None, _CONTROL_BYTES)) < len(encoded) or 0 < limits.subfield_characters < len(encoded):
         return False
     # Continuation lines cannot double a record's size.
     size = len(encoded) + _BYTES_PER_FIELD * len(record.fields) + _BYTES_PER_SUBFIELD * len(texts)
-    return not 0 < limits.record_bytes < 2 * size and not any(
-        text.encode() in encoded for text in limits.forbidden_text
-    )
+    for text in limits.forbidden_text:
+        if text[:1] in whole and text in whole:  # One character is far quicker to look for than several.
+            return False
+    return not 0 < limits.record_bytes < 2 * size
 
 
 def _mended(field: WireField, limits: Limits, repairs: list[Problem]) -> WireField | None:

@@ -92,8 +92,11 @@ def test_counting_the_strings_of_json_does_not_hide_a_repeated_key(twice):
     assert "the same key twice" in entry.problem.cause
 
 
-def test_a_subfield_without_a_value_does_not_hide_a_repeated_key():
-    subfields = b'[{"code":"a","value":"Owls","value":"Terns"},{"code":"b"}]'
+@pytest.mark.parametrize(
+    "other", [b"", rb',"value":"\"A\" and \"B\""', rb',"value":"\\"'], ids=["no value", "quotes", "backslash"]
+)
+def test_another_subfield_does_not_hide_a_repeated_key(other):
+    subfields = b'[{"code":"a","value":"Owls","value":"Terns"}%b]' % (b',{"code":"b"%b}' % other * (4 if other else 1))
     field = b'{"tag":"245","ind1":"1","ind2":"0","subfields":%b}' % subfields
 
     [entry] = read(b'{"leader":"00000cam a2200000 i 4500","fields":[%b]}' % field, formats.JSON)
