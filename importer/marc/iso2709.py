@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, pairwise
 
 from importer.marc.decoding import Decoder
 from importer.marc.encodings import MARC8, UTF8, is_utf8
@@ -21,6 +21,7 @@ from importer.problem import Problem, excerpt
 _RECORD_END, _FIELD_END = b"\x1d", b"\x1e"
 _FILLER = b" \t\r\n\x00\x1a\xef\xbb\xbf"
 _ENTRY_LENGTH = 12
+_FOUR_DIGITS = [str(number).zfill(4) for number in range(10_000)]  # Formatting is slow.
 _LEADER_AND_ENTRY = re.compile(rb"\d{5}[a-z ]{2}[ -~]{5}\d{5}[ -~]{3}45[0 ]{2}\w{3}\d{9}")
 _SUBFIELD_START = rb"(\x1f[^\x1b\x1f]?)"
 # Leader/09 is so often wrong that it only tips the balance between MARC-8 and the code pages.
@@ -199,11 +200,14 @@ def _fields(directory: str, body: bytes, warnings: list[Problem]) -> tuple[list[
 
 
 def _is_exact(directory: str, tags: list[str], lengths: list[int]) -> bool:
-    """Whether it is the directory that these fields would be given. One call formats all of its entries."""
-    if len(tags) != len(lengths):
+    """Whether it is the directory that these fields would be given. A long record is not looked at."""
+    if len(tags) != len(lengths) or sum(lengths) >= len(_FOUR_DIGITS):
         return False
-    entries = zip(tags, lengths, accumulate(lengths, initial=0), strict=False)
-    return directory == ("%s%04d%05d" * len(tags)) % tuple(chain.from_iterable(entries))
+    entries, start = [], 0
+    for tag, length in zip(tags, lengths, strict=True):
+        entries.append(f"{tag}{_FOUR_DIGITS[length]}0{_FOUR_DIGITS[start]}")
+        start += length
+    return directory == "".join(entries)
 
 
 def _tags_of_wide_entries(directory: str, places: list[str]) -> list[str]:

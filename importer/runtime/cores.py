@@ -11,8 +11,8 @@ from contextlib import ExitStack, aclosing, suppress
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
-from importer.runtime.helper_process import HelperProcess, Setup
-from importer.runtime.processors import usable_processors
+from importer.runtime.head_start import helper_count, next_helper
+from importer.runtime.helper_process import Setup
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,7 +22,6 @@ Made = TypeVar("Made", covariant=True)
 SMALL = 300  # A run of no more items is over before a helper could start.
 _BATCH_ITEMS, _BATCH_BYTES = 64, 1 << 17
 _BATCHES_A_HELPER = 4  # Enough to keep it busy while the command works on one, and judges others.
-_MOST_BY_DEFAULT = 8  # Reading and judging are done in one process, which cannot feed more.
 _WAIT_SECONDS = 0.05
 
 
@@ -53,7 +52,7 @@ class _Batch(Generic[Item, Result]):
 
 class _Helper(Generic[Item, Result]):
     def __init__(self, setup: bytes) -> None:
-        self.process = HelperProcess()
+        self.process = next_helper()
         self.batches: deque[_Batch[Item, Result]] = deque()
         self.is_ready = False
         self._setup = setup
@@ -114,8 +113,7 @@ class Cores(Generic[Item, Result]):
                         yield item, await self._task.do(item)
 
     def _start_helpers(self) -> bool:
-        wanted = (self._processes or min(usable_processors(), _MOST_BY_DEFAULT)) - 1
-        if wanted:
+        if wanted := helper_count(self._processes):
             with suppress(OSError):  # With no room for more processes, those that there are do the work.
                 setup = pickle.dumps(self._task.setup(self._starting))
                 for _ in range(wanted):

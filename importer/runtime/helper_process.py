@@ -13,18 +13,18 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 
 import msgspec
 
 from importer.problem import UsageError
-from importer.runtime.logs import configure_logging
 
 Work = Callable[[bytes], Awaitable[bytes]]  # From a packed item to its packed result.
 Setup = Callable[[], Work]  # It is pickled, and called once in each helper.
 
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(*map(int, sys.argv[1:3]))"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[4:]; from {__name__} import serve; serve(*sys.argv[1:4])"
 _PIPE_BYTES = 1 << 20  # Room for several batches, so that neither side waits for the other to read.
 _PARTS = msgspec.msgpack.Decoder(list[bytes])
 
@@ -36,13 +36,13 @@ class HelperDiedError(UsageError):
 class HelperProcess:
     """Its first reply is empty, and says that it listens. It then takes a setup, and after that batches of items."""
 
-    def __init__(self) -> None:
-        """Raises OSError."""
+    def __init__(self, module: str = __name__) -> None:
+        """It imports the module first. Raises OSError."""
         (its_input, self._requests), (self._replies, its_output) = _pipe(), _pipe()
         with its_input, its_output:
             ends = its_input.fileno(), its_output.fileno()
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM, *map(str, ends), *sys.path],
+                [sys.executable, "-P", "-c", _PROGRAM, *map(str, ends), module, *sys.path],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=ends,
@@ -85,12 +85,16 @@ def _pipe() -> tuple[Connection, Connection]:
     return reading, writing
 
 
-def serve(requests: int, replies: int) -> None:
+def serve(requests: str, replies: str, module: str) -> None:
+    """Takes the numbers of its two pipes."""
+    from importer.runtime.logs import configure_logging  # Slow to import, which must not hold up a head start.
+
     configure_logging("warning", sys.stderr)
     inbox: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(Connection(requests), inbox), daemon=True).start()
+    threading.Thread(target=_listen, args=(Connection(int(requests)), inbox), daemon=True).start()
+    import_module(module)
     with suppress(BrokenPipeError):
-        asyncio.run(_answer(inbox, Connection(replies)))
+        asyncio.run(_answer(inbox, Connection(int(replies))))
 
 
 def _listen(requests: Connection, inbox: SimpleQueue[bytes]) -> None:

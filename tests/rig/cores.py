@@ -1,12 +1,13 @@
 """Makes a few items enough to set helper processes to work."""
 
 from importer.runtime import cores
+from importer.runtime.helper_process import HelperProcess
 
 
 def eager_helpers(monkeypatch):
     """A command waits for its helpers to start. Gives the list into which their results are put as they come."""
     answered = []
-    start, reply = cores._Helper.__init__, cores.HelperProcess.reply
+    start, reply = cores._Helper.__init__, HelperProcess.reply
 
     def start_and_wait(helper, setup):
         start(helper, setup)
@@ -21,5 +22,5 @@ def eager_helpers(monkeypatch):
     monkeypatch.setattr(cores, "SMALL", 2)
     monkeypatch.setattr(cores, "_BATCH_ITEMS", 8)
     monkeypatch.setattr(cores._Helper, "__init__", start_and_wait)
-    monkeypatch.setattr(cores.HelperProcess, "reply", noted_reply)
+    monkeypatch.setattr(HelperProcess, "reply", noted_reply)
     return answered

@@ -7,9 +7,10 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import psutil
 import pytest
 
-from importer.runtime import cores
+from importer.runtime import cores, head_start
 from importer.runtime.helper_process import HelperDiedError
 from importer.runtime.processors import usable_processors
 from tests.rig.cores import eager_helpers
@@ -143,3 +144,27 @@ def test_a_container_s_limit_counts(tmp_path, monkeypatch, groups, files, expect
         (tmp_path / name).write_text(f"{text}\n")
 
     assert usable_processors(tmp_path) == expected
+
+
+def helper_ids():
+    return {child.pid for child in psutil.Process().children() if "helper_process" in " ".join(child.cmdline())}
+
+
+@pytest.mark.parametrize(("size", "expected"), [(head_start.LARGE_BYTES, 2), (head_start.LARGE_BYTES - 1, 0)])
+def test_only_a_large_file_gives_helpers_a_head_start_and_none_is_left(tmp_path, size, expected):
+    (tmp_path / "records").write_bytes(bytes(size))
+
+    with head_start.head_start([tmp_path / "records"], 3, "json"):
+        assert len(helper_ids()) == expected
+
+    assert not helper_ids()
+
+
+def test_a_helper_with_a_head_start_is_the_one_that_is_used(tmp_path):
+    (tmp_path / "records").write_bytes(bytes(head_start.LARGE_BYTES))
+
+    with head_start.head_start([tmp_path / "records"], 2, "json"):
+        early = helper_ids()
+        with closing(head_start.next_helper()) as helper:
+            assert helper.reply(60) == []
+            assert helper_ids() == early

@@ -17,6 +17,7 @@ from importer.cli.common.options import (
     RejectedFile,
     ReportFile,
 )
+from importer.cli.deciding.early_helpers import early_helpers
 
 
 def check(
@@ -42,23 +43,24 @@ def check(
       importer check vendor.mrc --output accepted.xml
       importer check vendor.mrc --catalogue https://catalogue.example.org/sru
     """
-    import asyncio
+    with early_helpers(files, catalogue, processes):
+        import asyncio
 
-    from importer.cli.deciding.checking import CheckOptions, check_files
-    from importer.cli.files.outputs import Destinations
+        from importer.cli.deciding.checking import CheckOptions, check_files
+        from importer.cli.files.outputs import Destinations
 
-    destinations = Destinations(output, report, rejected)
-    options = CheckOptions(
-        profile,
-        as_json,
-        destinations,
-        catalogue,
-        unique,
-        merge,
-        settings={"encoding": encoding},
-        lists_all=list_all,
-        decisions=decisions,
-        processes=processes,
-    )
-    if not asyncio.run(check_files(files, options)):
-        raise typer.Exit(1)
+        destinations = Destinations(output, report, rejected)
+        options = CheckOptions(
+            profile,
+            as_json,
+            destinations,
+            catalogue,
+            unique,
+            merge,
+            settings={"encoding": encoding},
+            lists_all=list_all,
+            decisions=decisions,
+            processes=processes,
+        )
+        if not asyncio.run(check_files(files, options)):
+            raise typer.Exit(1)

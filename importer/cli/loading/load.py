@@ -18,6 +18,7 @@ from importer.cli.common.options import (
     RejectedFile,
     ReportFile,
 )
+from importer.cli.deciding.early_helpers import early_helpers
 
 Into = Annotated[
     str,
@@ -64,27 +65,28 @@ def load(
     Example:
       importer load vendor.mrc --into catalogue.db --merge
     """
-    import asyncio
+    with early_helpers(files, catalogue, processes):
+        import asyncio
 
-    from importer.cli.deciding.checking import CheckOptions
-    from importer.cli.files.outputs import Destinations
-    from importer.cli.loading.load_targets import TargetName
-    from importer.cli.loading.record_loading import load_files
+        from importer.cli.deciding.checking import CheckOptions
+        from importer.cli.files.outputs import Destinations
+        from importer.cli.loading.load_targets import TargetName
+        from importer.cli.loading.record_loading import load_files
 
-    options = CheckOptions(
-        profile,
-        as_json,
-        Destinations(output, report, rejected),
-        catalogue,
-        unique,
-        merge,
-        settings={"encoding": encoding},
-        lists_all=list_all,
-        decisions=decisions,
-        processes=processes,
-    )
-    if not asyncio.run(load_files(files, options, TargetName(into, journal), is_dry_run=dry_run)):
-        raise typer.Exit(1)
+        options = CheckOptions(
+            profile,
+            as_json,
+            Destinations(output, report, rejected),
+            catalogue,
+            unique,
+            merge,
+            settings={"encoding": encoding},
+            lists_all=list_all,
+            decisions=decisions,
+            processes=processes,
+        )
+        if not asyncio.run(load_files(files, options, TargetName(into, journal), is_dry_run=dry_run)):
+            raise typer.Exit(1)
 
 
 def undo(
