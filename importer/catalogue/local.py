@@ -7,7 +7,7 @@ import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -18,6 +18,7 @@ from pymarc import Record
 
 from importer.catalogue import filing
 from importer.catalogue.filing import FilingRules
+from importer.catalogue.kept_candidates import KeptCandidates
 from importer.catalogue.token_filter import TokenFilter
 from importer.marc.wire import WireRecord, to_pymarc
 from importer.marc.wire_facts import WireFacts
@@ -38,8 +39,6 @@ INDEX_TABLES = (
 )
 _SAMPLE_OF_TOO_MANY = 10
 _LOCK_SECONDS = 60
-_KEPT_CANDIDATES, _KEPT_OF_A_JOB = 2048, 256  # About 20 kB each. A worker may hold several jobs.
-_MOST_KEPT_BYTES = 4000  # Of a packed record.
 _DECODER = msgspec.json.Decoder(WireRecord)
 _SCHEME = re.compile(r"[A-Za-z][\w.+-]+:")
 
@@ -143,9 +142,8 @@ class LocalIndex:
         self._profile = profile
         self._conventions = profile.conventions
         self._rules = FilingRules.of(profile)
-        self._read_facts = partial(_facts_if_live, profile, self._conventions)
-        # Look-alikes come in runs, and find the same candidates. The key is the content, so none can be stale.
-        self._kept_facts = lru_cache(maxsize=_KEPT_OF_A_JOB if filed else _KEPT_CANDIDATES)(self._read_facts)
+        # A job's own index keeps few, since a worker may hold several jobs.
+        self._kept = KeptCandidates(partial(_facts_if_live, profile, self._conventions), keeps_recurring=not filed)
 
     @classmethod
     def create(cls, profile: Profile, path: Path | None = None, *, with_filter: bool = True) -> "LocalIndex":
@@ -254,9 +252,7 @@ class LocalIndex:
 
     def _facts_of(self, record_id: str) -> Facts | None:
         data = self._data_of(record_id)
-        if not data:
-            return None
-        return self._kept_facts(data) if len(data) <= _MOST_KEPT_BYTES else self._read_facts(data)
+        return self._kept.facts_of(data) if data else None
 
     def _data_of(self, record_id: str) -> bytes | None:
         row = self._database.execute("SELECT data FROM records WHERE id = ?", (record_id,)).fetchone()
