@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from pymarc import Field, Record
 
@@ -72,7 +72,7 @@ class Facts:
         return self._record
 
     def fields(self, *tags: str) -> list[Field]:
-        return [field for tag in tags if tag in self._by_tag for field in self.record.fields if field.tag == tag]
+        return cast("list[Field]", self.tagged(*tags))
 
     def tagged(self, *tags: str) -> list[FieldView]:
         """As `fields`, but it does not need the pymarc record, which may not have been built."""

@@ -4,8 +4,8 @@ from itertools import chain
 
 from importer.catalogue import Catalogue, SearchError
 from importer.load.own_copies import is_as_sent
-from importer.marc.wire import WireRecord, from_pymarc
-from importer.marc.wire_facts import WireFacts
+from importer.marc.wire import WireRecord
+from importer.marc.wire_facts import WireFacts, wire_of
 from importer.profiles import Profile
 from matchers import searches
 
@@ -27,7 +27,7 @@ async def ids_of_copies(sent: WireRecord, catalogue: Catalogue, profile: Profile
                 break
             if not hits.is_complete:
                 continue
-            if copies := {hit.id for hit in hits.candidates if is_as_sent(from_pymarc(hit.record), sent, profile)}:
+            if copies := {hit.id for hit in hits.candidates if is_as_sent(wire_of(hit.facts), sent, profile)}:
                 return sorted(copies)
             break
     return []

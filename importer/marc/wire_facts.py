@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from pymarc import Record
+from pymarc import Field, Record
 
 from importer.marc.wire import WireRecord, from_pymarc, to_pymarc
 from matchers.facts import Conventions, Facts
@@ -16,6 +16,9 @@ class WireFacts(Facts):
     @cached_property
     def record(self) -> Record:
         return to_pymarc(self.wire)
+
+    def fields(self, *tags: str) -> list[Field]:
+        return [field for tag in tags if tag in self._by_tag for field in self.record.get_fields(tag)]
 
 
 def wire_of(facts: Facts) -> WireRecord:

@@ -99,7 +99,7 @@ class Prober:
             found.unreadable = f"A search has hits, but {next(reasons, 'none of them is MARCXML')}"
         for sample in samples:
             is_new = all(sample.record != other.record for other in found.samples)
-            if is_new and not is_deleted(sample.facts.record, self.profile):
+            if is_new and not is_deleted(sample.record, self.profile):
                 found.samples.append(sample)
         return reply.total
 

@@ -6,6 +6,7 @@ from importer.decision.outcome import Accepted, Reason, Rejected, Skipped, Verdi
 from importer.decision.request import Operation
 from importer.kinds.orders.brief import NO_TITLE
 from importer.kinds.orders.outcome import OrderOutcome
+from importer.marc.wire_facts import wire_of
 from importer.pipeline.one_record import Pipeline
 from importer.problem import Problem
 from importer.rules.identity import is_deleted
@@ -75,6 +76,6 @@ async def _titles_with_isbn(isbn: str, pipeline: Pipeline) -> dict[str, str]:
     if not catalogue or not catalogue.can_search(term):
         return {}
     hits = await catalogue.search((term,), limit=_MOST_HITS, known=())
-    current = (hit for hit in hits.candidates if not is_deleted(hit.record, pipeline.profile))
+    current = (hit for hit in hits.candidates if not is_deleted(wire_of(hit.facts), pipeline.profile))
     same = (hit for hit in current if isbn in map(isbn13, hit.facts.values("020", "a")))
     return {hit.id: " ".join(hit.facts.values("245", "a")) for hit in same}

@@ -8,7 +8,7 @@ from importer.marc.encodings import WINDOWS_1252
 from importer.marc.wire import WireField, WireRecord
 from importer.problem import Problem, excerpt
 from importer.rules.checks.finding import Finding
-from importer.rules.checks.lookup import tagged, values
+from importer.rules.checks.lookup import tagged
 from matchers import identifiers
 
 # UTF-8 that was read as Windows-1252 or Latin-1. Each pattern avoids what real text has, such as "é\u00a0»" or "COSÌ»".
@@ -33,7 +33,7 @@ _ENGLISH_ARTICLE = re.compile(
 
 def check_digits(record: WireRecord) -> Iterator[Finding]:
     for field in tagged(record, {"020", "022", "024"}):
-        for value in values(field, "a"):
+        for value in field.get_subfields("a"):
             if name := _invalid_number_kind(field, value):
                 cause = f"{excerpt(value)} is not a valid {name}"
                 remedy = f"Correct it, or move it to ${'y' if field.tag == '022' else 'z'} if it is printed that way"
@@ -54,7 +54,7 @@ def _invalid_number_kind(field: WireField, value: str) -> str:
 def nonfiling_count(record: WireRecord) -> Iterator[Finding]:
     """Only what is wrong in any language, and a forgotten article in English."""
     for field in tagged(record, {"245"}):
-        title, count = next(iter(values(field, "a")), ""), field.ind2
+        title, count = next(iter(field.get_subfields("a")), ""), field.ind2
         if not title.strip() or count not in _DIGITS:
             continue
         if count != "0" and not _can_file_from(title, int(count)):

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from importer.marc.wire import WireField, WireRecord, to_pymarc
 from importer.profiles.pattern import FieldPattern, Patterns, tag_matches
 from importer.rules.checks.finding import Finding
-from importer.rules.checks.lookup import values
 
 _EVERY_CHECK = "all"
 _PLACE = re.compile(r"(?P<tag>\w{3})\b(?: \$(?P<subfield>\S+))?")
@@ -35,4 +34,4 @@ def _covers(pattern: FieldPattern, indicator: int, subfield: str, *, is_general:
 
 def _fields_at(record: WireRecord, tag: str, subfield: str) -> list[WireField]:
     tagged = [field for field in record.fields if tag_matches(tag, field.tag)]
-    return [field for field in tagged if values(field, subfield)] or tagged
+    return [field for field in tagged if field.get_subfields(subfield)] or tagged

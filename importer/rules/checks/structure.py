@@ -10,7 +10,7 @@ from importer.marc.wire import WireRecord
 from importer.problem import Problem, excerpt
 from importer.rules import marc21_format as marc21
 from importer.rules.checks.finding import Finding, shown
-from importer.rules.checks.lookup import tagged, values
+from importer.rules.checks.lookup import tagged
 
 _MAIN_ENTRIES = frozenset(("100", "110", "111", "130"))
 _REPEATS = marc21.CONTROL_FIELDS_REPEAT | {tag: known.repeats for tag, known in marc21.FIELDS.items()}
@@ -33,7 +33,7 @@ def fields(record: WireRecord) -> Iterator[Finding]:
         elif repeats is False and count > 1 and tag not in _MAIN_ENTRIES:
             cause = f"The field stands {count} times, but is not repeatable"
             yield Finding(Problem("repeated_field", tag, cause, "Keep one"))
-    if not any(value.strip() for field in tagged(record, {"245"}) for value in values(field, "a", "k")):
+    if not any(value.strip() for field in tagged(record, {"245"}) for value in field.get_subfields("a", "k")):
         yield Finding(Problem("missing_title", "245", "The record has no title", "Add a 245 with the title in $a"))
     if (count := len([tag for tag in tags if tag in _MAIN_ENTRIES])) > 1:
         cause = f"The record has {count} main entries"
@@ -80,7 +80,7 @@ def script_links(record: WireRecord) -> Iterator[Finding]:
         return
     linked, scripts = {}, {}
     for field in record.fields:
-        value = next(iter(values(field, "6")), None)
+        value = next(iter(field.get_subfields("6")), None)
         if value is None or (marc21.is_local(field.tag) and not value.startswith("880")):
             continue
         link = _LINK.match(value)
